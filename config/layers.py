@@ -1,0 +1,86 @@
+"""Settings in layers: defaults, then `config.toml`, then the environment, then the command line."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+import msgspec
+from msgspec.structs import fields, replace
+
+from config.errors import UsageError
+from config.settings import Settings
+from config.text import read_toml
+
+_PREFIX = "VOUCHD_"
+_TYPES = {f"{section.name}.{f.name}": f.type for section in fields(Settings) for f in fields(section.type)}
+
+
+class Assignment(NamedTuple):
+    key: str
+    value: object
+    origin: str
+
+
+class InForce(NamedTuple):
+    settings: Settings
+    origins: dict[str, str]
+
+    def listed(self) -> list[Assignment]:
+        values = from_tables(msgspec.to_builtins(self.settings), "default")
+        return [Assignment(key, value, self.origins.get(key, origin)) for key, value, origin in values]
+
+
+def load(file: Path, environment: Mapping[str, str], flags: Iterable[Assignment] = ()) -> InForce:
+    written = from_tables(read_toml(file), str(file)) if file.exists() else ()
+    return apply([*written, *from_environment(environment), *flags])
+
+
+def apply(assignments: Iterable[Assignment]) -> InForce:
+    settings, origins = Settings(), {}
+    for assignment in assignments:
+        value = _checked(assignment)
+        section, name = assignment.key.split(".")
+        settings = replace(settings, **{section: replace(getattr(settings, section), **{name: value})})
+        origins[assignment.key] = assignment.origin
+    return InForce(settings, origins)
+
+
+def from_tables(tables: Mapping[str, Any], origin: str) -> Iterator[Assignment]:
+    for section, table in tables.items():
+        if isinstance(table, dict):
+            yield from (Assignment(f"{section}.{key}", value, origin) for key, value in table.items())
+        else:
+            yield Assignment(section, table, origin)
+
+
+def from_environment(environment: Mapping[str, str]) -> Iterator[Assignment]:
+    for variable, value in sorted(environment.items()):
+        if variable.startswith(_PREFIX) and "__" in variable:
+            yield Assignment(variable.removeprefix(_PREFIX).lower().replace("__", "."), value, variable)
+
+
+def from_flag(text: str) -> Assignment:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise UsageError(f"--set takes section.key=value, not {text!r}.")
+    return Assignment(key.strip(), value.strip(), "--set")
+
+
+def _checked(assignment: Assignment) -> object:
+    key, value, origin = assignment
+    if key not in _TYPES:
+        raise UsageError(f"Unknown setting {key!r} ({origin}). Did you mean {_nearest(key)}?")
+    wanted = _TYPES[key]
+    try:
+        return msgspec.convert(value, wanted, strict=False)
+    except msgspec.ValidationError as error:
+        advice = f"Choose from {', '.join(get_args(wanted))}" if get_origin(wanted) is Literal else error
+        raise UsageError(f"{key} cannot be {value!r} ({origin}). {advice}.") from None
+
+
+def _nearest(key: str) -> str:
+    """The known key most like `key`. The right name under a wrong or missing section is nearest of all."""
+    name = key.rpartition(".")[2]
+    namesakes = [known for known in _TYPES if known.endswith(f".{name}")]
+    return difflib.get_close_matches(key, namesakes or list(_TYPES), n=1, cutoff=0)[0]

@@ -1,0 +1,243 @@
+"""Every setting, with its default. Times are in seconds unless the name says otherwise."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from config import wire
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Positive = Annotated[float, Meta(gt=0, le=1e12)]
+Amount = Annotated[float, Meta(ge=0, le=1e12)]
+Count = Annotated[int, Meta(ge=1, le=1 << 40)]
+CountOrNone = Annotated[int, Meta(ge=0, le=1 << 40)]
+ModelName = Literal["combined", "fuzzy"]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Daemon(Section, frozen=True):
+    name: Annotated[str, Meta(max_length=wire.NICKNAME_CHARS)] = ""
+    """The nickname that others see beside this peer's id."""
+    api: str = "127.0.0.1:0"
+    """Where the control API listens. It must be a loopback address."""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """How much is logged."""
+
+
+class Network(Section, frozen=True):
+    listen: str = "0.0.0.0:7470"
+    """Where other peers connect."""
+    advertise: str = ""
+    """The address that others are told. Empty: work it out from the listening socket and the links."""
+    discover: bool = True
+    """Link to peers learned from neighbours. False: only to the inviter and to peers that call."""
+    ttl: Annotated[int, Meta(ge=1, le=wire.TTL)] = wire.TTL
+    """How many hops this peer's queries and polls travel."""
+    neighbours: Count = 8
+    """How many neighbours to aim for."""
+    max_neighbours: Count = 32
+    """How many neighbours to accept."""
+    bandwidth: CountOrNone = 0
+    """The upload speed declared in hits, in bytes per second. 0: not declared."""
+    flood_wait: Positive = 3
+    """The longest wait for replies to a query or poll. It ends sooner once every peer has answered."""
+    handshake_timeout: Positive = 10
+    """The time allowed for connecting and the handshake."""
+    request_timeout: Positive = 10
+    """The time allowed for an answer over a link."""
+    keepalive: Positive = 20
+    """How often neighbours are pinged."""
+    idle_timeout: Positive = 60
+    """A link that is silent for this long is closed."""
+    retry_first: Positive = 1
+    """The first pause before redialling a peer. It doubles with each failure."""
+    retry_longest: Positive = 300
+    """The longest such pause."""
+
+
+class Limits(Section, frozen=True):
+    connections: Count = 256
+    """Open connections of all kinds. Lowered to half the file descriptor limit if that is less."""
+    send_queue_bytes: Count = 8 << 20
+    """Unsent bytes per link. Floods are dropped from a quarter of this; beyond it the link is closed."""
+    floods_per_second: Positive = 200
+    """Floods taken from one neighbour."""
+    flood_memory: Positive = 120
+    """How long a flood's id and return path are kept."""
+    flood_ids: Count = 50_000
+    """How many are kept."""
+    replies_per_flood: Count = 2000
+    """Replies to one flood taken from one neighbour."""
+    files_per_search: Count = 500
+    """Distinct files in the results of one search."""
+    sources_per_file: Count = 200
+    """Sources kept for one file."""
+    ballots_per_poll: Count = 1000
+    """Ballots kept from one poll. Those of known voters displace those of strangers."""
+    ballots_remembered: Count = 20_000
+    """Own ballots kept for confirming."""
+    files_remembered: Count = 5000
+    """Search results kept for `get`, `rate` and `why`."""
+    known_peers: Count = 2000
+    """Peers in the address book."""
+    voters: Count = 50_000
+    """Voters whose record is kept."""
+    scores_cached: Count = 50_000
+    """Global trust values kept."""
+    rows_managed: Count = 10_000
+    """Rows that a score manager holds."""
+    early_bytes: Count = 8 << 20
+    """Epoch messages held while their epoch's opening is still on its way."""
+    dials_per_second: Positive = 10
+    """Connections made to one host other than loopback."""
+    disk_free: Share = 0.01
+    """The share of the disk that downloads leave free."""
+
+
+class Sharing(Section, frozen=True):
+    rescan: Positive = 600
+    """How often shared folders are walked, besides being watched."""
+    slots: Count = 8
+    """Peers served at once."""
+    slot_lease: Positive = 5
+    """A peer that asks for no chunk for this long loses its slot."""
+
+
+class Downloads(Section, frozen=True):
+    folder: str = ""
+    """Where files go. Empty: `downloads` in a home given by hand, else `vouchd` in the user's downloads."""
+    checker: str = ""
+    """A command run on each download, with the path last or in place of `{}`. Exit 0: good; 1: bad."""
+    checker_timeout: Positive = 300
+    """The time allowed for it."""
+    sources: Count = 4
+    """Sources used at once."""
+    pipeline: Count = 4
+    """Chunks requested from one source at once."""
+    chunk_timeout: Positive = 25
+    """The time allowed for one chunk."""
+    retries: CountOrNone = 4
+    """How often a busy or silent source is tried again."""
+    give_up_after: Count = 3
+    """The number of bad sources after which a download stops."""
+
+
+class Votes(Section, frozen=True):
+    check_timeout: Positive = 3
+    """The time that a voter has to confirm its ballot."""
+    check_wave: Count = 8
+    """Checks made at once."""
+    check_budget: Positive = 6
+    """The time for all checks of one poll. Ballots not drawn by then count only from voters with standing."""
+    threshold_drop: Share = 0.1
+    """How far the threshold falls after a failed check."""
+    threshold_rise: Share = 0.05
+    """How far it rises after a good one, while below the delimiter."""
+    threshold_creep: Share = 0.005
+    """How far it rises above the delimiter."""
+    delimiter_step: Share = 0.075
+    """How far the delimiter moves after each check."""
+
+
+class Trust(Section, frozen=True):
+    model: ModelName = "combined"
+    """How votes and experience become scores."""
+    alpha: Share = 0.3
+    """The weight of the newest outcome in a local reputation."""
+    vouch_amount: Positive = 10
+    """How many good outcomes `vouch` is worth in this peer's EigenTrust row."""
+    stranger_below: Share = 0.01
+    """A voter with less standing is a stranger."""
+    strangers_weigh: Amount = 0.5
+    """What all strangers in a poll weigh together, at most."""
+    lookup_timeout: Positive = 2
+    """How long a search waits for score managers."""
+
+
+class Combined(Section, frozen=True):
+    controls: Annotated[int, Meta(ge=0, le=64)] = 8
+    """Peers known first-hand that are mixed into each poll."""
+    miss_distance: Share = 0.6
+    """A vote on a control that is further than this from own experience is a miss."""
+    miss_cost: Amount = 0.5
+    """Each miss multiplies the voter's weight by exp(-this)."""
+    credit_floor: Annotated[float, Meta(ge=-100, le=0)] = -12
+    """The lowest credit."""
+    credit_ceiling: Annotated[float, Meta(ge=0, le=100)] = 1
+    """The highest credit."""
+    half_life_days: Positive = 90
+    """The age at which a vote weighs half."""
+    hearsay_cap: Amount = 2
+    """What voters not known first-hand weigh together on one subject, at most."""
+    prior: Share = 0.3
+    """The score of a source that nobody knows."""
+    prior_mass: Positive = 6
+    """The weight of that prior."""
+    own_weight: Amount = 3
+    """The weight of one own outcome."""
+    own_outcomes: Count = 3
+    """How many own outcomes add weight."""
+    source_mass: Positive = 2
+    """The weight of the best source's score in a file's score."""
+    jitter: Share = 0.05
+    """Random addition to scores when choosing sources, which spreads the load."""
+    refuse_at: Share = 0.2
+    """A source at or below this score needs `--force`."""
+    verdict_weight: Positive = 0.75
+    """The weight of votes that a file's verdict needs."""
+    avoid_at: Share = 0.25
+    """A weighted mean vote up to this gives `avoid`."""
+    trusted_at: Share = 0.75
+    """One from this up gives `trusted`."""
+
+
+class Fuzzy(Section, frozen=True):
+    positive_weight: Share = 0.4
+    """w+ in the network reputation; w- is the rest."""
+    half_life_days: Positive = 30
+    """The age at which own experience weighs half in the merge."""
+    enough: Positive = 10
+    """The weight of own experience at which a subject is left out of polls."""
+    prior: Share = 0.5
+    """The score of a subject that nobody knows."""
+
+
+class Epochs(Section, frozen=True):
+    interval: Positive = 600
+    """The time between epochs."""
+    step_in: Positive = 60
+    """How long a pre-trusted peer waits for the one whose turn it is."""
+    a: Annotated[float, Meta(ge=0.01, le=1)] = 0.15
+    """The share of trust that returns to the pre-trusted peers in each round."""
+    epsilon: Annotated[float, Meta(ge=1e-8, le=0.1)] = 1e-6
+    """The error at which rounds stop."""
+    roster: Annotated[int, Meta(ge=1, le=wire.ROSTER)] = wire.ROSTER
+    """The most managers in one epoch."""
+    committee: Annotated[int, Meta(ge=1, le=wire.COMMITTEE)] = 5
+    """Managers per peer."""
+    row_window: Annotated[float, Meta(gt=0, le=600)] = 3
+    """How long managers collect rows."""
+    patience: Annotated[float, Meta(gt=0, le=600)] = 5
+    """How long a manager waits for the others, once most have been heard."""
+    deadline: Annotated[float, Meta(gt=0, le=3600)] = 120
+    """An attempt at an epoch that has not ended by then has failed."""
+    attempts: Count = 3
+    """Attempts before the opener gives up until its next turn."""
+    row_lifetime: Count = 1000
+    """For how many epochs an absent peer's row counts."""
+
+
+class Settings(Section, frozen=True):
+    daemon: Daemon = Daemon()
+    network: Network = Network()
+    sharing: Sharing = Sharing()
+    downloads: Downloads = Downloads()
+    votes: Votes = Votes()
+    trust: Trust = Trust()
+    combined: Combined = Combined()
+    fuzzy: Fuzzy = Fuzzy()
+    epochs: Epochs = Epochs()
+    limits: Limits = Limits()

@@ -1,0 +1,1 @@
+"""Identities, signatures, the encrypted channel, sealed boxes and file hashes."""

@@ -1,0 +1,37 @@
+"""A file's id commits to its size and to the hash of each chunk, so a bad chunk names its sender."""
+
+import hashlib
+from dataclasses import dataclass
+
+from config.wire import CHUNK_BYTES
+
+HASH_BYTES = 32
+
+
+def chunk_count(size: int) -> int:
+    return -(-size // CHUNK_BYTES)
+
+
+def chunk_hash(data: bytes) -> bytes:
+    return hashlib.sha256(data).digest()
+
+
+@dataclass(frozen=True)
+class Manifest:
+    size: int
+    hashes: bytes
+
+    @property
+    def id(self) -> bytes:
+        return hashlib.sha256(b"vouchd file\0" + self.size.to_bytes(8) + self.hashes).digest()
+
+    @property
+    def chunks(self) -> int:
+        return chunk_count(self.size)
+
+    def length(self, index: int) -> int:
+        return min(CHUNK_BYTES, self.size - index * CHUNK_BYTES)
+
+    def matches(self, index: int, data: bytes) -> bool:
+        expected = self.hashes[index * HASH_BYTES : (index + 1) * HASH_BYTES]
+        return len(data) == self.length(index) and chunk_hash(data) == expected

@@ -1,0 +1,38 @@
+"""Containers and rates for whatever another peer can fill."""
+
+from collections import OrderedDict
+from typing import TypeVar
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Recent(OrderedDict[K, V]):
+    """A mapping that forgets the entry set longest ago once it holds more than `limit`."""
+
+    def __init__(self, limit: int) -> None:
+        super().__init__()
+        self._limit = limit
+
+    def __setitem__(self, key: K, value: V) -> None:
+        super().__setitem__(key, value)
+        self.move_to_end(key)
+        if len(self) > self._limit:
+            self.popitem(last=False)
+
+
+class Bucket:
+    """A token bucket that holds two seconds' worth."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate = rate
+        self._tokens = self._burst = max(2 * rate, 1)
+        self._at = float("-inf")
+
+    def take(self, now: float) -> bool:
+        self._tokens = min(self._burst, self._tokens + (now - self._at) * self._rate)
+        self._at = now
+        if self._tokens < 1:
+            return False
+        self._tokens -= 1
+        return True

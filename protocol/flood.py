@@ -1,0 +1,150 @@
+"""Flooding with a TTL. A flood names no originator, and replies retrace its path.
+
+Every copy of a flood is answered with one `Done`, sent once all the copies passed on have been
+answered (Dijkstra and Scholten). So a search ends as soon as the last peer has spoken.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
+
+from config import wire
+from config.settings import Limits
+from protocol.bounded import Bucket, Recent
+from protocol.codec import Bytes16, Message, Natural, encode
+
+
+class Flood(Message, frozen=True):
+    ttl: Natural
+    topic: Annotated[str, Meta(max_length=32)]
+    body: Annotated[bytes, Meta(max_length=wire.FLOOD_BYTES)]
+
+    @property
+    def id(self) -> bytes:
+        """A relay that changes anything but the TTL has made another flood, whose replies nobody awaits."""
+        return hashlib.sha256(self.topic.encode() + b"\0" + self.body).digest()[:16]
+
+
+class Reply(Message, frozen=True):
+    flood: Bytes16
+    body: Annotated[bytes, Meta(max_length=wire.REPLY_BYTES)]
+
+
+class Done(Message, frozen=True):
+    flood: Bytes16
+
+
+def flood_of(message: Message, ttl: int) -> Flood:
+    return Flood(ttl, message.kind(), encode(message))
+
+
+class Send(NamedTuple):
+    to: list[bytes]
+    message: Flood | Reply | Done
+
+
+class Answer(NamedTuple):
+    """A flood has arrived for the first time. Pass any reply to `Router.reply` before taking the next event."""
+
+    flood: Flood
+
+
+class Replied(NamedTuple):
+    reply: Reply
+    via: bytes
+
+
+class Finished(NamedTuple):
+    flood: bytes
+
+
+Event = Send | Answer | Replied | Finished
+
+
+@dataclass(slots=True)
+class _Route:
+    back: bytes | None
+    """None where the flood is this peer's own."""
+    ttl: int
+    expires: float
+    owed: bool = True
+    awaited: list[bytes] = field(default_factory=list)
+    replies: Counter[bytes] | None = None
+
+
+class Router:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._routes = Recent[bytes, _Route](limits.flood_ids)
+        self._neighbours: dict[bytes, Bucket] = {}
+
+    def add(self, neighbour: bytes) -> None:
+        self._neighbours.setdefault(neighbour, Bucket(self._limits.floods_per_second))
+
+    def remove(self, neighbour: bytes) -> Iterator[Event]:
+        self._neighbours.pop(neighbour, None)
+        for flood, route in [item for item in self._routes.items() if neighbour in item[1].awaited]:
+            route.awaited = [other for other in route.awaited if other != neighbour]
+            yield from self._conclude(flood, route)
+
+    def start(self, flood: Flood, now: float) -> Iterator[Event]:
+        route = self._routes[flood.id] = _Route(None, wire.TTL, now + self._limits.flood_memory)
+        yield from self._pass_on(flood, route)
+        yield from self._conclude(flood.id, route)
+
+    def flood(self, sender: bytes, flood: Flood, now: float) -> Iterator[Event]:
+        self._expire(now)
+        flood_id, ttl = flood.id, min(flood.ttl, wire.TTL)
+        known, bucket = self._routes.get(flood_id), self._neighbours.get(sender)
+        if ttl <= (known.ttl if known else 0) or not bucket or not bucket.take(now):
+            yield Send([sender], Done(flood_id))
+            return
+        if route := known:
+            # A slower copy came by a shorter path. Without it, the flood's reach would depend on a race.
+            if route.owed and route.back:
+                yield Send([route.back], Done(flood_id))
+            route.back, route.ttl, route.owed = sender, ttl, True
+        else:
+            route = self._routes[flood_id] = _Route(sender, ttl, now + self._limits.flood_memory)
+        if ttl > 1:
+            yield from self._pass_on(Flood(ttl - 1, flood.topic, flood.body), route)
+        if not known:
+            yield Answer(flood)
+        yield from self._conclude(flood_id, route)
+
+    def reply(self, sender: bytes | None, reply: Reply) -> Iterator[Event]:
+        """`sender` is None for this peer's own reply."""
+        if not (route := self._routes.get(reply.flood)):
+            return
+        if sender:
+            replies = route.replies = route.replies or Counter()
+            if sender not in route.awaited or replies[sender] >= self._limits.replies_per_flood:
+                return
+            replies[sender] += 1
+        if route.back:
+            yield Send([route.back], reply)
+        elif sender:
+            yield Replied(reply, sender)
+
+    def done(self, sender: bytes, done: Done) -> Iterator[Event]:
+        if (route := self._routes.get(done.flood)) and sender in route.awaited:
+            route.awaited.remove(sender)
+            yield from self._conclude(done.flood, route)
+
+    def _pass_on(self, flood: Flood, route: _Route) -> Iterator[Event]:
+        if onward := [neighbour for neighbour in self._neighbours if neighbour != route.back]:
+            route.awaited += onward
+            yield Send(onward, flood)
+
+    def _conclude(self, flood: bytes, route: _Route) -> Iterator[Event]:
+        if route.owed and not route.awaited:
+            route.owed = False
+            yield Send([route.back], Done(flood)) if route.back else Finished(flood)
+
+    def _expire(self, now: float) -> None:
+        while self._routes and next(iter(self._routes.values())).expires <= now:
+            self._routes.popitem(last=False)

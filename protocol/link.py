@@ -1,0 +1,47 @@
+"""The messages that open a link, keep it alive and make it a neighbourhood."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from config import wire
+from protocol.address import Address, Contact
+from protocol.codec import Message, Natural, Nickname
+
+
+class Hello(Message, frozen=True):
+    """The first frame in each direction."""
+
+    version: Natural
+    """The newest version that the sender speaks."""
+    name: Nickname = ""
+    address: Address | None = None
+    oldest: Natural = 1
+
+
+class Ping(Message, frozen=True):
+    pass
+
+
+class Pong(Message, frozen=True):
+    pass
+
+
+class Unknown(Message, frozen=True):
+    """The answer to a request of a kind that the receiver does not serve."""
+
+
+class Join(Message, frozen=True):
+    """Asks to be neighbours."""
+
+
+class Joined(Message, frozen=True):
+    accepted: bool
+
+
+class AskContacts(Message, frozen=True):
+    pass
+
+
+class Contacts(Message, frozen=True):
+    contacts: Annotated[list[Contact], Meta(max_length=wire.CONTACTS_PER_MESSAGE)]

@@ -1,0 +1,102 @@
+"""Polls, and the signed ballots that come back sealed to the poll's one-time key."""
+
+from collections.abc import Callable
+from random import Random
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
+
+from config import wire
+from config.errors import Violation
+from crypto.sealing import OneTimeKey, seal
+from protocol.address import Address, Contact, Scope
+from protocol.codec import Bytes16, Bytes32, Message, Nickname, decode, encode
+from protocol.flood import flood_of
+from protocol.query import Words
+from protocol.signing import Notary, Signed
+from reputation import votes
+from reputation.models.base import Model, Question
+
+
+class Poll(Message, frozen=True):
+    key: Bytes32
+    """Fresh for each poll, so it is the nonce as well."""
+    words: Words
+    subjects: Annotated[
+        list[Annotated[bytes, Meta(min_length=20, max_length=32)]], Meta(max_length=wire.SUBJECTS_PER_POLL)
+    ]
+
+
+class Ballot(Message, frozen=True):
+    poll: Bytes16
+    votes: Annotated[bytes, Meta(max_length=wire.SUBJECTS_PER_POLL * votes.VOTE.itemsize)]
+    address: Address | None = None
+    name: Nickname = ""
+
+
+class Agenda(NamedTuple):
+    subjects: list[bytes]
+    controls: list[bytes]
+
+
+def agenda(question: Question, model: Model, rng: Random, now: float) -> Agenda:
+    """What to poll on. It is shuffled, so that voters cannot tell the controls by their place."""
+    files = [file for file in question.files if model.worth_polling(file, question, now)]
+    sources = [source for source in question.sources() if model.worth_polling(source, question, now)]
+    controls = model.controls(rng) if files or sources else []
+    room = wire.SUBJECTS_PER_POLL - len(controls)
+    files = files[: max(room // 2, room - len(sources))]
+    subjects = list(dict.fromkeys([*files, *sources[: room - len(files)], *controls]))
+    rng.shuffle(subjects)
+    return Agenda(subjects, controls)
+
+
+def sealed(ballot: Signed, poll: Poll, flood: bytes) -> bytes:
+    return seal(poll.key, encode(ballot), flood)
+
+
+class Cast(NamedTuple):
+    voter: Contact
+    via: Scope
+    votes: bytes
+    digest: bytes
+
+
+class BallotBox:
+    """The poller's side of one poll. It keeps one ballot per voter."""
+
+    def __init__(
+        self,
+        words: str,
+        subjects: list[bytes],
+        notary: Notary,
+        rng: Random,
+        limit: int,
+        favoured: Callable[[bytes], bool],
+    ) -> None:
+        self._key = OneTimeKey(rng.randbytes(32))
+        self._notary, self._limit, self._favoured = notary, limit, favoured
+        self._strangers: list[bytes] = []
+        self.poll = Poll(self._key.public, words, subjects)
+        self._flood = flood_of(self.poll, 0).id
+        self.ballots: dict[bytes, Cast] = {}
+
+    def add(self, reply: bytes, via: Scope, blocked: Callable[[bytes], bool]) -> None:
+        signed = decode(self._key.open(reply, self._flood), Signed)
+        if (voter := signed.signer) in self.ballots or voter == self._notary.me or blocked(voter):
+            return
+        favoured, full = self._favoured(voter), len(self.ballots) >= self._limit
+        if full and not (favoured and self._strangers):
+            return
+        ballot = self._notary.open(signed, Ballot)
+        if ballot.poll != self._flood:
+            raise Violation("a ballot answers another poll")
+        if not votes.well_formed(ballot.votes, len(self.poll.subjects)):
+            raise Violation("a ballot's votes are malformed")
+        if full:
+            del self.ballots[self._strangers.pop()]
+        if not favoured:
+            self._strangers.append(voter)
+        self.ballots[voter] = Cast(
+            Contact(voter, ballot.address, ballot.name), via, ballot.votes, signed.digest
+        )

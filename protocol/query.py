@@ -1,0 +1,100 @@
+"""Queries, the signed hits that answer them, and their grouping by file."""
+
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta, Struct
+
+from config import wire
+from config.errors import Violation
+from config.settings import Limits
+from protocol.address import Address, Contact, Scope
+from protocol.codec import Bytes16, Bytes32, Message, Natural, Nickname, PeerId, decode
+from protocol.signing import Notary, Signed
+from reputation import names
+
+Words = Annotated[str, Meta(max_length=wire.QUERY_BYTES)]
+
+
+class Query(Message, frozen=True):
+    """Asks for files by words of their name, or by a prefix of their id in hex."""
+
+    nonce: Bytes16
+    words: Words = ""
+    file: Annotated[str, Meta(pattern=r"\A[0-9a-f]{0,64}\Z")] = ""
+    min_bandwidth: Natural = 0
+
+    def __post_init__(self) -> None:
+        if len(self.words.encode()) > wire.QUERY_BYTES:
+            raise ValueError("the query is too long")
+
+    def matches(self, offer: "Offer") -> bool:
+        if self.file:
+            return offer.file.hex().startswith(self.file)
+        return names.matches(names.words(self.words), offer.name)
+
+
+class Offer(Struct, frozen=True):
+    file: Bytes32
+    name: Annotated[str, Meta(min_length=1, max_length=wire.FILE_NAME_CHARS)]
+    size: Annotated[int, Meta(ge=0, le=wire.FILE_BYTES)]
+
+
+class Hit(Message, frozen=True):
+    query: Bytes16
+    offers: Annotated[list[Offer], Meta(max_length=wire.OFFERS_PER_HIT)]
+    address: Address | None = None
+    name: Nickname = ""
+    bandwidth: Natural = 0
+
+
+class Locate(Message, frozen=True):
+    """Asks these peers where they are. Each answers with a signed `Located`."""
+
+    nonce: Bytes16
+    peers: Annotated[list[PeerId], Meta(max_length=wire.SCORES_PER_REQUEST)]
+
+
+class Located(Message, frozen=True):
+    locate: Bytes16
+    address: Address
+    name: Nickname = ""
+
+
+class Source(NamedTuple):
+    contact: Contact
+    via: Scope
+    offer: Offer
+
+
+class Hits:
+    """The hits of one query, grouped by file and then by source."""
+
+    def __init__(
+        self, query: Query, flood: bytes, notary: Notary, limits: Limits, favoured: Callable[[bytes], bool]
+    ) -> None:
+        """The limits give way, up to twice their size, to `favoured` sources, so strangers cannot crowd them out."""
+        self._query, self._flood, self._notary, self._limits = query, flood, notary, limits
+        self._favoured = favoured
+        self._heard: set[bytes] = set()
+        self.files: dict[bytes, dict[bytes, Source]] = {}
+
+    def add(self, reply: bytes, via: Scope, blocked: Callable[[bytes], bool]) -> list[bytes]:
+        """Returns the files that gained a source."""
+        signed = decode(reply, Signed)
+        if (peer := signed.signer) in self._heard or blocked(peer):
+            return []
+        hit = self._notary.open(signed, Hit)
+        if hit.query != self._flood:
+            raise Violation("a hit answers another query")
+        self._heard.add(peer)
+        if hit.bandwidth < self._query.min_bandwidth:
+            return []
+        room, grown = 2 if self._favoured(peer) else 1, []
+        for offer in filter(self._query.matches, hit.offers):
+            if offer.file in self.files or len(self.files) < room * self._limits.files_per_search:
+                sources = self.files.setdefault(offer.file, {})
+                if peer not in sources and len(sources) < room * self._limits.sources_per_file:
+                    sources[peer] = Source(Contact(peer, hit.address, hit.name), via, offer)
+                    grown.append(offer.file)
+        return grown

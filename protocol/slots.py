@@ -1,0 +1,35 @@
+"""Upload slots. When they are short, trusted peers go first, with one kept for newcomers."""
+
+from typing import NamedTuple
+
+from config.settings import Sharing
+
+
+class _Lease(NamedTuple):
+    standing: float
+    until: float
+
+
+class Slots:
+    def __init__(self, settings: Sharing, newcomer_below: float) -> None:
+        self._settings, self._newcomer_below = settings, newcomer_below
+        self._leases: dict[bytes, _Lease] = {}
+
+    def admit(self, peer: bytes, standing: float, now: float) -> bool:
+        """Whether to serve `peer` one chunk. Asking renews its lease, and may end that of a lesser peer."""
+        self._leases = {holder: lease for holder, lease in self._leases.items() if lease.until > now}
+        if peer not in self._leases and len(self._leases) >= self._settings.slots:
+            if not (loser := self._displaced_by(standing)):
+                return False
+            del self._leases[loser]
+        self._leases[peer] = _Lease(standing, now + self._settings.slot_lease)
+        return True
+
+    def _displaced_by(self, standing: float) -> bytes | None:
+        holders = sorted(self._leases, key=lambda holder: self._leases[holder].standing)
+        newcomers = sum(lease.standing < self._newcomer_below for lease in self._leases.values())
+        reserved = self._settings.slots > 1
+        if standing < self._newcomer_below:
+            return holders[0] if reserved and not newcomers else None
+        weakest = holders[1] if reserved and newcomers == 1 else holders[0]
+        return weakest if self._leases[weakest].standing < standing else None

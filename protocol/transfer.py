@@ -1,0 +1,105 @@
+"""A download: which source to use next, and which chunk to ask of it."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from config import wire
+from config.settings import Downloads
+from protocol.codec import Bytes32, Message, Natural
+
+
+class AskHashes(Message, frozen=True):
+    file: Bytes32
+    page: Natural
+
+
+class AskChunk(Message, frozen=True):
+    file: Bytes32
+    index: Natural
+
+
+class Data(Message, frozen=True):
+    """The answer to either request."""
+
+    status: Annotated[str, Meta(max_length=16)]
+    """`ok`, `busy` or `gone`. Anything else is taken as `gone`."""
+    data: Annotated[bytes, Meta(max_length=wire.CHUNK_BYTES)] = b""
+
+
+Parting = Literal["bad", "gone", "busy"]
+"""Why a source stopped: it sent a bad chunk, it withdrew the file, or it was busy or silent."""
+
+
+class Transfer:
+    def __init__(self, sources: Iterable[bytes], settings: Downloads) -> None:
+        """`sources` come best first."""
+        self._settings = settings
+        self._waiting = dict.fromkeys(sources, 0.0)
+        self._tries: Counter[bytes] = Counter()
+        self._unasked: deque[int] = deque()
+        self._asked: dict[int, set[bytes]] = {}
+        self._planned = False
+        self.active: set[bytes] = set()
+        self.bad: list[bytes] = []
+
+    def plan(self, missing: Iterable[int]) -> None:
+        """Until this is called one source is used, to fetch the chunk hashes."""
+        self._unasked.extend(missing)
+        self._planned = True
+
+    @property
+    def complete(self) -> bool:
+        return self._planned and not self._unasked and not self._asked
+
+    @property
+    def hopeless(self) -> bool:
+        return not self.active and (not self._waiting or self._given_up)
+
+    @property
+    def _given_up(self) -> bool:
+        return len(self.bad) >= self._settings.give_up_after
+
+    def recruit(self, now: float) -> bytes | None:
+        """The next source to start on, if one more is of use."""
+        wanted = min(self._settings.sources, len(self._unasked) + len(self._asked)) if self._planned else 1
+        if len(self.active) >= wanted or self._given_up:
+            return None
+        source = next((source for source, rested in self._waiting.items() if rested <= now), None)
+        if source:
+            del self._waiting[source]
+            self.active.add(source)
+        return source
+
+    def wake_at(self, now: float) -> float | None:
+        return min((rested for rested in self._waiting.values() if rested > now), default=None)
+
+    def assign(self, source: bytes) -> int | None:
+        """At the end, chunks that others have yet to deliver are asked again, so a slow source holds up nothing."""
+        if self._unasked:
+            index = self._unasked.popleft()
+        elif open_to_it := [index for index, asked in self._asked.items() if source not in asked]:
+            index = min(open_to_it, key=lambda index: len(self._asked[index]))
+        else:
+            return None
+        self._asked.setdefault(index, set()).add(source)
+        return index
+
+    def stored(self, source: bytes, index: int) -> None:
+        self._asked.pop(index, None)
+        del self._tries[source]
+
+    def part(self, source: bytes, why: Parting, now: float) -> None:
+        self.active.discard(source)
+        for index, asked in list(self._asked.items()):
+            asked.discard(source)
+            if not asked:
+                del self._asked[index]
+                self._unasked.appendleft(index)
+        if why == "bad":
+            self.bad.append(source)
+        elif why == "busy" and self._tries[source] < self._settings.retries:
+            self._waiting[source] = now + 2 ** self._tries[source]
+            self._tries[source] += 1

@@ -1,0 +1,1 @@
+"""The maths of reputation, one file per idea. Values in, values out."""

@@ -1,0 +1,49 @@
+"""How a download and its rating become outcomes.
+
+A matching hash earns nothing, since a decoy has one too. Only a judgement does.
+"""
+
+from msgspec import Struct, field
+
+from reputation.experience import Rating
+from reputation.models.base import Model, Testimony
+
+
+class Dealing(Struct):
+    """Who had a part in one file under one name."""
+
+    file: bytes
+    name: str
+    offered: set[bytes] = field(default_factory=set)
+    """Sources that offered the file under this name."""
+    served: set[bytes] = field(default_factory=set)
+    """Sources that sent good chunks and no bad one."""
+    testimonies: dict[bytes, Testimony] = field(default_factory=dict)
+
+
+def blame_chunk(dealing: Dealing, source: bytes, model: Model, now: float) -> None:
+    dealing.served.discard(source)
+    model.ledger.bad_chunk(source, dealing.file, now)
+    if testimony := dealing.testimonies.pop(source, None):
+        model.learn(testimony, False)
+
+
+def settle(dealing: Dealing, rating: Rating, model: Model, now: float) -> None:
+    """Record a rating, in place of any earlier one.
+
+    Praise goes only to those who served, since anyone can claim a good file's hash. Blame goes to
+    all who offered the file under this name, and to nobody who called it something else.
+    """
+    good = rating == "good"
+    answerable = {"good": dealing.served, "bad": dealing.offered, "harmful": dealing.offered | dealing.served}
+    model.ledger.rate(dealing.file, dealing.name, rating, now)
+    for source in sorted(dealing.offered | dealing.served):
+        before = model.ledger.judged(source, dealing.file)
+        if before == good:
+            continue
+        if source in answerable[rating]:
+            model.ledger.judge(source, dealing.file, good, now)
+            if source in dealing.testimonies:
+                model.learn(dealing.testimonies[source], good, instead_of=before)
+        elif before is not None and good:
+            model.ledger.judge(source, dealing.file, None, now)

@@ -1,0 +1,145 @@
+"""The ledger: one peer's own experience, held in memory and mirrored to a journal."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Literal
+
+from msgspec import Struct, field
+
+from config.settings import Settings
+from reputation import names
+from reputation.experience import Experience, Outcome, Rating, summarise
+
+Stance = Literal["vouched", "blocked"]
+Journal = Callable[[str, bytes, object], None]
+"""Told of each change as (book, key, new value). A value of None removes the entry."""
+
+
+class Rated(Struct, frozen=True, array_like=True):
+    name: str
+    rating: Rating
+    at: float
+
+
+class VoterRecord(Struct, frozen=True, array_like=True):
+    """How a voter's past votes compared with what then happened."""
+
+    credit: float = 0.0
+
+
+class Books(Struct):
+    """The part of a ledger that is stored. Everything else is derived from it."""
+
+    outcomes: dict[bytes, list[Outcome]] = field(default_factory=dict)
+    ratings: dict[bytes, list[Rated]] = field(default_factory=dict)
+    stances: dict[bytes, Stance] = field(default_factory=dict)
+    voters: dict[bytes, VoterRecord] = field(default_factory=dict)
+
+
+_UNTRIED = VoterRecord()
+
+
+class Ledger:
+    def __init__(
+        self, settings: Settings, books: Books | None = None, journal: Journal | None = None
+    ) -> None:
+        self._settings = settings
+        self._books = books or Books()
+        self._journal = journal
+        self.sources = {
+            source: summarise(outcomes, settings.trust.alpha)
+            for source, outcomes in self._books.outcomes.items()
+        }
+
+    @property
+    def stances(self) -> Mapping[bytes, Stance]:
+        return self._books.stances
+
+    def files(self) -> Iterable[bytes]:
+        return self._books.ratings
+
+    def vouched(self, peer: bytes) -> bool:
+        return self._books.stances.get(peer) == "vouched"
+
+    def blocked(self, peer: bytes) -> bool:
+        return self._books.stances.get(peer) == "blocked"
+
+    def voter(self, peer: bytes) -> VoterRecord:
+        return self._books.voters.get(peer, _UNTRIED)
+
+    def rating(self, file: bytes, query: Sequence[str]) -> Rated | None:
+        """The newest rating of `file` under a name that `query` matches. `harmful` holds under every name."""
+        for rated in reversed(self._books.ratings.get(file, ())):
+            if rated.rating == "harmful" or names.matches(query, rated.name):
+                return rated
+        return None
+
+    def rating_as(self, file: bytes, name: str) -> Rating | None:
+        """The rating of `file` under just this name."""
+        for rated in reversed(self._books.ratings.get(file, ())):
+            if rated.rating == "harmful" or names.words(rated.name) == names.words(name):
+                return rated.rating
+        return None
+
+    def experience(self, subject: bytes, query: Sequence[str]) -> Experience | None:
+        """What is known first-hand of a source, or of a file under the names that `query` matches."""
+        if subject not in self._books.ratings:
+            return self.sources.get(subject)
+        if rated := self.rating(subject, query):
+            good = rated.rating == "good"
+            return Experience(float(good), int(good), int(not good), good, rated.at)
+        return None
+
+    def row(self) -> dict[bytes, float]:
+        """Local trust for EigenTrust, not yet normalised: good minus bad outcomes, where that is positive."""
+        trust = {source: float(known.good - known.bad) for source, known in self.sources.items()}
+        for peer, stance in self._books.stances.items():
+            trust[peer] = trust.get(peer, 0) + self._settings.trust.vouch_amount if stance == "vouched" else 0
+        return {peer: amount for peer, amount in trust.items() if amount > 0}
+
+    def bad_chunk(self, source: bytes, file: bytes, now: float) -> None:
+        self._set_outcomes(
+            source, [*self._books.outcomes.get(source, ()), Outcome(file, "chunk", False, now)]
+        )
+
+    def rate(self, file: bytes, name: str, rating: Rating, now: float) -> None:
+        kept = [
+            rated
+            for rated in self._books.ratings.get(file, ())
+            if rated.rating != "harmful" and names.words(rated.name) != names.words(name)
+        ]
+        self._write("ratings", file, [*kept, Rated(name, rating, now)])
+
+    def judged(self, source: bytes, file: bytes) -> bool | None:
+        """The outcome that rating `file` gave `source`. There is one at most, so serving it twice earns nothing."""
+        outcomes = self._books.outcomes.get(source, ())
+        return next((o.good for o in outcomes if o.file == file and o.cause == "rating"), None)
+
+    def judge(self, source: bytes, file: bytes, good: bool | None, now: float) -> None:
+        """Replace that outcome, or with None withdraw it."""
+        others = [o for o in self._books.outcomes.get(source, ()) if o.file != file or o.cause != "rating"]
+        self._set_outcomes(source, others if good is None else [*others, Outcome(file, "rating", good, now)])
+
+    def take_stance(self, peer: bytes, stance: Stance | None) -> None:
+        self._write("stances", peer, stance)
+
+    def note_voter(self, peer: bytes, record: VoterRecord) -> None:
+        voters = self._books.voters
+        voters.pop(peer, None)
+        self._write("voters", peer, record)
+        if len(voters) > self._settings.limits.voters:
+            self._write("voters", next(iter(voters)), None)
+
+    def _set_outcomes(self, source: bytes, outcomes: list[Outcome]) -> None:
+        self._write("outcomes", source, outcomes or None)
+        if outcomes:
+            self.sources[source] = summarise(outcomes, self._settings.trust.alpha)
+        else:
+            self.sources.pop(source, None)
+
+    def _write(self, book: str, key: bytes, value: object) -> None:
+        if self._journal:
+            self._journal(book, key, value)
+        if value is None:
+            getattr(self._books, book).pop(key, None)
+        else:
+            getattr(self._books, book)[key] = value

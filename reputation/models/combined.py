@@ -1,0 +1,110 @@
+"""The default model, which takes from all the papers.
+
+weight         = standing · exp(credit) · exp(−0.5 · misses) · 0.5^(age / 90 days)
+source's score = (0.3·6 + Σ weight·vote + m·own) / (6 + Σ weight + m),  m = 3·min(own outcomes, 3)
+file's score   = (2·best source's score + Σ weight·vote) / (2 + Σ weight)
+"""
+
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+from msgspec.structs import replace
+
+from reputation.eigentrust import Floats
+from reputation.experience import DAY
+from reputation.models.base import Assessment, Evidence, Model, Score, Testimony, Verdict
+from reputation.standing import first_hand
+
+# A lone bad outcome scores exactly the limit for refusal, and a lone friend's vote must reach a verdict.
+_ROUNDING = 1e-9
+
+
+def fading(age: Floats, half_life_days: float) -> Floats:
+    return np.exp2(age / (-half_life_days * DAY))
+
+
+def credit_gain(vote: float, score: float, good: bool) -> float:
+    """Being right earns as much as the outcome was a surprise, so agreeing with the obvious earns nothing."""
+    error = abs(vote - good)
+    return abs(good - score) * (1 - error) - error
+
+
+class Combined(Model):
+    summary = "Each vote weighs by its voter's standing and record, and strangers together weigh half a vote."
+
+    def controls(self, rng: Random) -> list[bytes]:
+        known = list(self.ledger.sources)
+        return rng.sample(known, min(len(known), self.settings.combined.controls))
+
+    def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
+        tally, tuning, trust = evidence.tally, self.settings.combined, self.settings.trust
+        strangers = max(1.0, float(tally.heads[tally.stranger].sum()))
+        each_stranger = min(trust.stranger_below, trust.strangers_weigh / strangers)
+        standing = np.where(tally.stranger, each_stranger * tally.heads, tally.standing)
+        credit = np.array([self.ledger.voter(voter).credit for voter in tally.voters])
+        voter_weight = standing * np.exp(credit - tuning.miss_cost * self._misses(evidence))
+        weights = voter_weight[:, None] * fading(tally.age, tuning.half_life_days) * tally.cast
+        weights = tally.penalised(
+            weights, tally.reputation >= 0.5, tally.stranger & tally.having("unchecked")
+        )
+        return tally.reputation, self._hearsay_capped(weights, evidence)
+
+    def _misses(self, evidence: Evidence) -> Floats:
+        tally = evidence.tally
+        controls = [control for control in evidence.controls if control in self.ledger.sources]
+        columns = [tally.column[control] for control in controls]
+        own = np.array([self.ledger.sources[control].reputation for control in controls])
+        far = np.abs(tally.reputation[:, columns] - own) > self.settings.combined.miss_distance
+        misses: Floats = (far & tally.cast[:, columns]).sum(axis=1)
+        return misses
+
+    def _hearsay_capped(self, weights: Floats, evidence: Evidence) -> Floats:
+        """Without the cap, spies who hold most of the global trust could hand it to fresh keys."""
+        voters = evidence.tally.voters
+        hearsay = np.array([not first_hand(voter, self.ledger, evidence.trust) for voter in voters], bool)
+        total, cap = weights[hearsay].sum(axis=0), self.settings.combined.hearsay_cap
+        weights[hearsay] *= np.divide(cap, total, where=total > cap, out=np.ones_like(total))
+        return weights
+
+    def score_source(self, source: bytes, assessment: Assessment) -> Score:
+        tuning = self.settings.combined
+        network, weight = assessment.heard(source)
+        total, mass = tuning.prior * tuning.prior_mass + (network or 0) * weight, tuning.prior_mass + weight
+        if own := self.ledger.sources.get(source):
+            own_mass = tuning.own_weight * min(own.outcomes, tuning.own_outcomes)
+            total, mass = total + own_mass * own.reputation, mass + own_mass
+        value = total / mass
+        refused = value <= tuning.refuse_at + _ROUNDING
+        return Score(
+            value, own.reputation if own else None, network, weight, "avoid" if refused else "unknown"
+        )
+
+    def score_file(self, file: bytes, sources: Sequence[Score], assessment: Assessment) -> Score:
+        tuning = self.settings.combined
+        network, weight = assessment.heard(file)
+        best = max((source.value for source in sources), default=tuning.prior)
+        value = (tuning.source_mass * best + (network or 0) * weight) / (tuning.source_mass + weight)
+        verdict: Verdict = "unknown"
+        if network is not None and weight >= tuning.verdict_weight - _ROUNDING:
+            if network <= tuning.avoid_at:
+                verdict = "avoid"
+            elif network >= tuning.trusted_at:
+                verdict = "trusted"
+        if sources and all(source.verdict == "avoid" for source in sources):
+            verdict = "avoid"
+        return Score(value, None, network, weight, verdict)
+
+    def order(self, sources: Sequence[bytes], assessment: Assessment, rng: Random) -> list[bytes]:
+        jitter = self.settings.combined.jitter
+        return sorted(sources, key=lambda source: -assessment.scores[source].value - jitter * rng.random())
+
+    def learn(self, testimony: Testimony, good: bool, instead_of: bool | None = None) -> None:
+        tuning = self.settings.combined
+        for voter, vote in testimony.votes.items():
+            record = self.ledger.voter(voter)
+            credit = record.credit + credit_gain(vote, testimony.score, good)
+            if instead_of is not None:
+                credit -= credit_gain(vote, testimony.score, instead_of)
+            credit = min(max(credit, tuning.credit_floor), tuning.credit_ceiling)
+            self.ledger.note_voter(voter, replace(record, credit=credit))

@@ -1,0 +1,41 @@
+"""When search words match a file's name.
+
+This belongs to reputation because a decoy is a lie about a name: the same rule decides which files
+answer a query and which ratings answer a poll.
+"""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+# Thai, Lao, Myanmar, Khmer, kana and Han put no spaces between words, so each character is a word.
+_UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff"
+_WORD = re.compile(f"[{_UNSPACED}]|[^ {_UNSPACED}]+")
+# Letters with a stroke and ligatures, which Unicode does not take apart.
+_PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "'": "", "’": ""})
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """The words of `text`, without case, accents or punctuation."""
+    folded = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold()).translate(_PLAIN)
+    kept = (
+        char if unicodedata.category(char)[0] in "LNM" else " "
+        for char in folded
+        if not unicodedata.combining(char)
+    )
+    return tuple(_WORD.findall("".join(kept)))
+
+
+def is_prefix(word: str) -> bool:
+    """Whether `word` also matches longer words. Numbers do not: episode 1 is not episode 10."""
+    return not word[-1].isdigit()
+
+
+def matches(query: Sequence[str], name: str) -> bool:
+    present = words(name)
+    return bool(query) and all(
+        word in present or (is_prefix(word) and any(other.startswith(word) for other in present))
+        for word in query
+    )

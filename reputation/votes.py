@@ -1,0 +1,44 @@
+"""Votes as they travel and as they are counted: four small numbers each, so a poll is scored as arrays."""
+
+import struct
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from reputation.experience import Experience
+from reputation.ledger import Ledger
+
+VOTE = np.dtype([("subject", "u1"), ("reputation", "u1"), ("last", "u1"), ("age_hours", ">u2")])
+_pack = struct.Struct(">BBBH").pack
+
+
+def pack(experiences: Iterable[Experience | None], now: float) -> bytes:
+    """One vote for each subject of a poll, in order, on which there is something to say."""
+    return b"".join(
+        [
+            _pack(
+                subject,
+                round(known.reputation * 100),
+                known.last,
+                min(max(int(now - known.at), 0) // 3600, 65535),
+            )
+            for subject, known in enumerate(experiences)
+            if known
+        ]
+    )
+
+
+def cast(ledger: Ledger, subjects: Sequence[bytes], query: Sequence[str], now: float) -> bytes:
+    """An honest voter's votes."""
+    return pack([ledger.experience(subject, query) for subject in subjects], now)
+
+
+def well_formed(votes: bytes, subjects: int) -> bool:
+    size = VOTE.itemsize
+    return (
+        len(votes) > 0
+        and len(votes) % size == 0
+        and max(votes[0::size]) < subjects
+        and max(votes[1::size]) <= 100
+        and max(votes[2::size]) <= 1
+    )
