@@ -26,9 +26,13 @@ class InForce(NamedTuple):
     settings: Settings
     origins: dict[str, str]
 
-    def listed(self) -> list[Assignment]:
+    def view(self) -> dict[str, Any]:
         values = from_tables(msgspec.to_builtins(self.settings), "default")
-        return [Assignment(key, value, self.origins.get(key, origin)) for key, value, origin in values]
+        return {
+            "settings": {
+                key: {"value": value, "origin": self.origins.get(key, origin)} for key, value, origin in values
+            }
+        }
 
 
 def load(file: Path, environment: Mapping[str, str], flags: Iterable[Assignment] = ()) -> InForce:

@@ -89,6 +89,8 @@ class Limits(Section, frozen=True):
     """Global trust values kept."""
     rows_managed: Count = 10_000
     """Rows that a score manager holds."""
+    letter_bytes: Count = 8 << 20
+    """The size of one message from a score manager."""
     early_bytes: Count = 8 << 20
     """Epoch messages held while their epoch's opening is still on its way."""
     dials_per_second: Positive = 10

@@ -34,9 +34,7 @@ def decode(data: bytes, origin: object) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise UsageError(
-            f"{origin}, line {line}: this is not Unicode text. Save the file as UTF-8."
-        ) from None
+        raise UsageError(f"{origin}, line {line}: this is not Unicode text. Save the file as UTF-8.") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -29,6 +29,10 @@ class Manifest:
     def chunks(self) -> int:
         return chunk_count(self.size)
 
+    @property
+    def well_formed(self) -> bool:
+        return len(self.hashes) == self.chunks * HASH_BYTES
+
     def length(self, index: int) -> int:
         return min(CHUNK_BYTES, self.size - index * CHUNK_BYTES)
 

@@ -1,0 +1,1 @@
+"""The process: sockets, SQLite, files, the control API and its clients. `node` shows how the parts connect."""

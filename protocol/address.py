@@ -25,9 +25,7 @@ class Address(Struct, frozen=True, array_like=True):
     def parse(cls, text: str) -> Self:
         match = re.fullmatch(rf"\[?({_HOST})\]?:([0-9]{{1,5}})", text.strip())
         if not match or int(match[2]) > 65535:
-            raise UsageError(
-                f"{text!r} is not an address. Write HOST:PORT, such as 127.0.0.1:7470 or [::1]:7470."
-            )
+            raise UsageError(f"{text!r} is not an address. Write HOST:PORT, such as 127.0.0.1:7470 or [::1]:7470.")
         return cls(match[1], int(match[2]))
 
     def __str__(self) -> str:
@@ -63,9 +61,7 @@ def scope_of(ip: IP) -> Scope:
 
 def may_dial(ip: IP, port: int, learned_over: Scope) -> bool:
     """An address may be no closer to this machine than the link that it was learned over."""
-    never = (
-        ip.is_link_local or ip.is_multicast or ip.is_unspecified or (ip.is_reserved and not ip.is_loopback)
-    )
+    never = ip.is_link_local or ip.is_multicast or ip.is_unspecified or (ip.is_reserved and not ip.is_loopback)
     return port != 0 and not never and scope_of(ip) <= learned_over
 
 

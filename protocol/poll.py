@@ -97,6 +97,4 @@ class BallotBox:
             del self.ballots[self._strangers.pop()]
         if not favoured:
             self._strangers.append(voter)
-        self.ballots[voter] = Cast(
-            Contact(voter, ballot.address, ballot.name), via, ballot.votes, signed.digest
-        )
+        self.ballots[voter] = Cast(Contact(voter, ballot.address, ballot.name), via, ballot.votes, signed.digest)

@@ -21,11 +21,11 @@ class Dealing(Struct):
     testimonies: dict[bytes, Testimony] = field(default_factory=dict)
 
 
-def blame_chunk(dealing: Dealing, source: bytes, model: Model, now: float) -> None:
+def blame_chunk(dealing: Dealing, source: bytes, testimony: Testimony, model: Model, now: float) -> None:
     dealing.served.discard(source)
     model.ledger.bad_chunk(source, dealing.file, now)
-    if testimony := dealing.testimonies.pop(source, None):
-        model.learn(testimony, False)
+    dealing.testimonies.pop(source, None)
+    model.learn(testimony, False)
 
 
 def settle(dealing: Dealing, rating: Rating, model: Model, now: float) -> None:

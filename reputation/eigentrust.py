@@ -30,9 +30,7 @@ class Edges(NamedTuple):
 
     def spread(self, trust: Floats, size: int) -> Floats:
         """Cᵀt."""
-        return np.bincount(self.targets, self.shares * trust[self.sources], size).astype(
-            np.float64, copy=False
-        )
+        return np.bincount(self.targets, self.shares * trust[self.sources], size).astype(np.float64, copy=False)
 
 
 def normalise(row: Mapping[bytes, float]) -> dict[bytes, float]:
@@ -86,7 +84,5 @@ def solve(
     ).reshape(-1, 3)
     edges = Edges(entries[:, 0].astype(np.intp), entries[:, 1].astype(np.intp), entries[:, 2])
     pretrust = np.array([peer in pretrusted for peer in peers]) / len(pretrusted)
-    trust, _ = iterate(
-        lambda t: edges.spread(t, len(peers)), pretrust, a, epsilon, 2 * rounds_needed(a, epsilon)
-    )
+    trust, _ = iterate(lambda t: edges.spread(t, len(peers)), pretrust, a, epsilon, 2 * rounds_needed(a, epsilon))
     return dict(zip(peers, trust.tolist(), strict=True))

@@ -39,23 +39,21 @@ _UNTRIED = VoterRecord()
 
 
 class Ledger:
-    def __init__(
-        self, settings: Settings, books: Books | None = None, journal: Journal | None = None
-    ) -> None:
+    def __init__(self, settings: Settings, books: Books | None = None, journal: Journal | None = None) -> None:
         self._settings = settings
         self._books = books or Books()
         self._journal = journal
         self.sources = {
-            source: summarise(outcomes, settings.trust.alpha)
-            for source, outcomes in self._books.outcomes.items()
+            source: summarise(outcomes, settings.trust.alpha) for source, outcomes in self._books.outcomes.items()
         }
 
     @property
     def stances(self) -> Mapping[bytes, Stance]:
         return self._books.stances
 
-    def files(self) -> Iterable[bytes]:
-        return self._books.ratings
+    def rated_files(self) -> Iterable[tuple[bytes, str]]:
+        """Each file with the name under which it was last rated."""
+        return ((file, ratings[-1].name) for file, ratings in self._books.ratings.items())
 
     def vouched(self, peer: bytes) -> bool:
         return self._books.stances.get(peer) == "vouched"
@@ -97,9 +95,7 @@ class Ledger:
         return {peer: amount for peer, amount in trust.items() if amount > 0}
 
     def bad_chunk(self, source: bytes, file: bytes, now: float) -> None:
-        self._set_outcomes(
-            source, [*self._books.outcomes.get(source, ()), Outcome(file, "chunk", False, now)]
-        )
+        self._set_outcomes(source, [*self._books.outcomes.get(source, ()), Outcome(file, "chunk", False, now)])
 
     def rate(self, file: bytes, name: str, rating: Rating, now: float) -> None:
         kept = [

@@ -21,9 +21,7 @@ def words(text: str) -> tuple[str, ...]:
     """The words of `text`, without case, accents or punctuation."""
     folded = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold()).translate(_PLAIN)
     kept = (
-        char if unicodedata.category(char)[0] in "LNM" else " "
-        for char in folded
-        if not unicodedata.combining(char)
+        char if unicodedata.category(char)[0] in "LNM" else " " for char in folded if not unicodedata.combining(char)
     )
     return tuple(_WORD.findall("".join(kept)))
 
@@ -36,6 +34,5 @@ def is_prefix(word: str) -> bool:
 def matches(query: Sequence[str], name: str) -> bool:
     present = words(name)
     return bool(query) and all(
-        word in present or (is_prefix(word) and any(other.startswith(word) for other in present))
-        for word in query
+        word in present or (is_prefix(word) and any(other.startswith(word) for other in present)) for word in query
     )

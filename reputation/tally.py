@@ -92,7 +92,5 @@ class Tally:
             owed = undetected @ (weights * side)
             payable = remaining * side * payers[:, None]
             held = payable.sum(axis=0)
-            remaining = remaining - payable * np.divide(
-                np.minimum(owed, held), held, where=held > 0, out=held * 0
-            )
+            remaining = remaining - payable * np.divide(np.minimum(owed, held), held, where=held > 0, out=held * 0)
         return remaining

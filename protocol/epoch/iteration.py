@@ -52,8 +52,7 @@ class Iteration:
             return spare
 
         self._cells = {
-            sender: np.array([cell(peer, sender) for peer in table], np.intp)
-            for sender, table in received.items()
+            sender: np.array([cell(peer, sender) for peer in table], np.intp) for sender, table in received.items()
         }
         self._needed = np.array([majority(len(seating.committee(peer))) for peer in columns], np.intp)
 
@@ -74,11 +73,7 @@ class Iteration:
         sources, seats = self._shape
         grid = np.full(sources * seats + 1, np.nan)
         for sender, cells in self._cells.items():
-            if (
-                cells.size
-                and (batch := batches.get(sender))
-                and len(batch.values) == cells.size * _DOUBLE.itemsize
-            ):
+            if cells.size and (batch := batches.get(sender)) and len(batch.values) == cells.size * _DOUBLE.itemsize:
                 grid[cells] = np.frombuffer(batch.values, _DOUBLE)
         copies = np.sort(np.clip(grid[:-1], 0, 1).reshape(self._shape), axis=1)
         count, rows = seats - np.isnan(copies).sum(axis=1), np.arange(sources)

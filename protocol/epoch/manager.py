@@ -77,9 +77,7 @@ class Manager:
         settled = evidence.distance(values, last_round) <= opening.tolerance
         self.holdings = Holdings(opening.epoch, values, rows)
         claims = self._notary.sign(m.Claims(opening.epoch, rounds, values if settled else None))
-        yield Step(
-            m.CLAIMS, (), math.inf, {opener: m.Statement(claims)}, until=lambda: self._audit is not None
-        )
+        yield Step(m.CLAIMS, (), math.inf, {opener: m.Statement(claims)}, until=lambda: self._audit is not None)
         assert self._audit
         findings = yield from self._recompute(self._audit, rows)
         yield Step(m.FINDINGS, (), 0, {opener: m.Findings(findings)})
@@ -118,14 +116,11 @@ class Manager:
         """One more round, this time signed. Links authenticate the earlier ones, and only this one is evidence."""
         opening, notary = self._opening, self._notary
         hands = self._seating.deal_table(flows)
-        statements = {
-            to: m.Statement(notary.sign(m.Flows(opening.epoch, hand))) for to, hand in hands.items()
-        }
+        statements = {to: m.Statement(notary.sign(m.Flows(opening.epoch, hand))) for to, hand in hands.items()}
         yield Step(m.FLOWS, self._seating.roster, opening.patience, statements)
         self._flows = evidence.signed_by_sender(self._inbox.take(m.FLOWS, m.Statement))
         received = {
-            sender: said.flows
-            for sender, said in evidence.opened(self._flows, m.Flows, opening, notary).items()
+            sender: said.flows for sender, said in evidence.opened(self._flows, m.Flows, opening, notary).items()
         }
         return evidence.values_from(received, notary.me, self._seating, opening)
 
@@ -143,9 +138,7 @@ class Manager:
         )
         agreed = [row for row, count in copies.items() if self._holds_up(row, count)]
         hands = auditors.deal_table(evidence.given(shares_of(agreed), audit.values))
-        yield Step(
-            m.AUDIT_FLOWS, roster, opening.patience, {to: m.Shares(hand) for to, hand in hands.items()}
-        )
+        yield Step(m.AUDIT_FLOWS, roster, opening.patience, {to: m.Shares(hand) for to, hand in hands.items()})
         received = {sender: said.table for sender, said in inbox.take(m.AUDIT_FLOWS, m.Shares).items()}
         return evidence.values_from(received, self._notary.me, auditors, opening)
 

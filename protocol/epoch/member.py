@@ -83,6 +83,10 @@ class Member:
         """Whether the newest epoch has no summary: it is running, or it failed."""
         return self.opening is not None and (not self.summary or self.opening.epoch > self.summary.opening.epoch)
 
+    def openings(self) -> list[m.Opening]:
+        """Those of the last good epoch and of the newest."""
+        return [opening for opening in (self.summary.opening if self.summary else None, self.opening) if opening]
+
     def news(self) -> m.News:
         return m.News(self.memory.summary, self.memory.opening)
 
@@ -96,8 +100,7 @@ class Member:
         return [*known, *sorted(self._liars.difference(known))]
 
     def is_manager(self, peer: bytes) -> bool:
-        openings = [self.opening, self.summary.opening if self.summary else None]
-        return any(peer in seating_of(opening).roster for opening in openings if opening)
+        return any(peer in seating_of(opening).roster for opening in self.openings())
 
     def pause(self) -> float | None:
         """How long after the last news this peer should open an epoch. None if it is not pre-trusted.
@@ -172,8 +175,7 @@ class Member:
         return m.ScoresAnswer(None)
 
     def _latest(self) -> m.EpochId:
-        openings = [self.opening, self.summary.opening if self.summary else None]
-        return max((opening.epoch for opening in openings if opening), default=m.EpochId(0, 0, b""))
+        return max((opening.epoch for opening in self.openings()), default=m.EpochId(0, 0, b""))
 
     def _authorised(self, signed: Signed, opening: m.Opening, stamp: float, at: Moment) -> bool:
         """A neighbour with another charter or clock may pass on in good faith what is refused here."""
@@ -209,18 +211,14 @@ class Member:
         seating, me = seating_of(opening), self._notary.me
         if me in seating.roster:
             previous = self.summary.opening if self.summary else None
-            self._manager = Manager(
-                opening, previous, self._notary, self._settings.limits.rows_managed, at.now
-            )
+            self._manager = Manager(opening, previous, self._notary, self._settings.limits.rows_managed, at.now)
         for sender, letter, _ in early:
             self._deliver(sender, letter, at.now)
         submission = m.Submission(self._notary.sign(m.Row(opening.epoch, self.row())))
         self._post([(manager, m.COLLECT, submission) for manager in seating.committee(me)], at.now)
         if holdings := self.memory.holdings:
             rows, values = seating.deal(holdings.rows), seating.deal(holdings.values)
-            self._post(
-                [(to, m.COLLECT, m.Handover(list(rows[to].values()), values[to])) for to in rows], at.now
-            )
+            self._post([(to, m.COLLECT, m.Handover(list(rows[to].values()), values[to])) for to in rows], at.now)
 
     def _deliver(self, sender: bytes, letter: m.Letter, now: float) -> None:
         if not self.opening or letter.epoch != self.opening.epoch:

@@ -165,9 +165,7 @@ class Challenge(Content, frozen=True):
     pass
 
 
-AnyContent = (
-    Submission | Handover | Digests | Relay | Shares | Batch | Statement | Audit | Findings | Challenge
-)
+AnyContent = Submission | Handover | Digests | Relay | Shares | Batch | Statement | Audit | Findings | Challenge
 
 
 class Letter(Struct, frozen=True):

@@ -65,9 +65,7 @@ class Opener:
         result.values = values
 
     def _medians(self, said: Mapping[bytes, m.Values], seating: Seating) -> m.Values | None:
-        wards = {
-            ward for manager, values in said.items() for ward in values if manager in seating.committee(ward)
-        }
+        wards = {ward for manager, values in said.items() for ward in values if manager in seating.committee(ward)}
         medians = {}
         for ward in sorted(wards.union(self._opening.pretrusted)):
             if (value := seating.agreed(ward, said)) is None:
@@ -83,9 +81,7 @@ class Opener:
         disputed = sorted(disputed, key=off.__getitem__, reverse=True)[:_CHALLENGES]
         if disputed:
             challenges = dict.fromkeys(disputed, m.Challenge())
-            yield Step(
-                m.DEFENCE, disputed, opening.patience, challenges, send_as=m.CHALLENGE, needs_majority=False
-            )
+            yield Step(m.DEFENCE, disputed, opening.patience, challenges, send_as=m.CHALLENGE, needs_majority=False)
             signed = evidence.signed_by_sender(self._inbox.take(m.DEFENCE, m.Statement))
             defences = evidence.opened(signed, m.Defence, opening, self._notary)
             defences = {manager: defences[manager] for manager in disputed if manager in defences}
@@ -100,7 +96,5 @@ def summarise(
     trust = {peer: value / total for peer, value in values.items() if peer not in opening.pretrusted}
     scale = scale_of(np.array(list(trust.values()), float))
     standing = [peer for peer in trust if trust[peer] >= least_standing * scale]
-    eligible = {
-        peer: trust[peer] for peer in sorted(standing, key=trust.__getitem__, reverse=True)[: wire.ELIGIBLE]
-    }
+    eligible = {peer: trust[peer] for peer in sorted(standing, key=trust.__getitem__, reverse=True)[: wire.ELIGIBLE]}
     return m.Summary(opening, time, rounds, total, scale, eligible, liars[-wire.ROSTER :])

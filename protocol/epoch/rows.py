@@ -60,9 +60,7 @@ class Rows:
             row = decode(signed.body, Row)
             if row.epoch > opening.epoch or row.epoch.number + opening.row_lifetime < opening.epoch.number:
                 return False
-            if held and (
-                row.epoch < held.row.epoch or (row.epoch == held.row.epoch and len(held.versions) > 1)
-            ):
+            if held and (row.epoch < held.row.epoch or (row.epoch == held.row.epoch and len(held.versions) > 1)):
                 return False
             self._notary.open(signed, Row)
         except Violation:
@@ -74,18 +72,14 @@ class Rows:
     def agree(self, inbox: Inbox) -> Script[None]:
         roster, patience = self._seating.roster, self._opening.patience
         hands = self._seating.deal({ward: held.versions for ward, held in self._held.items()})
-        digests = {
-            to: Digests([row.digest for rows in hand.values() for row in rows]) for to, hand in hands.items()
-        }
+        digests = {to: Digests([row.digest for rows in hand.values() for row in rows]) for to, hand in hands.items()}
         yield Step(DIGESTS, roster, patience, digests)
         has = {manager: set(said.rows) for manager, said in inbox.take(DIGESTS, Digests).items()}
 
         fresh = [Relayed(row, []) for held in self._held.values() for row in held.versions]
         for depth in range(majority(self._opening.committee)):
             yield Step(RELAY + depth, roster, patience, self._relays(fresh, has))
-            arrived = [
-                relayed for relay in inbox.take(RELAY + depth, Relay).values() for relayed in relay.rows
-            ]
+            arrived = [relayed for relay in inbox.take(RELAY + depth, Relay).values() for relayed in relay.rows]
             fresh = [
                 relayed
                 for relayed in arrived

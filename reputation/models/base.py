@@ -29,9 +29,7 @@ class Question:
     """Further peers to score."""
 
     def sources(self) -> list[bytes]:
-        return list(
-            dict.fromkeys([*self.peers, *(peer for offered in self.files.values() for peer in offered)])
-        )
+        return list(dict.fromkeys([*self.peers, *(peer for offered in self.files.values() for peer in offered)]))
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,8 @@ class Score:
     weight: float = 0.0
     """What the votes behind `network` weigh together."""
     verdict: Verdict = "unknown"
+    reason: str = ""
+    """Why it has that verdict."""
 
 
 class Testimony(Struct, frozen=True, array_like=True):
@@ -74,24 +74,18 @@ class Assessment:
             return None, 0.0
         weights = self.weights[:, column]
         weight = float(weights.sum())
-        return (
-            (min(1.0, float(weights @ self.votes[:, column]) / weight), weight) if weight > 0 else (None, 0.0)
-        )
+        return (min(1.0, float(weights @ self.votes[:, column]) / weight), weight) if weight > 0 else (None, 0.0)
 
     def testimony(self, source: bytes) -> Testimony:
         tally, votes = self.evidence.tally, {}
         if (column := tally.column.get(source)) is not None:
             rows = np.flatnonzero(tally.cast[:, column] & ~tally.failed & (tally.heads > 0)).tolist()
-            votes = dict(
-                zip([tally.voters[row] for row in rows], self.votes[rows, column].tolist(), strict=True)
-            )
+            votes = dict(zip([tally.voters[row] for row in rows], self.votes[rows, column].tolist(), strict=True))
         return Testimony(self.scores[source].value, votes)
 
     def ranked_files(self) -> list[bytes]:
         scores = self.scores
-        return sorted(
-            self.evidence.question.files, key=lambda f: (scores[f].verdict == "avoid", -scores[f].value)
-        )
+        return sorted(self.evidence.question.files, key=lambda f: (scores[f].verdict == "avoid", -scores[f].value))
 
 
 class Model(ABC):
@@ -138,6 +132,7 @@ class Model(ABC):
             if rated := self.ledger.rating(file, question.words):
                 scores[file].local = float(rated.rating == "good")
                 scores[file].verdict = "trusted" if rated.rating == "good" else "avoid"
+                scores[file].reason = f"you rated it {rated.rating}"
         return assessment
 
     def choose(self, file: bytes, assessment: Assessment, rng: Random, *, force: bool = False) -> list[bytes]:

@@ -45,9 +45,7 @@ class Combined(Model):
         credit = np.array([self.ledger.voter(voter).credit for voter in tally.voters])
         voter_weight = standing * np.exp(credit - tuning.miss_cost * self._misses(evidence))
         weights = voter_weight[:, None] * fading(tally.age, tuning.half_life_days) * tally.cast
-        weights = tally.penalised(
-            weights, tally.reputation >= 0.5, tally.stranger & tally.having("unchecked")
-        )
+        weights = tally.penalised(weights, tally.reputation >= 0.5, tally.stranger & tally.having("unchecked"))
         return tally.reputation, self._hearsay_capped(weights, evidence)
 
     def _misses(self, evidence: Evidence) -> Floats:
@@ -74,26 +72,30 @@ class Combined(Model):
         if own := self.ledger.sources.get(source):
             own_mass = tuning.own_weight * min(own.outcomes, tuning.own_outcomes)
             total, mass = total + own_mass * own.reputation, mass + own_mass
-        value = total / mass
-        refused = value <= tuning.refuse_at + _ROUNDING
-        return Score(
-            value, own.reputation if own else None, network, weight, "avoid" if refused else "unknown"
-        )
+        score = Score(total / mass, own.reputation if own else None, network, weight)
+        if score.value <= tuning.refuse_at + _ROUNDING:
+            score.verdict, score.reason = "avoid", "its score is too low to download from without --force"
+        return score
 
     def score_file(self, file: bytes, sources: Sequence[Score], assessment: Assessment) -> Score:
         tuning = self.settings.combined
         network, weight = assessment.heard(file)
         best = max((source.value for source in sources), default=tuning.prior)
         value = (tuning.source_mass * best + (network or 0) * weight) / (tuning.source_mass + weight)
-        verdict: Verdict = "unknown"
-        if network is not None and weight >= tuning.verdict_weight - _ROUNDING:
-            if network <= tuning.avoid_at:
-                verdict = "avoid"
-            elif network >= tuning.trusted_at:
-                verdict = "trusted"
+        return Score(value, None, network, weight, *self._verdict(network, weight, sources))
+
+    def _verdict(self, network: float | None, weight: float, sources: Sequence[Score]) -> tuple[Verdict, str]:
+        tuning = self.settings.combined
+        mean = network if weight >= tuning.verdict_weight - _ROUNDING else None
+        if mean is not None and mean <= tuning.avoid_at:
+            return "avoid", "the voters who count found it bad"
         if sources and all(source.verdict == "avoid" for source in sources):
-            verdict = "avoid"
-        return Score(value, None, network, weight, verdict)
+            return "avoid", "every source of it has a bad reputation"
+        if mean is None:
+            return "unknown", "too few voters who count have rated it under this name"
+        if mean >= tuning.trusted_at:
+            return "trusted", "the voters who count found it good"
+        return "unknown", "the voters who count disagree"
 
     def order(self, sources: Sequence[bytes], assessment: Assessment, rng: Random) -> list[bytes]:
         jitter = self.settings.combined.jitter

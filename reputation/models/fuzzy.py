@@ -24,15 +24,11 @@ class Fuzzy(Model):
     summary = "Every vote weighs the same, and the count is merged with your own experience."
 
     def worth_polling(self, subject: bytes, question: Question, now: float) -> bool:
-        return (
-            self._support(self.ledger.experience(subject, question.words), now) < self.settings.fuzzy.enough
-        )
+        return self._support(self.ledger.experience(subject, question.words), now) < self.settings.fuzzy.enough
 
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
         tally = evidence.tally
-        return tally.last.astype(float), tally.penalised(
-            tally.heads[:, None] * tally.cast, tally.last, ~tally.failed
-        )
+        return tally.last.astype(float), tally.penalised(tally.heads[:, None] * tally.cast, tally.last, ~tally.failed)
 
     def score_source(self, source: bytes, assessment: Assessment) -> Score:
         return self._merged(source, assessment, self.settings.fuzzy.prior)

@@ -1,0 +1,43 @@
+"""This peer's answers to other peers' queries, polls and vote checks."""
+
+from config import wire
+from config.settings import Settings
+from peer.conduct import Conduct
+from peer.net.floods import Floods
+from peer.net.switchboard import Switchboard
+from protocol.bounded import Recent
+from protocol.check import Confirm, Confirmed
+from protocol.codec import encode
+from protocol.poll import Ballot, Poll, sealed
+from protocol.query import Hit, Query
+from protocol.signing import Notary
+
+
+class Answering:
+    def __init__(
+        self, conduct: Conduct, notary: Notary, switchboard: Switchboard, floods: Floods, settings: Settings
+    ) -> None:
+        self._conduct, self._notary, self._switchboard = conduct, notary, switchboard
+        self._bandwidth = settings.network.bandwidth
+        self._cast = Recent[bytes, None](settings.limits.ballots_remembered)
+        floods.answer(Query, self._hit)
+        floods.answer(Poll, self._ballot)
+        switchboard.on(Confirm, lambda link, confirm: Confirmed(conduct.confirms(confirm.ballot in self._cast)))
+
+    def _hit(self, query: Query, flood: bytes) -> bytes | None:
+        offers = self._conduct.offers(query) if self._bandwidth >= query.min_bandwidth else []
+        while offers:
+            me = self._switchboard.me()
+            reply = encode(self._notary.sign(Hit(flood, offers, me.address, me.name, self._bandwidth)))
+            if len(reply) <= wire.REPLY_BYTES:
+                return reply
+            offers = offers[: len(offers) // 2]
+        return None
+
+    def _ballot(self, poll: Poll, flood: bytes) -> bytes | None:
+        if not (votes := self._conduct.votes(poll)):
+            return None
+        me = self._switchboard.me()
+        ballot = self._notary.sign(Ballot(flood, votes, me.address, me.name))
+        self._cast[ballot.digest] = None
+        return sealed(ballot, poll, flood)

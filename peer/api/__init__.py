@@ -1,0 +1,1 @@
+"""The control API. The CLI and the shell do everything through it."""

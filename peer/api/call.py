@@ -1,0 +1,87 @@
+"""What every operation of the API is given, and how it turns a prefix into an id."""
+
+import asyncio
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec import Struct
+
+from config.errors import UsageError, VouchdError
+from crypto.identity import ID_BYTES
+from peer.node import Node
+from peer.search import Sighting, words_of
+from protocol.address import Address
+
+Json = dict[str, Any]
+
+
+class Request(Struct, forbid_unknown_fields=True):
+    pass
+
+
+def is_id(text: str) -> bool:
+    return re.fullmatch("[0-9a-fA-F]{1,64}", text) is not None
+
+
+def one_of(prefix: str, ids: Iterable[bytes]) -> bytes | None:
+    found = sorted({one for one in ids if one.hex().startswith(prefix.lower())}) if is_id(prefix) else []
+    if len(found) > 1:
+        examples = " and ".join(one.hex()[: len(prefix) + 8] for one in found[:2])
+        raise UsageError(f"{prefix} is the start of {len(found)} ids, such as {examples}. Give more of it.")
+    return found[0] if found else None
+
+
+@dataclass(frozen=True)
+class Call:
+    node: Node
+    emit: Callable[[Json], None]
+    """Reports progress to a client that asked for a stream."""
+    stop: asyncio.Event
+    api: Address
+
+    def label(self, peer: bytes) -> Json:
+        me = self.node.switchboard.me()
+        return {"id": peer.hex(), "name": me.name if peer == me.id else self.node.book.name(peer)}
+
+    def known_peers(self) -> set[bytes]:
+        node, summary = self.node, self.node.member.summary
+        return {
+            node.notary.me,
+            *(known.contact.id for known in node.book),
+            *node.ledger.sources,
+            *node.ledger.stances,
+            *node.membership.charter.pretrusted,
+            *((*summary.eligible, *summary.liars) if summary else ()),
+        }
+
+    def peer(self, text: str) -> bytes:
+        """A nickname is not accepted, since anyone can take any."""
+        if is_id(text) and len(text) == 2 * ID_BYTES:
+            return bytes.fromhex(text)
+        if peer := one_of(text, self.known_peers()):
+            return peer
+        if namesakes := [known.contact.id.hex()[:8] for known in self.node.book if known.contact.name == text]:
+            raise UsageError(f"Anyone can call themselves {text!r}, so give the id: {' or '.join(namesakes[:3])}.")
+        raise VouchdError(f"No known peer has an id that starts with {text!r}. `vouchd peers` lists them.")
+
+    def known_files(self, prefix: str) -> dict[bytes, Sighting]:
+        """The files seen, downloaded or shared whose ids start so, each under the name last seen."""
+        if not is_id(prefix):
+            return {}
+        node, prefix = self.node, prefix.lower()
+        sightings = [
+            *(Sighting(file, name, 0, words_of(name)) for file, name in node.ledger.rated_files()),
+            *(Sighting(o.file, o.name, o.size, words_of(o.name)) for o in node.library.index.starting_with(prefix)),
+            *(download.sighting for download in node.downloads.all.values()),
+            *node.searcher.seen.values(),
+        ]
+        return {sighting.file: sighting for sighting in sightings if sighting.file.hex().startswith(prefix)}
+
+    async def find_file(self, prefix: str) -> Sighting | None:
+        """The network is asked only for a prefix too long to be a word."""
+        files = self.known_files(prefix)
+        if not files and is_id(prefix) and len(prefix) >= 8:
+            files = {sighting.file: sighting for sighting in await self.node.searcher.discover(prefix.lower())}
+        return files[file] if (file := one_of(prefix, files)) else None

@@ -1,0 +1,1 @@
+"""The command line and the shell. Nothing here imports the daemon until `run` needs it."""

@@ -1,0 +1,64 @@
+"""A blocking client of the control API, on the standard library so that commands start quickly."""
+
+import http.client
+import json
+import os
+import select
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import Any
+
+from config.errors import NoDaemon, UsageError, VouchdError
+from peer.home import Home
+
+Json = dict[str, Any]
+_STOP_TIMEOUT = 30
+
+
+class Client:
+    def __init__(self, home: Home) -> None:
+        self._home = home
+
+    def get(self, route: str) -> Json:
+        return self._request("GET", route, None, None)
+
+    def post(self, route: str, on_event: Callable[[Json], None] | None = None, /, **body: object) -> Json:
+        return self._request("POST", route, json.dumps(body), on_event)
+
+    def stop(self) -> Json:
+        """Returns once the process has exited."""
+        answer, until = self.post("stop"), time.monotonic() + _STOP_TIMEOUT
+        with suppress(AttributeError, OSError):
+            process = os.pidfd_open(answer["pid"])
+            select.select([process], [], [], _STOP_TIMEOUT)
+            os.close(process)
+        while self._home.locked():
+            if time.monotonic() > until:
+                raise VouchdError(f"The daemon (pid {answer['pid']}) has not stopped. See {self._home.log}.")
+            time.sleep(0.02)
+        return answer
+
+    def _request(self, method: str, route: str, body: str | None, on_event: Callable[[Json], None] | None) -> Json:
+        home = self._home
+        if not (runtime := home.running()):
+            raise NoDaemon(f"No daemon is running in {home.folder}. Start one with `vouchd run --detach`.")
+        try:
+            headers = {
+                "Authorization": f"Bearer {home.token.read_text().strip()}",
+                "Content-Type": "application/json",
+            }
+            if on_event:
+                headers["Accept"] = "application/x-ndjson"
+            with closing(http.client.HTTPConnection(runtime["host"], runtime["port"])) as connection:
+                connection.request(method, f"/v1/{route}", body, headers)
+                response = connection.getresponse()
+                answer: Json = json.loads(response.readline())
+                while on_event and "event" in answer:
+                    on_event(answer)
+                    answer = json.loads(response.readline())
+        except (OSError, ValueError, http.client.HTTPException):
+            raise VouchdError("The daemon stopped answering. Check on it with `vouchd status`.") from None
+        if "error" in answer:
+            raise (UsageError if answer.get("usage") else VouchdError)(answer["error"])
+        return answer

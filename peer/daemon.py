@@ -1,0 +1,114 @@
+"""The daemon's process: start-up, logging, signals and a clean stop."""
+
+import asyncio
+import logging
+import logging.handlers
+import os
+import secrets
+import signal
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from config import layers
+from config.errors import PeerError, VouchdError
+from crypto.identity import Identity
+from peer.home import Home
+from protocol.invite import Invite
+
+# BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from peer.api.server import serving_api
+from peer.conduct import Conduct
+from peer.database import Database
+from peer.membership import enrol
+from peer.node import MakeConduct, Node
+
+_LOG_BYTES = 8 << 20
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Launch:
+    home: Home
+    flags: Sequence[layers.Assignment] = ()
+    join: str | None = None
+    closed: bool = False
+    shares: Sequence[Path] = ()
+    log_to_file: bool = False
+    conduct: MakeConduct = Conduct
+
+
+def run(launch: Launch, on_ready: Callable[[], None]) -> None:
+    """Run a peer until it is told to stop."""
+    in_force = layers.load(launch.home.config, os.environ, launch.flags)
+    invite = Invite.parse(launch.join) if launch.join is not None else None
+    with launch.home.occupied(), closing(Database(launch.home.database)) as database:
+        _start_logging(in_force.settings.daemon.log_level, launch.home.log if launch.log_to_file else None)
+        with asyncio.Runner(loop_factory=_new_loop) as runner:
+            runner.run(_serve(launch, in_force, invite, database, on_ready))
+    log.info("Stopped")
+
+
+async def _serve(
+    launch: Launch,
+    in_force: layers.InForce,
+    invite: Invite | None,
+    database: Database,
+    on_ready: Callable[[], None],
+) -> None:
+    home, stop = launch.home, asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    identity = _identity(home)
+    enrolment, new = enrol(database, identity.id, invite, closed=launch.closed)
+    enrolment.name = in_force.settings.daemon.name or enrolment.name
+    node = Node(home, in_force, identity, enrolment, database, launch.conduct)
+    folders = [node.library.check_shareable(folder) for folder in launch.shares]
+    token = home.secret(home.token, secrets.token_urlsafe)
+    try:
+        async with node.running(newcomer=new and invite is not None), serving_api(node, token, stop) as api:
+            for folder in folders:
+                node.library.share(folder)
+            home.announce(api.host, api.port)
+            log.info(
+                "Peer %s listens on %s; the control API on %s",
+                identity.id.hex(),
+                node.switchboard.listening,
+                api,
+            )
+            if new and not invite:
+                log.info("Founded a network. `vouchd invite` prints what others need to join it")
+            on_ready()
+            await stop.wait()
+    except PeerError as error:
+        raise VouchdError(
+            f"Cannot join: {error}.\nCheck that the inviter is running, or ask for a new invite."
+        ) from None
+
+
+def _identity(home: Home) -> Identity:
+    try:
+        return Identity(bytes.fromhex(home.secret(home.identity, lambda: Identity.generate().seed.hex())))
+    except ValueError:
+        raise VouchdError(f"{home.identity} is damaged. Restore it, or remove it to become a new peer.") from None
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
+
+
+def _start_logging(level: str, file: Path | None) -> None:
+    handler = (
+        logging.handlers.RotatingFileHandler(file, maxBytes=_LOG_BYTES, backupCount=1)
+        if file
+        else logging.StreamHandler()
+    )
+    logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%F %T", handlers=[handler])
+    logging.getLogger("peer").setLevel(level.upper())

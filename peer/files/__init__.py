@@ -1,0 +1,1 @@
+"""Shared folders, uploads and downloads."""

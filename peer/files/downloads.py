@@ -1,0 +1,201 @@
+"""The life of a download: choosing sources, fetching, naming, judging, and resuming after a stop."""
+
+import asyncio
+import logging
+import os
+import random
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from config.errors import VouchdError
+from config.settings import Settings
+from peer.database import Database
+from peer.files.fetch import Fetch
+from peer.files.inspection import Inspector
+from peer.files.library import Library
+from peer.files.partial import Partial, is_copy
+from peer.net.overlay import Overlay
+from peer.net.switchboard import Switchboard
+from peer.search import Result, Searcher, Sighting
+from peer.tasks import Tasks, nap
+from peer.trust.ratings import Ratings
+from protocol.query import Source
+from reputation.experience import Rating
+from reputation.models.base import Model
+
+_RESUME_EVERY = 60
+log = logging.getLogger(__name__)
+
+
+class Download(Struct):
+    sighting: Sighting
+    folder: bytes
+    only_from: bytes | None = None
+    force: bool = False
+    state: Literal["running", "waiting", "finished", "failed"] = "running"
+    """A waiting download has no source just now, and is tried again."""
+    path: bytes | None = None
+    done_bytes: int = 0
+    sources: list[bytes] = []
+    note: str = ""
+
+    def partial(self) -> Partial:
+        return Partial(Path(os.fsdecode(self.folder)), self.sighting.file)
+
+
+class Downloads:
+    def __init__(
+        self,
+        database: Database,
+        searcher: Searcher,
+        ratings: Ratings,
+        library: Library,
+        model: Model,
+        switchboard: Switchboard,
+        overlay: Overlay,
+        settings: Settings,
+        tasks: Tasks,
+    ) -> None:
+        self._database, self._searcher, self._ratings, self._library = database, searcher, ratings, library
+        self._model, self._switchboard, self._settings, self._tasks = model, switchboard, settings, tasks
+        self._inspector = Inspector(settings.downloads)
+        self._running: dict[bytes, asyncio.Task[None]] = {}
+        self._wake = asyncio.Event()
+        self.fetches: dict[bytes, Fetch] = {}
+        self.all = database.read("downloads", Download)
+        for download in self.all.values():
+            if download.state == "running":
+                download.state = "waiting"
+            self._share_if_good(download)
+        ratings.on_rated.append(lambda file: self._share_if_good(self.all.get(file)))
+        overlay.on_arrival.append(lambda link: self._wake.set())
+
+    def start(self) -> None:
+        self._tasks.start(self._resume_waiting())
+
+    def rating(self, download: Download) -> Rating | None:
+        return self._model.ledger.rating_as(download.sighting.file, download.sighting.name)
+
+    async def get(self, result: Result, folder: Path, only_from: bytes | None, *, force: bool) -> Download:
+        """The download goes on if the caller stops waiting for it."""
+        file = result.sighting.file
+        download = Download(result.sighting, os.fsencode(folder), only_from, force)
+        if not await self._already_there(download) and file not in self._running:
+            self._choose(download, result)
+            if (earlier := self.all.get(file)) and earlier.folder != download.folder:
+                earlier.partial().discard()
+            self._launch(download, result)
+        if task := self._running.get(file):
+            await asyncio.wait([task])
+        if not (ended := self.all.get(file)) or ended.state != "finished":
+            raise VouchdError(ended.note if ended else "The download was cancelled.")
+        return ended
+
+    async def cancel(self, file: bytes) -> Download:
+        if not (download := self.all.get(file)) or download.state == "finished":
+            raise VouchdError("That file is not being downloaded. `vouchd downloads` lists those that are.")
+        del self.all[file]
+        if task := self._running.get(file):
+            task.cancel()
+            await asyncio.wait([task])
+        self._database.put("downloads", file, None)
+        download.partial().discard()
+        return download
+
+    async def _already_there(self, wanted: Download) -> bool:
+        held, sighting = self.all.get(wanted.sighting.file), wanted.sighting
+        if not held or not held.path or (held.folder, held.sighting.name) != (wanted.folder, sighting.name):
+            return False
+        if wanted.only_from and wanted.only_from not in held.sources:
+            return False
+        if self.rating(held) in ("bad", "harmful") and not wanted.force:
+            return False
+        return await asyncio.to_thread(is_copy, Path(os.fsdecode(held.path)), sighting.file, held.sighting.size)
+
+    def _choose(self, download: Download, result: Result) -> list[Source]:
+        file, name = download.sighting.file, download.sighting.name
+        if result.score.verdict == "avoid" and not download.force:
+            raise VouchdError(f"{name} is marked avoid. See `why {file.hex()[:8]}`, or add --force to get it anyway.")
+        chosen = self._model.choose(file, result.survey.assessment, random.Random(), force=download.force)
+        if download.only_from:
+            if download.only_from not in result.sources:
+                raise VouchdError(f"{download.only_from.hex()[:8]} does not offer {name}. Leave out --from.")
+            if download.only_from not in chosen:
+                raise VouchdError(f"{download.only_from.hex()[:8]} has a bad reputation. Add --force to use it anyway.")
+            chosen = [download.only_from]
+        return [result.sources[peer] for peer in chosen]
+
+    def _launch(self, download: Download, result: Result) -> None:
+        file = download.sighting.file
+        download.state, download.note = "running", ""
+        self.all.pop(file, None)
+        self.all[file] = download
+        self._database.put("downloads", file, download)
+        self._running[file] = self._tasks.start(self._run(download, result))
+
+    async def _run(self, download: Download, result: Result) -> None:
+        file = download.sighting.file
+        try:
+            if await self._fetch(download, result):
+                await self._finish(download)
+        except OSError as error:
+            download.state = "failed"
+            download.note = f"Cannot write to {os.fsdecode(download.folder)}: {error.strerror}. Try another with --to."
+        except VouchdError as error:
+            download.state, download.note = "failed", str(error)
+        finally:
+            del self._running[file]
+            self._database.put("downloads", file, download)
+        log.info("Download of %a: %s %a", download.sighting.name, download.state, download.note)
+
+    async def _fetch(self, download: Download, result: Result) -> bool:
+        file, sources = download.sighting.file, self._choose(download, result)
+        dealing, assessment = self._ratings.dealing(result.sighting), result.survey.assessment
+        fetch = self.fetches[file] = Fetch(
+            sources,
+            download.partial(),
+            self._switchboard,
+            self._settings,
+            on_served=lambda peer: self._ratings.served(dealing, peer, assessment.testimony(peer)),
+            on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, assessment.testimony(peer)),
+        )
+        try:
+            if await fetch.run():
+                return True
+        finally:
+            del self.fetches[file]
+            download.done_bytes = max(download.done_bytes, fetch.done_bytes)
+            download.sources = list(dict.fromkeys([*download.sources, *fetch.served]))
+        if fetch.bad:
+            raise VouchdError(f"Gave up: {len(fetch.bad)} of the sources sent bad data. Try again to use others.")
+        download.state = "waiting"
+        download.note = "No source can serve the file just now. The download resumes when one can."
+        return False
+
+    async def _finish(self, download: Download) -> None:
+        sighting, partial = download.sighting, download.partial()
+        await asyncio.to_thread(partial.sync)
+        # Nothing is awaited between naming the file and withholding it, or a scan could share it unjudged.
+        path = partial.publish(sighting.name)
+        download.path, download.state = os.fsencode(path), "finished"
+        self._library.note_download(path, good=False)
+        self._database.put("downloads", sighting.file, download)
+        judgement, rating = await self._inspector.judge(path, sighting.name), self.rating(download)
+        if judgement and (rating is None or (rating, judgement.rating) == ("good", "bad")):
+            rating, download.note = judgement.rating, f"Rated {judgement.rating}: {judgement.reason}."
+        if rating:
+            self._ratings.rate(sighting, rating)
+
+    def _share_if_good(self, download: Download | None) -> None:
+        if download and download.path:
+            self._library.note_download(Path(os.fsdecode(download.path)), good=self.rating(download) == "good")
+
+    async def _resume_waiting(self) -> None:
+        while True:
+            await nap(self._wake, _RESUME_EVERY)
+            for download in [download for download in self.all.values() if download.state == "waiting"]:
+                result = await self._searcher.refresh(download.sighting)
+                if result.sources and download.state == "waiting" and self.all.get(download.sighting.file) is download:
+                    self._launch(download, result)

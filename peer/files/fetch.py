@@ -1,0 +1,126 @@
+"""Drives one transfer: a link of its own to each source, so that chunks never hold up floods."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+
+from config import wire
+from config.errors import PeerError, Violation
+from config.settings import Settings
+from crypto.manifest import Manifest, chunk_count
+from peer.files.partial import Partial
+from peer.net.link import Link
+from peer.net.switchboard import Switchboard
+from peer.tasks import Tasks, nap
+from protocol.query import Source
+from protocol.transfer import AskChunk, AskHashes, Data, Parting, Transfer
+
+log = logging.getLogger(__name__)
+
+
+class _Parted(Exception):
+    def __init__(self, why: Parting) -> None:
+        self.why = why
+
+
+class Fetch:
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        partial: Partial,
+        switchboard: Switchboard,
+        settings: Settings,
+        on_served: Callable[[bytes], None],
+        on_bad: Callable[[bytes], None],
+    ) -> None:
+        self._sources = {source.contact.id: source for source in sources}
+        self._partial, self._switchboard, self._settings = partial, switchboard, settings
+        self._on_served, self._on_bad = on_served, on_bad
+        self._transfer = Transfer(self._sources, settings.downloads)
+        self._missing: set[int] = set()
+        self._disk_error: OSError | None = None
+        self._wake = asyncio.Event()
+        self.manifest: Manifest | None = None
+        self.done_bytes = 0
+        self.served: Counter[bytes] = Counter()
+        self.bad = self._transfer.bad
+
+    async def run(self) -> bool:
+        """Whether the file is whole. Raises `OSError` if the local disk fails, which is no source's fault."""
+        transfer, workers = self._transfer, Tasks()
+        try:
+            while not (transfer.complete or transfer.hopeless):
+                now = time.monotonic()
+                while source := transfer.recruit(now):
+                    workers.start(self._work(self._sources[source]))
+                rested = transfer.wake_at(now)
+                await nap(self._wake, rested - now if rested else None)
+                if self._disk_error:
+                    raise self._disk_error
+        finally:
+            await workers.close()
+        return transfer.complete
+
+    async def _work(self, source: Source) -> None:
+        peer = source.contact.id
+        why: Parting = "gone"
+        try:
+            with closing(await self._switchboard.dial(source.contact.address, source.via, peer)) as link:
+                if not self.manifest:
+                    await self._plan(link, source)
+                async with asyncio.TaskGroup() as lanes:
+                    for _ in range(self._settings.downloads.pipeline):
+                        lanes.create_task(self._lane(link, source.offer.file))
+        except* _Parted as group:
+            reasons = [error.why for error in group.exceptions if isinstance(error, _Parted)]
+            why = "bad" if "bad" in reasons else reasons[0]
+        except* PeerError as group:
+            log.info("Source %s: %s", peer.hex()[:8], group.exceptions[0])
+            why = "bad" if why == "bad" or group.subgroup(Violation) else "busy"
+        except* OSError as group:
+            self._disk_error = next(error for error in group.exceptions if isinstance(error, OSError))
+        finally:
+            self._transfer.part(peer, why, time.monotonic())
+            self._wake.set()
+        if why == "bad":
+            log.warning("Source %s sent data that fails its hash", peer.hex()[:8])
+            self._on_bad(peer)
+
+    async def _plan(self, link: Link, source: Source) -> None:
+        file, size = source.offer.file, source.offer.size
+        pages = range(-(-chunk_count(size) // wire.HASHES_PER_PAGE))
+        manifest = Manifest(size, b"".join([await self._ask(link, AskHashes(file, page)) for page in pages]))
+        if manifest.id != file or not manifest.well_formed:
+            raise _Parted("bad")
+        missing = await asyncio.to_thread(self._partial.prepare, manifest, self._settings.limits.disk_free)
+        self.manifest, self._missing = manifest, set(missing)
+        self.done_bytes = size - sum(map(manifest.length, missing))
+        self._transfer.plan(missing)
+        self._wake.set()
+
+    async def _lane(self, link: Link, file: bytes) -> None:
+        assert self.manifest
+        while (index := self._transfer.assign(link.peer)) is not None:
+            data = await self._ask(link, AskChunk(file, index))
+            if not await asyncio.to_thread(self._partial.store, self.manifest, index, data):
+                raise _Parted("bad")
+            if index in self._missing:
+                self._missing.remove(index)
+                self.done_bytes += len(data)
+                if not self.served[link.peer]:
+                    self._on_served(link.peer)
+                self.served[link.peer] += len(data)
+            self._transfer.stored(link.peer, index)
+            if self._transfer.complete:
+                self._wake.set()
+
+    async def _ask(self, link: Link, request: AskHashes | AskChunk) -> bytes:
+        # A request waits behind those sent before it, and is allowed their time as well.
+        timeout = self._settings.downloads.chunk_timeout * (1 + link.unanswered)
+        answer = await link.request(request, Data, timeout)
+        if answer.status != "ok":
+            raise _Parted("busy" if answer.status == "busy" else "gone")
+        return answer.data

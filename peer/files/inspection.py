@@ -1,0 +1,85 @@
+"""Judging a download without the user: the disguised-program test, and the user's checker command."""
+
+import asyncio
+import logging
+import mimetypes
+import os
+import shlex
+import signal
+from asyncio.subprocess import DEVNULL
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from config.errors import UsageError
+from config.settings import Downloads
+from reputation.experience import Rating
+
+# Windows, ELF, and Mach-O in its four forms. `MZ` alone also starts plain text, so a zero byte must follow soon.
+_PROGRAM_MAGIC = (b"MZ", b"\x7fELF", *map(bytes.fromhex, ("feedface", "feedfacf", "cefaedfe", "cffaedfe")))
+_RUNNABLE = {".bat", ".cmd", ".com", ".exe", ".pif", ".scr"}
+_DOCUMENTS = {
+    *(".7z", ".cbr", ".cbz", ".doc", ".docx", ".epub", ".flac", ".flv", ".gz", ".iso", ".m4a", ".m4v", ".md"),
+    *(".mkv", ".mobi", ".odt", ".ogg", ".pdf", ".ppt", ".pptx", ".rar", ".rtf", ".tar", ".webp", ".wma"),
+    *(".wmv", ".xls", ".xlsx", ".zip"),
+}
+_MEDIA = ("audio/", "image/", "text/", "video/")
+log = logging.getLogger(__name__)
+
+
+class Judgement(NamedTuple):
+    rating: Rating
+    reason: str
+
+
+def is_disguised_program(name: str, head: bytes) -> bool:
+    """Whether the content is a program while the name says otherwise, as in `film.avi` or `film.avi.exe`."""
+    if not head.startswith(_PROGRAM_MAGIC) or (head.startswith(b"MZ") and b"\0" not in head[:64]):
+        return False
+    suffixes = [f".{part.strip()}" for part in name.lower().strip(". ").split(".")[1:]]
+    claimed = next((suffix for suffix in reversed(suffixes) if suffix not in _RUNNABLE), "")
+    return claimed in _DOCUMENTS or mimetypes.MimeTypes().types_map[True].get(claimed, "").startswith(_MEDIA)
+
+
+class Inspector:
+    def __init__(self, settings: Downloads) -> None:
+        self._timeout = settings.checker_timeout
+        try:
+            self._command = shlex.split(settings.checker)
+        except ValueError as error:
+            raise UsageError(f"downloads.checker is not a command: {error}.") from None
+
+    async def judge(self, path: Path, name: str) -> Judgement | None:
+        with path.open("rb") as file:
+            head = file.read(64)
+        if is_disguised_program(name, head):
+            return Judgement("bad", "it is a program, and its name says otherwise")
+        status = await self._check(path) if self._command else None
+        if status == 0:
+            return Judgement("good", "your checker passed it")
+        return Judgement("bad", "your checker failed it") if status == 1 else None
+
+    async def _check(self, path: Path) -> int | None:
+        """No shell is involved and the path is absolute, so a file's name is never code or an option."""
+        command = self._command if "{}" in self._command else [*self._command, "{}"]
+        try:
+            process = await asyncio.create_subprocess_exec(
+                *(str(path) if word == "{}" else word for word in command),
+                stdin=DEVNULL,
+                stdout=DEVNULL,
+                stderr=DEVNULL,
+                start_new_session=True,
+            )
+        except OSError as error:
+            log.warning("Cannot run the checker %r: %s", command[0], error.strerror)
+            return None
+        try:
+            async with asyncio.timeout(self._timeout):
+                return await process.wait()
+        except TimeoutError:
+            log.warning("The checker gave no verdict within %g s", self._timeout)
+            return None
+        finally:
+            if process.returncode is None:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)

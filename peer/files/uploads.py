@@ -1,0 +1,46 @@
+"""Serves chunk hashes and chunks."""
+
+import time
+from collections.abc import Callable
+
+from config import wire
+from config.settings import Settings
+from crypto.manifest import HASH_BYTES
+from peer.conduct import Conduct
+from peer.net.link import Link
+from peer.net.switchboard import Switchboard
+from protocol.slots import Slots
+from protocol.transfer import AskChunk, AskHashes, Data
+
+_PAGE_BYTES = wire.HASHES_PER_PAGE * HASH_BYTES
+
+
+class Uploads:
+    def __init__(
+        self,
+        conduct: Conduct,
+        switchboard: Switchboard,
+        standing: Callable[[bytes], float],
+        settings: Settings,
+    ) -> None:
+        self._conduct, self._standing = conduct, standing
+        self._slots = Slots(settings.sharing, settings.trust.stranger_below)
+        self.sent_bytes = 0
+        switchboard.on(AskHashes, self._hashes)
+        switchboard.on(AskChunk, self._chunk)
+
+    def _hashes(self, link: Link, request: AskHashes) -> Data:
+        if not (manifest := self._conduct.manifest(request.file)):
+            return Data("gone")
+        return Data("ok", manifest.hashes[request.page * _PAGE_BYTES : (request.page + 1) * _PAGE_BYTES])
+
+    async def _chunk(self, link: Link, request: AskChunk) -> Data:
+        # A chunk is read only once the last has left, so a peer that does not read costs one chunk of memory.
+        async with link.turn:
+            await link.drain()
+            if not self._slots.admit(link.peer, self._standing(link.peer), time.monotonic()):
+                return Data("busy")
+            if (data := await self._conduct.chunk(request.file, request.index)) is None:
+                return Data("gone")
+            self.sent_bytes += len(data)
+            return Data("ok", data)

@@ -1,0 +1,95 @@
+"""The folder in which one peer keeps everything."""
+
+import fcntl
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from config.errors import VouchdError
+
+
+class Home:
+    def __init__(self, folder: Path | None) -> None:
+        self._given = folder is not None
+        if folder is None:
+            import platformdirs
+
+            folder = platformdirs.user_data_path("vouchd")
+        self.folder = folder.expanduser().resolve()
+        self.config = self.folder / "config.toml"
+        self.database = self.folder / "vouchd.db"
+        self.identity = self.folder / "identity.key"
+        self.token = self.folder / "api-token"
+        self.log = self.folder / "vouchd.log"
+        self.history = self.folder / "shell-history"
+        self._lock = self.folder / "daemon.lock"
+        self._runtime = self.folder / "daemon.json"
+
+    def downloads(self, setting: str) -> Path:
+        if setting or self._given:
+            return self.folder / Path(setting or "downloads").expanduser()
+        import platformdirs
+
+        return platformdirs.user_downloads_path() / "vouchd"
+
+    def secret(self, path: Path, make: Callable[[], str]) -> str:
+        if not path.exists():
+            _write_private(path, make() + "\n")
+        return path.read_text("ascii", "replace").strip()
+
+    @contextmanager
+    def occupied(self) -> Iterator[None]:
+        """Hold the home for one daemon. The system drops the lock however the process ends."""
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = self._lock.open("w")
+        except OSError as error:
+            raise VouchdError(f"Cannot use {self.folder}: {error.strerror}. Choose another with --home.") from None
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise VouchdError(
+                    f"A daemon is already running in {self.folder}. Stop it with `vouchd stop`, or use another --home."
+                ) from None
+            self._runtime.unlink(missing_ok=True)
+            try:
+                yield
+            finally:
+                self._runtime.unlink(missing_ok=True)
+
+    def announce(self, host: str, port: int) -> None:
+        _write_private(self._runtime, json.dumps({"pid": os.getpid(), "host": host, "port": port}))
+
+    def running(self) -> dict[str, Any] | None:
+        """The daemon's `pid`, and its API's `host` and `port`.
+
+        A killed daemon leaves its note behind, and the token must not go to whoever has that port now.
+        """
+        try:
+            runtime: dict[str, Any] = json.loads(self._runtime.read_bytes())
+        except (OSError, ValueError):
+            return None
+        return runtime if self.locked() else None
+
+    def locked(self) -> bool:
+        try:
+            with self._lock.open() as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        except FileNotFoundError:
+            pass
+        return False
+
+
+def _write_private(path: Path, text: str) -> None:
+    draft = path.with_suffix(".new")
+    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)

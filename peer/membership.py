@@ -1,0 +1,96 @@
+"""Which network this peer belongs to: founding or joining it, its charter, and invites to it."""
+
+import logging
+import secrets
+from collections.abc import Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from config.errors import UsageError
+from peer.database import Database
+from peer.net.link import Link
+from peer.net.overlay import Overlay
+from peer.net.switchboard import Switchboard
+from protocol.charter import Charter, Charters, Succession
+from protocol.invite import Invite
+from protocol.signing import Notary, Signed
+
+log = logging.getLogger(__name__)
+
+
+class Enrolment(Struct):
+    invite: Invite
+    name: str = ""
+    chain: list[Signed] = []
+
+
+def enrol(database: Database, me: bytes, join: Invite | None, *, closed: bool) -> tuple[Enrolment, bool]:
+    """The network to run in, and whether it is new to this home. Nothing is stored until the peer is in."""
+    stored = database.get("state", b"network", Enrolment)
+    if stored and join and join.network == stored.invite.network:
+        stored.invite = replace(stored.invite, addresses=join.addresses)
+    elif stored and join:
+        # Running once without an invite founds a network. While nobody has joined it, nothing is lost by leaving.
+        if stored.invite.founder != me or database.read("contacts", object):
+            raise UsageError("This home belongs to another network. Use another --home to join this one.")
+        database.put("state", b"epoch", None)
+        stored = None
+    secret = secrets.token_bytes(32) if closed else None
+    enrolment = stored or Enrolment(join or Invite(secrets.token_bytes(16), me, (), secret))
+    if closed and not enrolment.invite.secret:
+        raise UsageError("This network is open, and stays so. Found a closed one with --closed in a new --home.")
+    return enrolment, stored is None
+
+
+class Membership:
+    def __init__(
+        self,
+        enrolment: Enrolment,
+        notary: Notary,
+        database: Database,
+        switchboard: Switchboard,
+        overlay: Overlay,
+    ) -> None:
+        self._enrolment, self._database, self._switchboard, self._overlay = (
+            enrolment,
+            database,
+            switchboard,
+            overlay,
+        )
+        self._succession = Succession(notary, enrolment.invite.founder, enrolment.chain)
+        if not enrolment.chain and enrolment.invite.founder == notary.me:
+            self._succession = self._succession.amended([notary.me], notary.me)
+        self.closed = enrolment.invite.secret is not None
+        switchboard.on(Charters, self._on_charters)
+        overlay.on_arrival.append(self._greet)
+
+    @property
+    def charter(self) -> Charter:
+        return self._succession.charter
+
+    def save(self) -> None:
+        self._enrolment.chain = self._succession.chain
+        self._database.put("state", b"network", self._enrolment)
+
+    def invite(self) -> Invite:
+        contacts = [self._switchboard.me(), *(link.contact for link in self._overlay.neighbours.values())]
+        addresses = tuple(contact.address for contact in contacts if contact.address)
+        return replace(self._enrolment.invite, addresses=addresses[:3])
+
+    def amend(self, pretrusted: Sequence[bytes], holder: bytes) -> None:
+        self._adopt(self._succession.amended(pretrusted, holder))
+
+    def _greet(self, link: Link) -> None:
+        if self._succession.chain:
+            link.send(Charters(self._succession.chain))
+
+    def _on_charters(self, link: Link, charters: Charters) -> None:
+        if newer := self._succession.followed_by(charters.chain):
+            self._adopt(newer)
+
+    def _adopt(self, succession: Succession) -> None:
+        self._succession = succession
+        self.save()
+        log.info("Charter version %d: %d pre-trusted", self.charter.version, len(self.charter.pretrusted))
+        self._overlay.tell_all(Charters(succession.chain))

@@ -1,0 +1,1 @@
+"""Links to other peers, and the overlay made of them."""

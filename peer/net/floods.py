@@ -1,0 +1,80 @@
+"""Drives the flood router over the neighbours' links."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from config.errors import Violation
+from config.settings import Settings
+from peer.net.link import Link, M
+from peer.net.overlay import Overlay
+from peer.net.switchboard import Switchboard
+from peer.tasks import nap
+from protocol.address import Scope
+from protocol.codec import Message, decode
+from protocol.flood import Answer, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
+from protocol.framing import frame
+
+OnReply = Callable[[bytes, Scope], object]
+log = logging.getLogger(__name__)
+
+
+class Floods:
+    def __init__(self, switchboard: Switchboard, overlay: Overlay, settings: Settings) -> None:
+        self._overlay, self._settings = overlay, settings
+        self._router = router = Router(settings.limits)
+        self._responders: dict[str, tuple[type[Message], Callable[[Any, bytes], bytes | None]]] = {}
+        self._asking: dict[bytes, tuple[OnReply, asyncio.Event]] = {}
+        switchboard.on(Flood, self._from_neighbour(lambda peer, flood: router.flood(peer, flood, time.monotonic())))
+        switchboard.on(Reply, self._from_neighbour(router.reply))
+        switchboard.on(Done, self._from_neighbour(router.done))
+        overlay.on_arrival.append(lambda link: router.add(link.peer))
+        overlay.on_departure.append(lambda peer: self._perform(router.remove(peer)))
+
+    def answer(self, topic: type[M], responder: Callable[[M, bytes], bytes | None]) -> None:
+        """`responder` gets the flooded message and the flood's id, and returns the reply, if any."""
+        self._responders[topic.kind()] = topic, responder
+
+    async def ask(self, message: Message, on_reply: OnReply) -> None:
+        """Flood `message`, and return once every peer in reach has answered or the time is up."""
+        flood, finished = flood_of(message, self._settings.network.ttl), asyncio.Event()
+        self._asking[flood.id] = on_reply, finished
+        try:
+            self._perform(self._router.start(flood, time.monotonic()))
+            await nap(finished, self._settings.network.flood_wait)
+        finally:
+            del self._asking[flood.id]
+
+    def _from_neighbour(self, route: Callable[[bytes, M], Iterable[Event]]) -> Callable[[Link, M], None]:
+        def handle(link: Link, message: M) -> None:
+            if self._overlay.is_neighbour(link):
+                self._perform(route(link.peer, message))
+
+        return handle
+
+    def _perform(self, events: Iterable[Event]) -> None:
+        for event in events:
+            try:
+                match event:
+                    case Send(to, message):
+                        self._send(to, message)
+                    case Answer(flood) if flood.topic in self._responders:
+                        topic, responder = self._responders[flood.topic]
+                        if body := responder(decode(flood.body, topic), flood.id):
+                            self._perform(self._router.reply(None, Reply(flood.id, body)))
+                    case Replied(reply, via) if reply.flood in self._asking:
+                        self._asking[reply.flood][0](reply.body, self._overlay.neighbours[via].scope)
+                    case Finished(flood_id) if flood_id in self._asking:
+                        self._asking[flood_id][1].set()
+            except Violation as error:
+                # The neighbour may only have relayed it, so the link stays.
+                log.debug("Dropped part of a flood: %s", error)
+
+    def _send(self, to: list[bytes], message: Flood | Reply | Done) -> None:
+        data, congested = frame(message), self._settings.limits.send_queue_bytes // 4
+        for peer in to:
+            link = self._overlay.neighbours.get(peer)
+            if link and (link.backlog < congested or isinstance(message, Done)):
+                link.send_frame(data)

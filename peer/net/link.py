@@ -1,0 +1,221 @@
+"""One encrypted, authenticated connection to another peer."""
+
+import asyncio
+import itertools
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar, cast
+
+from config import wire
+from config.errors import PeerError, Unreachable, Violation
+from config.settings import Settings
+from crypto.channel import TAG_BYTES, Handshake
+from crypto.identity import peer_id
+from peer.tasks import Tasks
+from protocol.address import Address, Contact, ip_of, scope_of
+from protocol.codec import Message, convert
+from protocol.framing import RECORD_BYTES, Frame, Splitter, frame, frames_in, pack_records, prefix
+from protocol.link import Hello, Unknown
+
+M = TypeVar("M", bound=Message)
+Handler = Callable[["Link", M], Message | Awaitable[Message] | None]
+Handlers = dict[str, tuple[type[Message], Handler[Any]]]
+
+_HANDSHAKE_BYTES = 512
+_REQUESTS_AT_ONCE = 64
+log = logging.getLogger(__name__)
+
+
+class Link(asyncio.Protocol):
+    """`greeted` is set once the handshake is done and `Hello` has come, and no handler runs before that."""
+
+    def __init__(
+        self,
+        handshake: Handshake,
+        hello: Hello,
+        settings: Settings,
+        handlers: Handlers,
+        on_greeted: Callable[["Link"], None],
+        on_closed: Callable[["Link"], None],
+    ) -> None:
+        self._handshake, self._hello, self._settings, self._handlers = handshake, hello, settings, handlers
+        self._on_greeted, self._on_closed = on_greeted, on_closed
+        self._loop = asyncio.get_running_loop()
+        self._transport: asyncio.Transport | None = None
+        self._splitter = Splitter()
+        self._unsent: list[bytes] = []
+        self._unsent_bytes = 0
+        self._writable = asyncio.Event()
+        self._writable.set()
+        self._refs = itertools.count(1)
+        self._awaited: dict[int, asyncio.Future[Frame]] = {}
+        self._tasks = Tasks()
+        self._timer = self._loop.call_later(
+            settings.network.handshake_timeout, self.close, Unreachable("the handshake took too long")
+        )
+        self.outgoing = handshake.my_turn
+        self.greeted = asyncio.Event()
+        self.peer = b""
+        self.contact = Contact(b"")
+        self.closed: PeerError | None = None
+        self.heard_at = time.monotonic()
+        self.turn = asyncio.Lock()
+        """For handlers whose large answers should be made one at a time."""
+
+    def send(self, message: Message) -> None:
+        self.send_frame(frame(message))
+
+    def send_frame(self, data: bytes) -> None:
+        if self.closed:
+            return
+        if self.backlog > self._settings.limits.send_queue_bytes:
+            self.close(Unreachable("it does not read what is sent"))
+            return
+        if not self._unsent:
+            self._loop.call_soon(self._flush)
+        self._unsent.append(data)
+        self._unsent_bytes += len(data)
+        if self._unsent_bytes >= wire.CHUNK_BYTES:
+            self._flush()
+
+    @property
+    def backlog(self) -> int:
+        return self._unsent_bytes + (self._transport.get_write_buffer_size() if self._transport else 0)
+
+    @property
+    def unanswered(self) -> int:
+        return len(self._awaited)
+
+    async def drain(self) -> None:
+        await self._writable.wait()
+        if self.closed:
+            raise Unreachable(str(self.closed))
+
+    async def request(self, message: Message, wanted: type[M], timeout: float | None = None) -> M:
+        if self.closed:
+            raise Unreachable(str(self.closed))
+        ref = next(self._refs)
+        future = self._awaited[ref] = self._loop.create_future()
+        self.send_frame(frame(message, ref))
+        try:
+            async with asyncio.timeout(timeout or self._settings.network.request_timeout):
+                answer = await future
+        except TimeoutError:
+            raise Unreachable("it did not answer in time") from None
+        finally:
+            del self._awaited[ref]
+        if answer.kind != wanted.kind():
+            raise Unreachable(f"it does not serve {message.kind()}")
+        return convert(answer.body, wanted)
+
+    def close(self, reason: PeerError | None = None) -> None:
+        if self.closed:
+            return
+        self.closed = reason or Unreachable("the link was closed")
+        self._timer.cancel()
+        self._tasks.cancel()
+        if self._transport:
+            if not reason:
+                self._flush()
+            self._transport.abort()
+        for future in self._awaited.values():
+            if not future.done():
+                future.set_exception(Unreachable(str(self.closed)))
+        self._writable.set()
+        self.greeted.set()
+        # Not at once: whoever closed the link may be halfway through its own list of them.
+        self._loop.call_soon(self._on_closed, self)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        remote = transport.get_extra_info("peername")
+        if self.closed or not remote or not (ip := ip_of(remote[0])):
+            self.close()
+            self._transport.abort()
+            return
+        self.host, self.scope = str(ip), scope_of(ip)
+        self.local_host = str(ip_of(transport.get_extra_info("sockname")[0]))
+        self._shake()
+
+    def data_received(self, data: bytes) -> None:
+        self._splitter.feed(data)
+        try:
+            while not self.closed:
+                limit = RECORD_BYTES + TAG_BYTES if self.peer else _HANDSHAKE_BYTES
+                if (record := self._splitter.next(limit)) is None:
+                    break
+                if self._handshake.finished:
+                    self.heard_at = time.monotonic()
+                    for received in frames_in(self._receiving.decrypt(record)):
+                        self._dispatch(received)
+                else:
+                    self._handshake.read(record)
+                    self._shake()
+        except PeerError as error:
+            log.log(logging.INFO if self.peer else logging.DEBUG, "Closing the link to %s: %s", self.host, error)
+            self.close(error)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.close(Unreachable("it hung up" if self.peer else "it hung up: another network, or a wrong secret"))
+
+    def pause_writing(self) -> None:
+        self._writable.clear()
+
+    def resume_writing(self) -> None:
+        self._writable.set()
+
+    def _shake(self) -> None:
+        assert self._transport
+        if self._handshake.my_turn and not self._handshake.finished:
+            message = self._handshake.write()
+            self._transport.write(prefix(message) + message)
+        if self._handshake.finished:
+            self._sending, self._receiving = self._handshake.ciphers()
+            self.send(self._hello)
+            self._flush()
+
+    def _flush(self) -> None:
+        frames, self._unsent, self._unsent_bytes = self._unsent, [], 0
+        if frames and self._transport and not self._transport.is_closing():
+            for plaintext in pack_records(frames):
+                record = self._sending.encrypt(plaintext)
+                self._transport.writelines((prefix(record), record))
+
+    def _dispatch(self, received: Frame) -> None:
+        if self.closed:
+            return
+        if not self.peer:
+            self._greet(received)
+        elif received.ref < 0:
+            if (future := self._awaited.get(-received.ref)) and not future.done():
+                future.set_result(received)
+        elif received.kind in self._handlers:
+            wanted, handler = self._handlers[received.kind]
+            if len(self._tasks) >= _REQUESTS_AT_ONCE:
+                raise Violation("too many requests at once")
+            answer = handler(self, convert(received.body, wanted))
+            if isinstance(answer, Message):
+                self.send_frame(frame(answer, -received.ref))
+            elif answer:
+                self._tasks.start(self._answer_later(answer, received.ref))
+        elif received.ref:
+            self.send_frame(frame(Unknown(), -received.ref))
+
+    async def _answer_later(self, answer: Awaitable[Message], ref: int) -> None:
+        self.send_frame(frame(await answer, -ref))
+
+    def _greet(self, received: Frame) -> None:
+        if received.kind != Hello.kind():
+            raise Violation("it did not say hello")
+        hello = convert(received.body, Hello)
+        if not hello.oldest <= wire.VERSION <= hello.version:
+            raise Unreachable(f"it speaks protocol versions {hello.oldest} to {hello.version}, not {wire.VERSION}")
+        address = hello.address
+        if address and (ip := ip_of(address.host)) and ip.is_unspecified:
+            address = Address(self.host, address.port)
+        self.peer = peer_id(self._handshake.remote_key)
+        self.contact = Contact(self.peer, address, hello.name)
+        self._timer.cancel()
+        self._on_greeted(self)
+        self.greeted.set()

@@ -1,0 +1,183 @@
+"""The neighbours: finding them, keeping them alive, and replacing those that go."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from config import wire
+from config.errors import PeerError, Unreachable
+from config.settings import Settings
+from peer.net.addressbook import AddressBook
+from peer.net.link import Link
+from peer.net.switchboard import Switchboard
+from peer.tasks import Tasks, nap
+from protocol.address import Address, Contact, Scope
+from protocol.bounded import Recent
+from protocol.codec import Message
+from protocol.framing import frame
+from protocol.link import AskContacts, Contacts, Join, Joined, Ping
+
+log = logging.getLogger(__name__)
+
+
+class Overlay:
+    def __init__(
+        self,
+        switchboard: Switchboard,
+        book: AddressBook,
+        invited_by: Sequence[Address],
+        settings: Settings,
+        tasks: Tasks,
+    ) -> None:
+        self._switchboard, self._book, self._settings, self._tasks = (
+            switchboard,
+            book,
+            settings.network,
+            tasks,
+        )
+        self._invited_by = invited_by if settings.network.discover else invited_by[:1]
+        self._dialling: set[bytes | None] = set()
+        self._backoff = Recent[bytes | None, tuple[float, float]](settings.limits.known_peers)
+        """The last pause and its end, by peer. None stands for the addresses in the invite."""
+        self._wake = asyncio.Event()
+        self.neighbours = switchboard.neighbours
+        self.on_arrival: list[Callable[[Link], None]] = []
+        self.on_departure: list[Callable[[bytes], None]] = []
+        switchboard.on(Join, self._on_join)
+        switchboard.on(AskContacts, self._on_ask_contacts)
+        switchboard.on_closed.append(self._drop)
+
+    def start(self) -> None:
+        self._tasks.start(self._maintain())
+        self._tasks.start(self._keep_alive())
+
+    def is_neighbour(self, link: Link) -> bool:
+        return self.neighbours.get(link.peer) is link
+
+    def tell_all(self, message: Message) -> None:
+        data = frame(message)
+        for link in self.neighbours.values():
+            link.send_frame(data)
+
+    async def enter(self) -> None:
+        """Link to the first address in the invite that answers."""
+        failures = []
+        for address in self._invited_by:
+            try:
+                # The user gave the invite, so its addresses may be as close as loopback.
+                link = await self._switchboard.dial(address, Scope.LOOPBACK, None)
+                self._book.learn(Contact(link.peer, address, link.contact.name), Scope.LOOPBACK)
+                return await self._propose(link)
+            except PeerError as error:
+                failures.append(f"{address}: {error}")
+        raise Unreachable(failures[0] if failures else "the invite has no address")
+
+    async def _maintain(self) -> None:
+        while True:
+            now = time.monotonic()
+            wanted = self._settings.neighbours - len(self.neighbours) - len(self._dialling)
+            for peer in self._candidates(now)[: max(wanted, 0)]:
+                self._dialling.add(peer)
+                self._tasks.start(self._court(peer))
+            rests = [until - now for _, until in self._backoff.values() if until > now]
+            await nap(self._wake, min(rests, default=None))
+
+    def _candidates(self, now: float) -> list[bytes | None]:
+        known = [k for k in self._book if k.contact.address and (k.was_neighbour or self._settings.discover)]
+        known.sort(key=lambda k: (k.failures, not k.was_neighbour, random.random()))
+        peers: list[bytes | None] = [k.contact.id for k in known if k.contact.id not in self.neighbours]
+        if self._invited_by and not self.neighbours:
+            peers.insert(0, None)
+        return [peer for peer in peers if peer not in self._dialling and self._backoff.get(peer, (0, 0))[1] <= now]
+
+    async def _court(self, peer: bytes | None) -> None:
+        try:
+            await (self._propose(await self._switchboard.call(peer)) if peer else self.enter())
+        except PeerError as error:
+            log.debug("Cannot link to %s: %s", peer.hex()[:8] if peer else "the inviter", error)
+        finally:
+            # Also after a success, or a peer that accepts and hangs up would be redialled without pause.
+            pause = self._backoff.get(peer, (self._settings.retry_first / 2, 0))[0] * 2
+            pause = min(pause, self._settings.retry_longest)
+            self._backoff[peer] = pause, time.monotonic() + pause * random.uniform(0.75, 1.25)
+            self._dialling.discard(peer)
+            self._wake.set()
+
+    async def _propose(self, link: Link) -> None:
+        """Even a peer with no room gives contacts, so a full inviter still leads into the network."""
+        try:
+            await self._ask_contacts(link)
+            # What the other side sends to a new neighbour can share a record with its consent.
+            if self._adopt(link) and not (await link.request(Join(), Joined)).accepted:
+                link.close()
+        except PeerError:
+            link.close()
+            raise
+
+    def _on_join(self, link: Link, join: Join) -> Joined:
+        return Joined(self.is_neighbour(link) or self._adopt(link))
+
+    def _adopt(self, link: Link) -> bool:
+        if rival := self.neighbours.get(link.peer):
+            # When two peers dial each other at once, both keep the link that the lower id dialled.
+            preferred = link.outgoing == (self._switchboard.me().id < link.peer)
+            if not rival.closed and rival.outgoing != link.outgoing and not preferred:
+                return self._refuse(link)
+            rival.close()
+            self._drop(rival)
+        if link.closed or len(self.neighbours) >= self._settings.max_neighbours:
+            return self._refuse(link)
+        self.neighbours[link.peer] = link
+        # An address that this peer has just dialled is better than the one that the other side believes in.
+        known = self._book.get(link.peer)
+        address = known.contact.address if known and link.outgoing else link.contact.address
+        self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
+        self._book.befriend(link.peer)
+        log.info("New neighbour %s at %s", link.peer.hex()[:8], link.host)
+        # Not at once, so that nothing meant for neighbours overtakes the `Join` or its answer.
+        asyncio.get_running_loop().call_soon(self._announce, link)
+        return True
+
+    def _refuse(self, link: Link) -> bool:
+        if link.outgoing:
+            link.close()
+        return False
+
+    def _announce(self, link: Link) -> None:
+        if self.is_neighbour(link):
+            for listener in self.on_arrival:
+                listener(link)
+
+    def _drop(self, link: Link) -> None:
+        if self.is_neighbour(link):
+            del self.neighbours[link.peer]
+            log.info("Lost neighbour %s: %s", link.peer.hex()[:8], link.closed)
+            for listener in self.on_departure:
+                listener(link.peer)
+            self._wake.set()
+
+    def _on_ask_contacts(self, link: Link, request: AskContacts) -> Contacts:
+        known = [k.contact for k in self._book if k.was_neighbour and not k.failures and k.contact.id != link.peer]
+        known.sort(key=lambda contact: (contact.id not in self.neighbours, random.random()))
+        return Contacts(known[: wire.CONTACTS_PER_MESSAGE])
+
+    async def _ask_contacts(self, link: Link) -> None:
+        for contact in (await link.request(AskContacts(), Contacts)).contacts:
+            self._book.learn(contact, link.scope, hearsay=True)
+        self._wake.set()
+
+    async def _keep_alive(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.keepalive)
+            self.tell_all(Ping())
+            for peer in self.neighbours:
+                self._backoff.pop(peer, None)
+            if 0 < len(self.neighbours) < self._settings.neighbours:
+                self._tasks.start(self._ask_around())
+
+    async def _ask_around(self) -> None:
+        with suppress(PeerError, IndexError):
+            await self._ask_contacts(random.choice(list(self.neighbours.values())))

@@ -1,0 +1,95 @@
+"""Builds the parts of a peer and connects them. It holds no logic of its own."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from config.layers import InForce
+from crypto.identity import Identity
+from peer.answering import Answering
+from peer.conduct import Conduct
+from peer.database import Database
+from peer.files.downloads import Downloads
+from peer.files.library import Library
+from peer.files.uploads import Uploads
+from peer.home import Home
+from peer.membership import Enrolment, Membership
+from peer.net.addressbook import AddressBook
+from peer.net.directory import Directory
+from peer.net.floods import Floods
+from peer.net.overlay import Overlay
+from peer.net.switchboard import Switchboard
+from peer.search import Searcher
+from peer.tasks import Tasks
+from peer.trust.epochs import Epochs
+from peer.trust.poller import Poller
+from peer.trust.ratings import Ratings
+from peer.trust.scores import Scores
+from protocol.charter import Charter
+from protocol.epoch.member import Member, Memory
+from protocol.signing import Notary
+from reputation.ledger import Ledger
+from reputation.models import make_model
+
+MakeConduct = Callable[[Library, Ledger, Notary], Conduct]
+
+
+class Node:
+    def __init__(
+        self,
+        home: Home,
+        in_force: InForce,
+        identity: Identity,
+        enrolment: Enrolment,
+        database: Database,
+        make_conduct: MakeConduct,
+    ) -> None:
+        self.home, self.in_force = home, in_force
+        self.settings = settings = in_force.settings
+        self.notary = notary = Notary(identity, enrolment.invite.network)
+        self._tasks = tasks = Tasks()
+
+        self.ledger = ledger = database.ledger(settings)
+        self.model = model = make_model(settings, ledger)
+        self.library = library = Library(database, home.folder, settings.sharing, tasks)
+        conduct = make_conduct(library, ledger, notary)
+
+        self.book = book = AddressBook(database, identity.id, settings.limits.known_peers)
+        self.switchboard = switchboard = Switchboard(
+            identity, enrolment.invite, enrolment.name, settings, book, ledger.blocked
+        )
+        self.overlay = overlay = Overlay(switchboard, book, enrolment.invite.addresses, settings, tasks)
+        self.membership = Membership(enrolment, notary, database, switchboard, overlay)
+        floods = Floods(switchboard, overlay, settings)
+        directory = Directory(notary, switchboard, floods, book)
+
+        memory = database.get("state", b"epoch", Memory) or Memory()
+        self.member = member = Member(notary, settings, self._charter, conduct.row, memory)
+        self.epochs = Epochs(member, conduct, switchboard, overlay, directory, book, database, settings, tasks)
+        self.scores = Scores(member, notary, switchboard, self._charter, database, settings)
+
+        self.poller = Poller(notary, floods, switchboard, model, self.scores, settings)
+        self.searcher = Searcher(notary, floods, self.poller, ledger, book, settings.limits)
+        self.ratings = Ratings(database, model)
+        self.downloads = Downloads(
+            database, self.searcher, self.ratings, library, model, switchboard, overlay, settings, tasks
+        )
+        self.uploads = Uploads(conduct, switchboard, self.poller.standing, settings)
+        Answering(conduct, notary, switchboard, floods, settings)
+
+    def _charter(self) -> Charter:
+        return self.membership.charter
+
+    @asynccontextmanager
+    async def running(self, *, newcomer: bool) -> AsyncIterator[None]:
+        """A newcomer must get into the network before it counts as running."""
+        async with self.switchboard.serving():
+            try:
+                if newcomer:
+                    await self.overlay.enter()
+                self.membership.save()
+                for part in (self.overlay, self.library, self.downloads, self.epochs):
+                    part.start()
+                yield
+            finally:
+                await self._tasks.close()
+                self.scores.save()

@@ -1,0 +1,122 @@
+"""A search from the asking side: flood the query, group the hits, poll on them, and rank."""
+
+import secrets
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from config import wire
+from config.errors import UsageError
+from config.settings import Limits
+from peer.net.addressbook import AddressBook
+from peer.net.floods import Floods
+from peer.trust.poller import Poller, Survey
+from protocol.address import Scope
+from protocol.bounded import Recent
+from protocol.flood import flood_of
+from protocol.query import Hits, Query, Source
+from protocol.signing import Notary
+from reputation import names
+from reputation.ledger import Ledger
+from reputation.models.base import Score
+
+Sources = Mapping[bytes, Source]
+OnHit = Callable[[bytes, Sources], None]
+
+
+class Sighting(Struct, frozen=True):
+    """A file as it was last offered."""
+
+    file: bytes
+    name: str
+    size: int
+    words: str
+    """What it was found by. Later polls on it use the same words, so that they hear the same votes."""
+    offered: list[bytes] = []
+    """The sources that gave it this name."""
+
+
+class Result(NamedTuple):
+    sighting: Sighting
+    sources: Sources
+    survey: Survey
+
+    @property
+    def score(self) -> Score:
+        return self.survey.assessment.scores[self.sighting.file]
+
+
+def words_of(name: str) -> str:
+    """The words that find a file of this name, as many as fit in a query."""
+    return " ".join(names.words(name)).encode()[: wire.QUERY_BYTES].decode(errors="ignore")
+
+
+class Searcher:
+    def __init__(
+        self,
+        notary: Notary,
+        floods: Floods,
+        poller: Poller,
+        ledger: Ledger,
+        book: AddressBook,
+        limits: Limits,
+    ) -> None:
+        self._notary, self._floods, self._poller = notary, floods, poller
+        self._ledger, self._book, self._limits = ledger, book, limits
+        self.seen = Recent[bytes, Sighting](limits.files_remembered)
+
+    async def search(
+        self, words: str, min_bandwidth: int = 0, on_hit: OnHit | None = None
+    ) -> tuple[list[Result], Survey]:
+        """The files found, best first."""
+        if not names.words(words):
+            raise UsageError("There is nothing to search for. Give at least one word of the file's name.")
+        if len(words.encode()) > wire.QUERY_BYTES:
+            raise UsageError(f"A search can be {wire.QUERY_BYTES} bytes long at most. Use fewer words.")
+        files = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
+        # A poll has room for only so many subjects. Those that known peers offer go first.
+        known_first = sorted(files, key=lambda file: -max(map(self._poller.standing, files[file])))
+        survey = await self._poller.survey(words, {file: list(files[file]) for file in known_first})
+        scores, results = survey.assessment.scores, []
+        for file in survey.assessment.ranked_files():
+            sighting = self.seen[file] = _sight(files[file], words, lambda peer: scores[peer].value)
+            results.append(Result(sighting, files[file], survey))
+        return results, survey
+
+    async def discover(self, prefix: str) -> list[Sighting]:
+        """The files on offer whose ids start so."""
+        files = await self._flood(Query(secrets.token_bytes(16), file=prefix))
+        return [_sight(sources, None, self._poller.standing) for sources in files.values()]
+
+    async def refresh(self, sighting: Sighting) -> Result:
+        """A known file's sources and score as they are now."""
+        file, name = sighting.file, sighting.name
+        sources = (await self._flood(Query(secrets.token_bytes(16), file=file.hex()))).get(file, {})
+        offered = list(dict.fromkeys([*sighting.offered, *_offering(sources, name)]))
+        sighting = self.seen[file] = Sighting(file, name, sighting.size, sighting.words, offered)
+        return Result(sighting, sources, await self._poller.survey(sighting.words, {file: list(sources)}))
+
+    async def _flood(self, query: Query, on_hit: OnHit | None = None) -> dict[bytes, dict[bytes, Source]]:
+        hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._poller.knows)
+
+        def collect(reply: bytes, via: Scope) -> None:
+            for file in hits.add(reply, via, self._ledger.blocked):
+                self._book.learn(next(reversed(hits.files[file].values())).contact, via)
+                if on_hit:
+                    on_hit(file, hits.files[file])
+
+        await self._floods.ask(query, collect)
+        return hits.files
+
+
+def _sight(sources: Sources, words: str | None, merit: Callable[[bytes], float]) -> Sighting:
+    """Sources may differ on a file's name. The best of them is believed, and among equals the most."""
+    givers = Counter(source.offer.name for source in sources.values())
+    offer = max(sources.values(), key=lambda source: (merit(source.contact.id), givers[source.offer.name])).offer
+    return Sighting(offer.file, offer.name, offer.size, words or words_of(offer.name), _offering(sources, offer.name))
+
+
+def _offering(sources: Sources, name: str) -> list[bytes]:
+    return [peer for peer, source in sources.items() if names.words(source.offer.name) == names.words(name)]

@@ -1,0 +1,1 @@
+"""Polls, ratings and global trust, run over real links."""

@@ -1,0 +1,162 @@
+"""Drives this peer's part in epochs with real links and clocks."""
+
+import asyncio
+import logging
+import random
+import time
+from contextlib import suppress
+
+from config.errors import PeerError, VouchdError
+from config.settings import Settings
+from peer.conduct import Conduct
+from peer.database import Database
+from peer.net.addressbook import AddressBook
+from peer.net.directory import Directory
+from peer.net.link import Link
+from peer.net.overlay import Overlay
+from peer.net.switchboard import Switchboard
+from peer.tasks import Tasks, nap
+from peer.trust.courier import Courier
+from protocol.address import Contact
+from protocol.epoch.member import Event, Failed, Member, Moment, Post
+from protocol.epoch.messages import Letter, News
+
+log = logging.getLogger(__name__)
+
+
+def _moment() -> Moment:
+    return Moment(time.monotonic(), time.time())
+
+
+class Epochs:
+    def __init__(
+        self,
+        member: Member,
+        conduct: Conduct,
+        switchboard: Switchboard,
+        overlay: Overlay,
+        directory: Directory,
+        book: AddressBook,
+        database: Database,
+        settings: Settings,
+        tasks: Tasks,
+    ) -> None:
+        self._member, self._conduct, self._switchboard, self._overlay = member, conduct, switchboard, overlay
+        self._directory, self._book, self._database = directory, book, database
+        self._settings, self._tasks = settings.epochs, tasks
+        self._courier = Courier(switchboard, self._on_letter, member.is_manager, settings.limits, tasks)
+        self._rng = random.SystemRandom()
+        self._opening = asyncio.Lock()
+        self._attempt: asyncio.Future[str | None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._wake = asyncio.Event()
+        self._news_at = time.monotonic()
+        switchboard.on(News, self._on_news)
+        overlay.on_arrival.append(lambda link: link.send(member.news()))
+
+    def start(self) -> None:
+        self._tasks.start(self._take_turns())
+
+    async def run_now(self) -> None:
+        """Open an epoch and wait for it, running it again without the managers that spoiled it."""
+        if self._member.pause() is None:
+            raise VouchdError("Only a pre-trusted peer can run an epoch. `vouchd trust` marks those that are.")
+        async with self._opening:
+            for _ in range(self._settings.attempts):
+                if not (failure := await self._try_once()):
+                    return
+                log.warning("An epoch failed: %s", failure)
+        raise VouchdError(f"The epoch failed: {failure}. The last scores stay in force.")
+
+    async def _take_turns(self) -> None:
+        if summary := self._member.summary:
+            # After a restart the epoch may be overdue, but first there must be time to hear of a newer one.
+            overdue = self._settings.interval - self._settings.step_in
+            self._news_at -= max(0, min(time.time() - summary.time, overdue))
+        while True:
+            pause = self._member.pause()
+            left = self._settings.step_in if pause is None else self._news_at + pause - time.monotonic()
+            if left > 0 or self._opening.locked():
+                await nap(self._wake, left if left > 0 else self._settings.step_in)
+            else:
+                with suppress(VouchdError):
+                    await self.run_now()
+                self._news_at = time.monotonic()
+
+    async def _try_once(self) -> str | None:
+        roster = await self._roster()
+        attempt = self._attempt = asyncio.get_running_loop().create_future()
+        self._perform(self._member.open(self._switchboard.me(), roster, self._rng, _moment()))
+        await asyncio.wait([attempt], timeout=self._settings.deadline + self._settings.patience)
+        return attempt.result() if attempt.done() else "another opener took over, and did not finish"
+
+    async def _roster(self) -> list[Contact]:
+        candidates, size, me = (
+            self._member.candidates(self._rng),
+            self._settings.roster,
+            self._switchboard.me(),
+        )
+        await self._directory.locate({p for p in candidates if p != me.id and p not in self._overlay.neighbours})
+        roster: list[Contact] = []
+        while candidates and (room := size - len(roster)):
+            wave, candidates = candidates[:room], candidates[room:]
+            roster += filter(None, await asyncio.gather(*map(self._reach, wave)))
+        return roster or [me]
+
+    async def _reach(self, peer: bytes) -> Contact | None:
+        """A manager must take calls, so a link that the candidate dialled does not count."""
+        if peer == (me := self._switchboard.me()).id:
+            return me
+        try:
+            async with asyncio.timeout(self._settings.patience):
+                (await self._switchboard.call(peer)).close()
+        except (PeerError, TimeoutError):
+            return None
+        return known.contact if (known := self._book.get(peer)) else None
+
+    def _on_news(self, link: Link, news: News) -> None:
+        if not self._overlay.is_neighbour(link):
+            return
+        events = self._member.hear(news, _moment())
+        if any(isinstance(event, News) for event in events):
+            for opening in self._member.openings():
+                stale = time.time() > opening.time + opening.deadline
+                for contact in (opening.opener, *opening.roster):
+                    self._book.learn(contact, link.scope, hearsay=stale or contact.id in self._overlay.neighbours)
+        self._perform(events)
+
+    def _on_letter(self, sender: bytes, letter: Letter, size: int) -> None:
+        self._perform(self._member.receive(sender, letter, size, _moment()))
+
+    def _on_timer(self) -> None:
+        self._perform(self._member.tick(_moment()))
+
+    def _perform(self, events: list[Event]) -> None:
+        for event in events:
+            match event:
+                case Post(to, letter):
+                    if reported := self._conduct.report(to, letter):
+                        self._courier.post(to, reported)
+                case Failed(reason):
+                    self._end_attempt(reason)
+                case News():
+                    self._spread(event)
+        if self._timer:
+            self._timer.cancel()
+        if (wake_at := self._member.wake_at) is not None:
+            self._timer = asyncio.get_running_loop().call_later(max(wake_at - time.monotonic(), 0.001), self._on_timer)
+
+    def _spread(self, news: News) -> None:
+        self._database.put("state", b"epoch", self._member.memory)
+        self._overlay.tell_all(news)
+        self._news_at = time.monotonic()
+        self._wake.set()
+        if news.summary and (summary := self._member.summary):
+            opening = summary.opening
+            log.info("Epoch %d: %d managers, %d rounds", opening.epoch.number, len(opening.roster), summary.rounds)
+            if not self._member.unfinished:
+                self._end_attempt(None)
+
+    def _end_attempt(self, failure: str | None) -> None:
+        if self._attempt and not self._attempt.done():
+            self._attempt.set_result(failure)

@@ -1,0 +1,46 @@
+"""Keeps each dealing on disk until it is rated, which may be days and restarts later."""
+
+import time
+from collections.abc import Callable
+
+from peer.database import Database
+from peer.search import Sighting, words_of
+from reputation.dealing import Dealing, blame_chunk, settle
+from reputation.experience import Rating
+from reputation.models.base import Model, Testimony
+
+
+def _key(file: bytes, name: str) -> bytes:
+    return file + words_of(name).encode()
+
+
+class Ratings:
+    def __init__(self, database: Database, model: Model) -> None:
+        self._database, self._model = database, model
+        self.on_rated: list[Callable[[bytes], None]] = []
+
+    def dealing(self, sighting: Sighting) -> Dealing:
+        dealing = self._database.get("dealings", _key(sighting.file, sighting.name), Dealing)
+        dealing = dealing or Dealing(sighting.file, sighting.name)
+        dealing.offered.update(sighting.offered)
+        return dealing
+
+    def served(self, dealing: Dealing, source: bytes, testimony: Testimony) -> None:
+        dealing.served.add(source)
+        dealing.testimonies[source] = testimony
+        self._save(dealing)
+
+    def bad_chunk(self, dealing: Dealing, source: bytes, testimony: Testimony) -> None:
+        with self._database.transaction():
+            blame_chunk(dealing, source, testimony, self._model, time.time())
+            self._save(dealing)
+
+    def rate(self, sighting: Sighting, rating: Rating) -> None:
+        with self._database.transaction():
+            settle(dealing := self.dealing(sighting), rating, self._model, time.time())
+            self._save(dealing)
+        for listener in self.on_rated:
+            listener(sighting.file)
+
+    def _save(self, dealing: Dealing) -> None:
+        self._database.put("dealings", _key(dealing.file, dealing.name), dealing)

@@ -1,0 +1,28 @@
+"""Dishonest conduct for real daemons."""
+
+import time
+from collections.abc import Collection, Mapping
+
+from peer.conduct import Conduct
+from peer.files.library import Library
+from protocol.poll import Poll
+from protocol.signing import Notary
+from reputation import votes
+from reputation.experience import Experience
+from reputation.ledger import Ledger
+
+
+class Colluder(Conduct):
+    """Praises its allies and whatever it shares, slanders everything else, and trusts only its allies."""
+
+    def __init__(self, allies: Collection[bytes], library: Library, ledger: Ledger, notary: Notary) -> None:
+        super().__init__(library, ledger, notary)
+        self._allies = allies
+
+    def votes(self, poll: Poll) -> bytes:
+        now = time.time()
+        praised = [subject in self._allies or self.manifest(subject) is not None for subject in poll.subjects]
+        return votes.pack([Experience(float(good), 1, 0, good, now) for good in praised], now)
+
+    def row(self) -> Mapping[bytes, float]:
+        return dict.fromkeys(self._allies, 1.0)

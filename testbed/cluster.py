@@ -1,0 +1,132 @@
+"""Real daemons on loopback, each a process with a home of its own."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from types import TracebackType
+from typing import Self, TypeVar
+
+from config.errors import VouchdError
+from config.layers import Assignment
+from crypto.identity import Identity
+from peer import daemon
+from peer.cli.client import Client, Json
+from peer.conduct import Conduct
+from peer.home import Home
+from peer.node import MakeConduct
+
+T = TypeVar("T")
+Settings = Mapping[str, object]
+
+# Daemons are forked from a process that has done their imports, which saves a second or two each.
+_processes = multiprocessing.get_context("forkserver")
+_processes.set_forkserver_preload([__name__, "testbed.attackers", "uvloop", "watchfiles"])
+
+
+def wait_for(condition: Callable[[], T], what: str, timeout: float = 60) -> T:
+    until = time.monotonic() + timeout
+    while not (met := condition()):
+        if time.monotonic() > until:
+            raise VouchdError(f"Gave up waiting for {what}.")
+        time.sleep(0.03)
+    return met
+
+
+class Daemon:
+    """Its identity exists before it runs, so that colluders can be told each other's ids."""
+
+    def __init__(self, folder: Path, settings: Settings) -> None:
+        self.name = folder.name
+        self.home, self.shared = Home(folder / "home"), folder / "shared"
+        for made in (self.home.folder, self.shared):
+            made.mkdir(parents=True)
+        self.identity = Identity(bytes.fromhex(self.home.secret(self.home.identity, lambda: os.urandom(32).hex())))
+        self.id = self.identity.id.hex()
+        self.settings = {"network.listen": "127.0.0.1:0", "daemon.name": self.name, **settings}
+        self.conduct: MakeConduct = Conduct
+        self.client = Client(self.home)
+        self.process: BaseProcess | None = None
+
+    def start(self, join: "Daemon | str | None" = None, *, closed: bool = False) -> Self:
+        invite = join.client.get("invite")["invite"] if isinstance(join, Daemon) else join
+        flags = [Assignment(key, value, "testbed") for key, value in self.settings.items()]
+        launch = daemon.Launch(self.home, flags, invite, closed, [self.shared], True, self.conduct)
+        ours, theirs = _processes.Pipe(duplex=False)
+        self.process = _processes.Process(target=_run, args=(launch, theirs), name=self.name)
+        self.process.start()
+        theirs.close()
+        with ours, suppress(EOFError):
+            if not (failure := ours.recv()):
+                return self
+            raise VouchdError(failure)
+        raise VouchdError(f"{self.name} died while starting.")
+
+    def status(self) -> Json:
+        return self.client.get("status")
+
+    def offer(self, name: str, content: bytes) -> None:
+        """Share a file, and return once it can be found."""
+        before = self.status()["shared_files"]
+        (self.shared / name).write_bytes(content)
+        self.client.post("share", folder=str(self.shared))
+        wait_for(
+            lambda: (now := self.status())["shared_files"] > before and not now["indexing"],
+            f"{name} to be indexed",
+        )
+
+    def send(self, number: int) -> None:
+        if self.process and self.process.pid and self.process.is_alive():
+            os.kill(self.process.pid, number)
+
+    def stop(self, number: int = signal.SIGTERM) -> int | None:
+        self.send(number)
+        if not self.process:
+            return None
+        self.process.join(20)
+        self.send(signal.SIGKILL)
+        self.process.join()
+        return self.process.exitcode
+
+
+class Cluster:
+    """Stops all its daemons on leaving its `with` block."""
+
+    def __init__(self, folder: Path, settings: Settings | None = None) -> None:
+        self._folder, self._settings = folder, settings or {}
+        self.daemons: list[Daemon] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        for member in self.daemons:
+            member.send(signal.SIGTERM)
+        for member in self.daemons:
+            member.stop(0)
+
+    def add(self, name: str, settings: Settings | None = None) -> Daemon:
+        self.daemons.append(Daemon(self._folder / name, {**self._settings, **(settings or {})}))
+        return self.daemons[-1]
+
+
+def _run(launch: daemon.Launch, report: Connection) -> None:
+    # In a session of its own, a daemon is spared the Ctrl-C meant for the shell.
+    os.setsid()
+    threading.Thread(target=_stop_when_orphaned, daemon=True).start()
+    try:
+        daemon.run(launch, lambda: report.send(None))
+    except VouchdError as error:
+        report.send(str(error))
+
+
+def _stop_when_orphaned() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)

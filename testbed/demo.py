@@ -1,0 +1,86 @@
+"""Ten real daemons, four of which serve a decoy and lie about it, and a shell on one of the others."""
+
+import random
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from config.errors import VouchdError
+from peer.cli.screen import say
+from peer.cli.shell import PROMPT, Shell
+from testbed.attackers import Colluder
+from testbed.cluster import Cluster, Daemon, wait_for
+
+WANTED = "Night Sky Atlas.txt"
+_OWN_FILES = {
+    "alder": "Tide Tables.txt",
+    "birch": "Café Recipes.txt",
+    "cedar": "Bird Songs of the North.txt",
+    "elm": "Night Trains Timetable.txt",
+    "fir": "Knots and Hitches.txt",
+}
+_SCRIPT = ("search sky atlas", "why 2", "get 1", "rate 1 good")
+_HINT = "Try `search sky atlas`, then `why 2` and `get 1`. `help` lists the rest, and `quit` stops all ten peers."
+
+
+def demo() -> None:
+    with (
+        tempfile.TemporaryDirectory(prefix="vouchd-") as folder,
+        Cluster(Path(folder), {"epochs.row_window": 1, "network.neighbours": 4}) as cluster,
+    ):
+        shell = Shell(build(cluster).home)
+        print()
+        if sys.stdin.isatty() and sys.stdout.isatty():
+            shell.run(_HINT)
+            return
+        for line in _SCRIPT:
+            say(PROMPT + line, style="bold")
+            if shell.execute(line):
+                raise VouchdError(f"The demo failed at `{line}`.")
+            print()
+
+
+def build(cluster: Cluster) -> Daemon:
+    """Start the network and give it a history. Returns the user's peer, which has yet to see either atlas."""
+    say("Starting ten peers on loopback. Four of them serve a decoy and lie about it.")
+    honest, you = [cluster.add(name) for name in _OWN_FILES], cluster.add("you")
+    liars = [cluster.add(f"liar-{number}") for number in range(1, 5)]
+    for liar in liars:
+        liar.conduct = partial(Colluder, {ally.identity.id for ally in liars})
+        (liar.shared / WANTED).write_bytes(_text("BUY NOW! This is not the atlas.", 2_500_000))
+    for peer in honest:
+        (peer.shared / _OWN_FILES[peer.name]).write_bytes(_text(_OWN_FILES[peer.name], 200_000))
+    for peer in honest[:2]:
+        (peer.shared / WANTED).write_bytes(_text("The Night Sky Atlas: right ascension, declination", 3_000_000))
+    founder = honest[0].start()
+    for peer in cluster.daemons[1:]:
+        peer.start(founder)
+    wait_for(lambda: not any(peer.status()["indexing"] for peer in cluster.daemons), "the shares to be indexed")
+
+    say("The honest peers download from each other and rate what they get.")
+    for turn, peer in enumerate([*honest, you]):
+        for step in (1, 2):
+            source = honest[(turn + step) % len(honest)]
+            _try(peer, _OWN_FILES[source.name], source, "good")
+    _try(honest[2], WANTED, honest[1], "good")
+    founder.client.post("rate", hash=founder.client.post("search", words=WANTED)["results"][0]["hash"], rating="good")
+    for peer, liar in zip(honest[2:], liars, strict=False):
+        _try(peer, WANTED, liar, "bad")
+
+    say("Together they compute EigenTrust.")
+    for _ in range(2):
+        epoch = founder.client.post("trust", now=True)["epoch"]
+    wait_for(lambda: you.status()["epoch"] == epoch, "the epoch's summary")
+    return you
+
+
+def _try(peer: Daemon, name: str, source: Daemon, rating: str) -> None:
+    download = peer.client.post("get", what=name, source=source.id, force=True)
+    peer.client.post("rate", hash=download["hash"], rating=rating)
+
+
+def _text(title: str, size: int) -> bytes:
+    rng = random.Random(title)
+    page = "".join(f"{rng.uniform(0, 24):7.3f} {rng.uniform(-90, 90):+8.3f}\n" for _ in range(1000))
+    return (f"{title}\n" + page * (size // len(page) + 1)).encode()[:size]

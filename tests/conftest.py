@@ -1,0 +1,27 @@
+import pytest
+from hypothesis import settings
+
+from testbed.cluster import Cluster
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+# Waits end when their condition is met, so generous limits cost nothing and a busy machine fails nothing.
+PATIENT = {
+    "network.flood_wait": 30,
+    "network.retry_first": 0.1,
+    "votes.check_timeout": 30,
+    "votes.check_budget": 60,
+    "trust.lookup_timeout": 30,
+    "epochs.row_window": 2,
+}
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """Real daemons. A traceback in any of their logs fails the test."""
+    with Cluster(tmp_path, PATIENT) as daemons:
+        yield daemons
+    for daemon in daemons.daemons:
+        if daemon.home.log.exists():
+            assert "Traceback" not in (log := daemon.home.log.read_text()), log
