@@ -76,10 +76,11 @@ def _checked(assignment: Assignment) -> object:
     if key not in _TYPES:
         raise UsageError(f"Unknown setting {key!r} ({origin}). Did you mean {_nearest(key)}?")
     wanted = _TYPES[key]
+    choice = get_origin(wanted) is Literal
     try:
-        return msgspec.convert(value, wanted, strict=False)
+        return msgspec.convert(value.lower() if choice and isinstance(value, str) else value, wanted, strict=False)
     except msgspec.ValidationError as error:
-        advice = f"Choose from {', '.join(get_args(wanted))}" if get_origin(wanted) is Literal else error
+        advice = f"Choose from {', '.join(get_args(wanted))}" if choice else error
         raise UsageError(f"{key} cannot be {value!r} ({origin}). {advice}.") from None
 
 

@@ -23,10 +23,11 @@ class Address(Struct, frozen=True, array_like=True):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        match = re.fullmatch(rf"\[?({_HOST})\]?:([0-9]{{1,5}})", text.strip())
+        # Without brackets, the last group of an IPv6 address would pass for a port.
+        match = re.fullmatch(rf"(\[{_HOST}\]|(?!.*:.*:){_HOST}):([0-9]{{1,5}})", text.strip())
         if not match or int(match[2]) > 65535:
             raise UsageError(f"{text!r} is not an address. Write HOST:PORT, such as 127.0.0.1:7470 or [::1]:7470.")
-        return cls(match[1], int(match[2]))
+        return cls(match[1].strip("[]"), int(match[2]))
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

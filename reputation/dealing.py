@@ -39,11 +39,11 @@ def settle(dealing: Dealing, rating: Rating, model: Model, now: float) -> None:
     model.ledger.rate(dealing.file, dealing.name, rating, now)
     for source in sorted(dealing.offered | dealing.served):
         before = model.ledger.judged(source, dealing.file)
-        if before == good:
-            continue
         if source in answerable[rating]:
-            model.ledger.judge(source, dealing.file, good, now)
+            outcome: bool | None = good
+        else:
+            outcome = None if good and before is False else before
+        if outcome != before:
+            model.ledger.judge(source, dealing.file, outcome, now)
             if source in dealing.testimonies:
-                model.learn(dealing.testimonies[source], good, instead_of=before)
-        elif before is not None and good:
-            model.ledger.judge(source, dealing.file, None, now)
+                model.learn(dealing.testimonies[source], outcome, instead_of=before)

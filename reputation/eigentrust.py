@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from config.errors import VouchdError
+from config.wire import ROUNDS
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -83,6 +84,7 @@ def solve(
         ]
     ).reshape(-1, 3)
     edges = Edges(entries[:, 0].astype(np.intp), entries[:, 1].astype(np.intp), entries[:, 2])
-    pretrust = np.array([peer in pretrusted for peer in peers]) / len(pretrusted)
-    trust, _ = iterate(lambda t: edges.spread(t, len(peers)), pretrust, a, epsilon, 2 * rounds_needed(a, epsilon))
+    pretrust = np.array([peer in pretrusted for peer in peers]) / len(set(pretrusted))
+    max_rounds = 2 * rounds_needed(a, epsilon) if a else ROUNDS
+    trust, _ = iterate(lambda t: edges.spread(t, len(peers)), pretrust, a, epsilon, max_rounds)
     return dict(zip(peers, trust.tolist(), strict=True))

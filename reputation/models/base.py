@@ -119,8 +119,8 @@ class Model(ABC):
         """The order in which to try sources."""
         return sorted(sources, key=lambda source: (-assessment.scores[source].value, rng.random()))
 
-    def learn(self, testimony: Testimony, good: bool, instead_of: bool | None = None) -> None:  # noqa: B027
-        """Hold an outcome against those who voted on its source. It may replace an earlier outcome."""
+    def learn(self, testimony: Testimony, good: bool | None, instead_of: bool | None = None) -> None:  # noqa: B027
+        """Hold an outcome against those who voted on its source. It may replace an earlier one; None withdraws that."""
 
     def assess(self, evidence: Evidence) -> Assessment:
         assessment = Assessment(evidence, *self.weigh(evidence))

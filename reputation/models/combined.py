@@ -16,7 +16,7 @@ from reputation.experience import DAY
 from reputation.models.base import Assessment, Evidence, Model, Score, Testimony, Verdict
 from reputation.standing import first_hand
 
-# A lone bad outcome scores exactly the limit for refusal, and a lone friend's vote must reach a verdict.
+# Common cases fall exactly on a limit: a lone bad outcome scores 0.2, and three friends of four are 0.75.
 _ROUNDING = 1e-9
 
 
@@ -53,7 +53,7 @@ class Combined(Model):
         controls = [control for control in evidence.controls if control in self.ledger.sources]
         columns = [tally.column[control] for control in controls]
         own = np.array([self.ledger.sources[control].reputation for control in controls])
-        far = np.abs(tally.reputation[:, columns] - own) > self.settings.combined.miss_distance
+        far = np.abs(tally.reputation[:, columns] - own) > self.settings.combined.miss_distance + _ROUNDING
         misses: Floats = (far & tally.cast[:, columns]).sum(axis=1)
         return misses
 
@@ -87,13 +87,13 @@ class Combined(Model):
     def _verdict(self, network: float | None, weight: float, sources: Sequence[Score]) -> tuple[Verdict, str]:
         tuning = self.settings.combined
         mean = network if weight >= tuning.verdict_weight - _ROUNDING else None
-        if mean is not None and mean <= tuning.avoid_at:
+        if mean is not None and mean <= tuning.avoid_at + _ROUNDING:
             return "avoid", "the voters who count found it bad"
         if sources and all(source.verdict == "avoid" for source in sources):
             return "avoid", "every source of it has a bad reputation"
         if mean is None:
             return "unknown", "too few voters who count have rated it under this name"
-        if mean >= tuning.trusted_at:
+        if mean >= tuning.trusted_at - _ROUNDING:
             return "trusted", "the voters who count found it good"
         return "unknown", "the voters who count disagree"
 
@@ -101,11 +101,13 @@ class Combined(Model):
         jitter = self.settings.combined.jitter
         return sorted(sources, key=lambda source: -assessment.scores[source].value - jitter * rng.random())
 
-    def learn(self, testimony: Testimony, good: bool, instead_of: bool | None = None) -> None:
+    def learn(self, testimony: Testimony, good: bool | None, instead_of: bool | None = None) -> None:
         tuning = self.settings.combined
         for voter, vote in testimony.votes.items():
             record = self.ledger.voter(voter)
-            credit = record.credit + credit_gain(vote, testimony.score, good)
+            credit = record.credit
+            if good is not None:
+                credit += credit_gain(vote, testimony.score, good)
             if instead_of is not None:
                 credit -= credit_gain(vote, testimony.score, instead_of)
             credit = min(max(credit, tuning.credit_floor), tuning.credit_ceiling)
