@@ -1,0 +1,42 @@
+from config.settings import Sharing
+from protocol.slots import Slots
+
+STANDING = {"best": 1, "good": 0.8, "fair": 0.5, "poor": 0.2, "new": 0, "newer": 0}
+
+
+def admitted(slots, names, now=0):
+    """Which of `names` are served when each asks in turn."""
+    return " ".join(name for name in names.split() if slots.admit(name.encode(), STANDING[name], now))
+
+
+def held_by(names):
+    slots = Slots(Sharing(slots=len(names.split()), slot_lease=5), 0.01)
+    assert admitted(slots, names) == names
+    return slots
+
+
+def test_trusted_peer_takes_the_slot_of_the_least_trusted():
+    assert admitted(held_by("fair poor"), "best poor fair") == "best fair"
+
+
+def test_less_trusted_peer_waits():
+    assert admitted(held_by("best good"), "fair") == ""
+
+
+def test_one_newcomer_gets_in_among_the_trusted():
+    assert admitted(held_by("best good fair"), "new newer best good fair") == "new best good"
+
+
+def test_last_newcomer_keeps_its_slot():
+    assert admitted(held_by("new newer"), "fair best fair newer") == "fair best newer"
+
+
+def test_only_slot_goes_to_the_trusted():
+    assert admitted(held_by("new"), "fair new") == "fair"
+
+
+def test_slot_is_kept_by_asking_and_lost_by_silence():
+    slots = held_by("best")
+    assert admitted(slots, "best", now=4) == "best"
+    assert admitted(slots, "poor", now=8) == ""
+    assert admitted(slots, "poor", now=9) == "poor"
