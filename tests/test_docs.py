@@ -1,0 +1,33 @@
+"""The reference pages keep up with the code."""
+
+from importlib import import_module
+from pkgutil import walk_packages
+
+from msgspec.structs import fields
+
+import protocol
+from config.settings import Settings
+from docs import generate
+from protocol.codec import Message
+from protocol.epoch.messages import Content
+
+
+def test_settings_page_is_current():
+    assert generate.PAGE.read_text(encoding="utf-8") == generate.render(), "Run `python -m docs.generate`."
+
+
+def test_every_setting_has_a_docstring():
+    for section in fields(Settings):
+        assert list(generate.meanings(section.type)) == [key.name for key in fields(section.type)]
+
+
+def test_protocol_page_has_a_row_for_every_message_with_its_fields():
+    for module in walk_packages(protocol.__path__, "protocol."):
+        import_module(module.name)
+    rows = generate.PAGE.with_name("protocol.md").read_text(encoding="utf-8").splitlines()
+    for message in (*Message.__subclasses__(), *Content.__subclasses__()):
+        if message.__module__.startswith("protocol."):
+            kind = message.__name__.lower()
+            text = "".join(row for row in rows if row.startswith(f"| `{kind}` |"))
+            assert text, f"docs/protocol.md has no row for {kind}"
+            assert [key.name for key in fields(message) if f"`{key.name}`" not in text] == [], kind
