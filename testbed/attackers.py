@@ -5,11 +5,13 @@ from collections.abc import Collection, Mapping
 
 from peer.conduct import Conduct
 from peer.files.library import Library
+from protocol.epoch.messages import Letter
 from protocol.poll import Poll
 from protocol.signing import Notary
 from reputation import votes
 from reputation.experience import Experience
 from reputation.ledger import Ledger
+from testbed.lies import Lie
 
 
 class Colluder(Conduct):
@@ -26,3 +28,27 @@ class Colluder(Conduct):
 
     def row(self) -> Mapping[bytes, float]:
         return dict.fromkeys(self._allies, 1.0)
+
+
+class Corrupter(Conduct):
+    """Offers real files and sends other bytes."""
+
+    async def chunk(self, file: bytes, index: int) -> bytes | None:
+        data = await super().chunk(file, index)
+        return data and bytes([data[0] ^ 1]) + data[1:]
+
+
+class Denier(Conduct):
+    """Votes, and then denies its ballot, as the victim of a forgery would."""
+
+    def confirms(self, cast: bool) -> bool:
+        return False
+
+
+class LyingManager(Conduct):
+    def __init__(self, lie: Lie, library: Library, ledger: Ledger, notary: Notary) -> None:
+        super().__init__(library, ledger, notary)
+        self._lie = lie
+
+    def report(self, to: bytes, letter: Letter) -> Letter | None:
+        return self._lie(self.notary, to, letter)

@@ -137,8 +137,11 @@ class Overlay:
         self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
         self._book.befriend(link.peer)
         log.info("New neighbour %s at %s", link.peer.hex()[:8], link.host)
-        # Not at once, so that nothing meant for neighbours overtakes the `Join` or its answer.
-        asyncio.get_running_loop().call_soon(self._announce, link)
+        if link.outgoing:
+            # Not at once, or what is meant for neighbours would overtake the `Join`.
+            asyncio.get_running_loop().call_soon(self._announce, link)
+        else:
+            self._announce(link)
         return True
 
     def _refuse(self, link: Link) -> bool:

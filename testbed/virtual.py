@@ -1,0 +1,167 @@
+"""The daemon's own epoch state machines, with real signatures and encodings, on a network in virtual time."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from random import Random
+
+from config.errors import Violation
+from config.settings import Settings
+from crypto.identity import Identity
+from protocol.address import Contact
+from protocol.charter import Charter
+from protocol.codec import decode, encode
+from protocol.epoch import messages as m
+from protocol.epoch.committee import seating_of
+from protocol.epoch.member import Event, Failed, Member, Memory, Moment, Post
+from protocol.signing import Notary
+from testbed.lies import Lie
+
+_NETWORK = bytes(16)
+
+
+@dataclass
+class VirtualPeer:
+    notary: Notary
+    member: Member
+    row: dict[bytes, float]
+    lie: Lie | None = None
+    alive: bool = True
+    side: int = 0
+    """Peers on different sides of a partition cannot reach each other."""
+    failures: list[str] = field(default_factory=list)
+    wake_at: float | None = None
+    letters: int = 0
+    sent_bytes: int = 0
+
+
+class VirtualNetwork:
+    """Each pair of peers has a fixed delay, so their letters stay in order. News takes three hops."""
+
+    def __init__(self, size: int, settings: Settings, seed: int, pretrusted: int = 1) -> None:
+        self.settings, self.rng = settings, Random(seed)
+        self.now = 0.0
+        self.peers: dict[bytes, VirtualPeer] = {}
+        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
+        self._order = itertools.count()
+        self._told: set[tuple[m.News, int]] = set()
+        self.ids = [self.join(Identity(self.rng.randbytes(32))) for _ in range(size)]
+        self.charter = Charter(1, tuple(sorted(self.ids[:pretrusted])), self.ids[0])
+
+    def join(self, identity: Identity, row: Mapping[bytes, float] | None = None) -> bytes:
+        notary, held = Notary(identity, _NETWORK), dict(row or {})
+        member = Member(notary, self.settings, lambda: self.charter, lambda: held, Memory())
+        self.peers[identity.id] = VirtualPeer(notary, member, held)
+        return identity.id
+
+    def trust_at_random(self, degree: int) -> None:
+        """Everyone trusts `degree` others, and peers early in `ids` are trusted more often."""
+        popularity = list(itertools.accumulate((rank + 1) ** -0.5 for rank in range(len(self.ids))))
+        for peer in self.ids:
+            trusted = self.rng.choices(self.ids, cum_weights=popularity, k=degree)
+            self.peers[peer].row.update({other: self.rng.randint(1, 10) for other in trusted if other != peer})
+
+    def rows(self) -> dict[bytes, dict[bytes, float]]:
+        return {peer: dict(state.row) for peer, state in self.peers.items()}
+
+    def after(self, delay: float, action: Callable[[], object]) -> None:
+        heapq.heappush(self._agenda, (self.now + delay, next(self._order), action))
+
+    def run(self, seconds: float = float("inf")) -> None:
+        """Until nothing is left to happen, or for that long."""
+        until = self.now + seconds
+        while self._agenda and self._agenda[0][0] <= until:
+            self.now, _, action = heapq.heappop(self._agenda)
+            action()
+
+    def open(self, opener: bytes, roster: Iterable[bytes] | None = None) -> m.Opening:
+        member = self.peers[opener].member
+        seated = [peer for peer in roster or member.candidates(self.rng) if self.reaches(opener, peer)]
+        self._perform(opener, member.open(Contact(opener), list(map(Contact, seated)), self.rng, self._moment()))
+        assert member.opening
+        return member.opening
+
+    def epoch(self, opener: bytes, roster: Iterable[bytes] | None = None) -> m.Summary | None:
+        """One attempt, and its summary if it succeeded."""
+        opening = self.open(opener, roster)
+        self.run()
+        summary = self.peers[opener].member.summary
+        return summary if summary and summary.opening == opening else None
+
+    def meet(self, one: bytes, other: bytes) -> None:
+        """What new neighbours do."""
+        self._told.clear()
+        for sender, receiver in ((one, other), (other, one)):
+            self.tell(receiver, self.peers[sender].member.news())
+
+    def tell(self, peer: bytes, news: m.News) -> None:
+        if self.peers[peer].alive:
+            self._perform(peer, self.peers[peer].member.hear(news, self._moment()))
+
+    def reaches(self, sender: bytes, receiver: bytes) -> bool:
+        return self.peers[receiver].alive and self.peers[receiver].side == self.peers[sender].side
+
+    def scores(self, asker: bytes) -> dict[bytes, float]:
+        """Everyone's global trust as `asker` would get it from the managers, where most of them answer."""
+        summary = self.peers[asker].member.summary
+        assert summary
+        seating, said = seating_of(summary.opening), {}
+        for manager, hand in seating.deal(self.peers).items():
+            answer = self.peers[manager].member.scores(m.AskScores(summary.opening.epoch, list(hand)))
+            if answer.scores and self.reaches(asker, manager):
+                said[manager] = self.peers[asker].notary.open(answer.scores, m.Scores).values
+        agreed = {peer: seating.agreed(peer, said) for peer in self.peers}
+        return {peer: value / summary.total for peer, value in agreed.items() if value is not None}
+
+    def _moment(self) -> Moment:
+        return Moment(self.now, self.now)
+
+    def _perform(self, peer: bytes, events: list[Event]) -> None:
+        state = self.peers[peer]
+        for event in events:
+            match event:
+                case Post(to, letter):
+                    if told := state.lie(state.notary, to, letter) if state.lie else letter:
+                        self._send(peer, to, encode(told))
+                case Failed(reason):
+                    state.failures.append(reason)
+                case m.News():
+                    self._spread(peer, event)
+        wake_at = state.member.wake_at
+        if wake_at is not None and (state.wake_at is None or wake_at < state.wake_at):
+            state.wake_at = wake_at
+            self.after(wake_at - self.now + 1e-6, partial(self._wake, peer))
+
+    def _spread(self, sender: bytes, news: m.News) -> None:
+        """The first on each side to have news tells everyone there. Repeats would change nothing."""
+        if (told := (news, self.peers[sender].side)) not in self._told:
+            self._told.add(told)
+            for peer in self.peers:
+                if self.reaches(sender, peer):
+                    self.after(3 * _delay(sender, peer), partial(self.tell, peer, news))
+
+    def _send(self, sender: bytes, to: bytes, data: bytes) -> None:
+        self.peers[sender].letters += 1
+        self.peers[sender].sent_bytes += len(data)
+        self.after(_delay(sender, to), partial(self._deliver, sender, to, data))
+
+    def _deliver(self, sender: bytes, to: bytes, data: bytes) -> None:
+        if self.reaches(sender, to):
+            try:
+                letter = decode(data, m.Letter)
+            except Violation:
+                return
+            self._perform(to, self.peers[to].member.receive(sender, letter, len(data), self._moment()))
+
+    def _wake(self, peer: bytes) -> None:
+        state = self.peers[peer]
+        if state.alive and state.wake_at is not None and state.wake_at <= self.now:
+            state.wake_at = None
+            self._perform(peer, state.member.tick(self._moment()))
+
+
+def _delay(one: bytes, other: bytes) -> float:
+    """From 10 to 138 ms."""
+    return 0.01 + (one[1] ^ other[1]) / 2000

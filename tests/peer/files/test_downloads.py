@@ -1,0 +1,149 @@
+import shlex
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from config.errors import VouchdError
+from config.wire import CHUNK_BYTES
+from peer.conduct import Conduct
+from testbed.attackers import Corrupter
+from testbed.cluster import wait_for
+from tests.peer.files.conducts import Stalling
+from tests.peer.scenes import content, friends, get_and_rate, outcomes, search, start_all
+
+PROGRAM = b"\x7fELF\x02\x01\x01" + bytes(100)
+
+
+def listed(daemon):
+    return daemon.client.get("downloads")["downloads"]
+
+
+def visible(daemon):
+    return sorted(path.name for path in (daemon.home.folder / "downloads").glob("[!.]*"))
+
+
+def test_several_sources_serve_at_once_and_a_stalling_one_holds_up_nothing(cluster):
+    # Without jitter the source with a good record goes first, and gets the first chunks.
+    asker, stalling, steady = cluster.add("asker", {"combined.jitter": 0}), *map(cluster.add, ("stalling", "steady"))
+    stalling.conduct = Stalling
+    start_all(asker, stalling, steady)
+    stalling.offer("small.txt", b"small")
+    get_and_rate(asker, "small", "good")
+    for source in (stalling, steady):
+        source.offer("big.bin", data := content(40))
+
+    download = asker.client.post("get", what="big")
+    assert Path(download["path"]).read_bytes() == data
+    assert set(download["sources"]) == {stalling.id, steady.id}
+
+
+def test_download_moves_on_from_a_bad_source_and_blames_it_alone(cluster):
+    asker, bad, good = map(cluster.add, ("asker", "bad", "good"))
+    bad.conduct = Corrupter
+    start_all(asker, bad, good)
+    bad.offer("book.bin", data := content(8))
+    with pytest.raises(VouchdError, match="bad data"):
+        asker.client.post("get", what="book")
+    assert visible(asker) == []
+    assert search(asker, "book")[0]["verdict"] == "avoid"
+
+    good.offer("book.bin", data)
+    download = get_and_rate(asker, "book", "good", force=True)
+    assert Path(download["path"]).read_bytes() == data
+    assert download["sources"] == [good.id]
+    assert outcomes(asker, good) == (1, 0)
+    assert outcomes(asker, bad)[0] == 0
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_partial_download_resumes_after_a_restart(cluster, ending):
+    source, asker = cluster.add("source"), cluster.add("asker")
+    source.conduct = Stalling
+    start_all(source, asker)
+    source.settings["network.listen"] = source.status()["listen"]
+    source.offer("long.bin", data := content(5.5))
+    with ThreadPoolExecutor() as background:
+        background.submit(asker.client.post, "get", what="long")
+        wait_for(lambda: any(d["done_bytes"] == 3 * CHUNK_BYTES for d in listed(asker)), "three chunks")
+        asker.stop(ending)
+    assert visible(asker) == []
+
+    source.stop()
+    source.conduct = Conduct
+    source.start()
+    asker.start()
+    wait_for(lambda: listed(asker)[0]["state"] == "finished", "the download to finish by itself")
+    assert Path(listed(asker)[0]["path"]).read_bytes() == data
+    assert source.status()["uploaded_bytes"] == len(data) - 3 * CHUNK_BYTES
+
+
+def test_cancel_removes_the_partial_file(cluster):
+    source, asker = cluster.add("source"), cluster.add("asker")
+    source.conduct = Stalling
+    start_all(source, asker)
+    source.offer("long.bin", content(5))
+    with ThreadPoolExecutor() as background:
+        getting = background.submit(asker.client.post, "get", what="long")
+        wait_for(lambda: any(d["done_bytes"] == 3 * CHUNK_BYTES for d in listed(asker)), "three chunks")
+        asker.client.post("cancel", hash=listed(asker)[0]["hash"])
+        assert "cancelled" in str(getting.exception())
+    assert listed(asker) == list((asker.home.folder / "downloads").iterdir()) == []
+
+
+def test_download_never_overwrites_and_is_not_fetched_twice(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("notes.txt", b"theirs")
+    (mine := asker.home.folder / "downloads" / "notes.txt").parent.mkdir()
+    mine.write_text("mine")
+    first, second = (asker.client.post("get", what="notes")["path"] for _ in range(2))
+    assert (first, Path(first).read_text(), mine.read_text()) == (second, "theirs", "mine")
+    assert visible(asker) == ["notes (2).txt", "notes.txt"]
+
+
+def test_empty_file_downloads(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("empty.txt", b"")
+    assert Path(asker.client.post("get", what="empty")["path"]).read_bytes() == b""
+
+
+def test_unjudged_download_earns_nothing_and_is_not_shared_even_from_a_shared_folder(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("notes.txt", b"notes")
+    file = asker.client.post("get", what="notes", to=str(asker.shared))["hash"]
+    asker.offer("own.txt", b"own")
+    assert (outcomes(asker, source), search(source, "notes")) == ((0, 0), [])
+
+    asker.client.post("rate", hash=file, rating="good")
+    wait_for(lambda: search(source, "notes"), "the good download to be shared")
+    asker.client.post("rate", hash=file, rating="bad")
+    assert search(source, "notes") == []
+
+
+def test_disguised_program_is_rated_bad_without_the_user(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("film.avi", PROGRAM)
+    assert asker.client.post("get", what="film")["rating"] == "bad"
+    assert outcomes(asker, source) == (0, 1)
+
+
+def test_checker_rates_by_its_exit_status_and_sees_a_name_as_text(cluster):
+    script = "import sys; sys.exit(int(open(sys.argv[1]).read()))"
+    asker = cluster.add("asker", {"downloads.checker": shlex.join([sys.executable, "-c", script])})
+    source, _ = start_all(cluster.add("source"), asker)
+    ratings = []
+    for status in "012":
+        source.offer(f"status {status} $(exit 9); '.txt", status.encode())
+        ratings.append(asker.client.post("get", what=f"status {status}")["rating"])
+    assert ratings == ["good", "bad", None]
+    assert outcomes(asker, source) == (1, 1)
+
+
+def test_own_disk_being_short_is_no_outcome(cluster):
+    source, asker = start_all(cluster.add("source"), cluster.add("asker", {"limits.disk_free": 1}))
+    source.offer("notes.txt", b"notes")
+    with pytest.raises(VouchdError, match="not enough free space"):
+        asker.client.post("get", what="notes")
+    assert outcomes(asker, source) == (0, 0)

@@ -1,0 +1,135 @@
+import asyncio
+from contextlib import AsyncExitStack
+
+import pytest
+
+from config import wire
+from config.errors import Unreachable
+from config.layers import Assignment, apply
+from crypto.identity import Identity
+from peer.database import Database
+from peer.net.addressbook import AddressBook
+from peer.net.switchboard import NotDialled, Switchboard
+from peer.tasks import Tasks
+from peer.trust.courier import Courier
+from protocol.address import Scope
+from protocol.codec import Message
+from protocol.epoch.messages import Batch, EpochId, Letter
+from protocol.invite import Invite
+from protocol.link import Ping, Pong
+from protocol.transfer import AskChunk, Data
+
+
+class FromTheFuture(Message, frozen=True):
+    pass
+
+
+@pytest.fixture
+async def board(tmp_path):
+    """Makes listening switchboards of one network."""
+    async with AsyncExitStack() as stack:
+
+        async def made(**limits):
+            flags = {"network.listen": "127.0.0.1:0"} | {key.replace("__", "."): v for key, v in limits.items()}
+            settings = apply(Assignment(key, value, "test") for key, value in flags.items()).settings
+            identity = Identity.generate()
+            book = AddressBook(Database(tmp_path / identity.id.hex()), identity.id, 10)
+            switchboard = Switchboard(identity, Invite(bytes(16), bytes(20)), "", settings, book, lambda peer: False)
+            switchboard.book, switchboard.limits = book, settings.limits
+            await stack.enter_async_context(switchboard.serving())
+            return switchboard
+
+        yield made
+
+
+async def link(caller, callee, **options):
+    return await caller.dial(callee.listening, Scope.LOOPBACK, callee.me().id, **options)
+
+
+def next_closed(switchboard):
+    closed = asyncio.Queue()
+    switchboard.on_closed.append(closed.put_nowait)
+    return closed.get
+
+
+async def test_unknown_messages_are_ignored_and_the_link_lives_on(board):
+    opened = await link(await board(), await board())
+    opened.send(FromTheFuture())
+    with pytest.raises(Unreachable, match="does not serve"):
+        await opened.request(FromTheFuture(), Pong)
+    assert await opened.request(Ping(), Pong) == Pong()
+
+
+async def test_vote_check_does_not_show_who_calls(board):
+    caller, callee, callers = await board(), await board(), []
+    callee.on(Ping, lambda link, ping: callers.append(link.contact) or Pong())
+    for anonymous in (False, True):
+        await (await link(caller, callee, anonymous=anonymous)).request(Ping(), Pong)
+    assert callers[0] == caller.me()
+    assert callers[1].id != caller.me().id and callers[1].address is None
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+async def test_loopback_learned_over_a_public_link_is_not_dialled(board, host):
+    caller, callee = await board(), await board()
+    with pytest.raises(NotDialled):
+        await caller.dial(type(callee.listening)(host, callee.listening.port), Scope.PUBLIC, None)
+
+
+async def test_oversized_record_is_refused_on_its_prefix(board):
+    callee = await board()
+    closed = next_closed(callee)
+    _, writer = await asyncio.open_connection("127.0.0.1", callee.listening.port)
+    writer.write((1 << 30).to_bytes(4))
+    assert "over the limit" in str((await closed()).closed)
+    writer.close()
+
+
+@pytest.mark.looptime
+async def test_handshake_that_never_finishes_is_closed(board):
+    callee = await board()
+    closed = next_closed(callee)
+    _, writer = await asyncio.open_connection("127.0.0.1", callee.listening.port)
+    assert "took too long" in str((await closed()).closed)
+    writer.close()
+
+
+async def test_flood_of_connections_displaces_no_working_link(board):
+    caller, callee = await board(), await board(limits__connections=4)
+    working, closed = await link(caller, callee), next_closed(callee)
+    await working.request(Ping(), Pong)
+    flood = [await asyncio.open_connection("127.0.0.1", callee.listening.port) for _ in range(20)]
+    assert [(await closed()).peer for _ in range(17)] == [b""] * 17
+    assert await working.request(Ping(), Pong) == Pong()
+    for _, writer in flood:
+        writer.close()
+
+
+async def test_send_queue_is_bounded(board):
+    opened = await link(await board(limits__send_queue_bytes=1 << 20), await board())
+    # Nothing is read meanwhile, since the other side shares this event loop.
+    for _ in range(64):
+        opened.send(Data("ok", bytes(wire.CHUNK_BYTES)))
+    assert "does not read" in str(opened.closed)
+
+
+@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
+async def test_unanswered_requests_are_bounded(board):
+    caller, callee = await board(), await board()
+    callee.on(AskChunk, lambda link, request: asyncio.Event().wait())
+    opened, closed = await link(caller, callee), next_closed(callee)
+    for index in range(100):
+        opened.send(AskChunk(bytes(32), index))
+    assert "too many requests" in str((await closed()).closed)
+
+
+@pytest.mark.parametrize(("is_manager", "megabytes", "arrives"), [(True, 3, True), (True, 10, False), (False, 3, False)])
+async def test_only_managers_send_long_letters_and_only_up_to_the_limit(board, is_manager, megabytes, arrives):
+    sender, receiver, tasks, events = await board(), await board(), Tasks(), asyncio.Queue()
+    sender.book.learn(receiver.me(), Scope.LOOPBACK)
+    receiver.on_closed.append(lambda link: events.put_nowait(str(link.closed)))
+    Courier(receiver, lambda peer, letter, size: events.put_nowait(letter), lambda _: is_manager, receiver.limits, tasks)
+    letter = Letter(EpochId(1, 1, bytes(20)), 10, Batch(bytes(megabytes << 20), 0.0))
+    Courier(sender, None, None, sender.limits, tasks).post(receiver.me().id, letter)
+    assert await events.get() == (letter if arrives else "a letter is too long")
+    await tasks.close()

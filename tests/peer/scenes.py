@@ -1,0 +1,51 @@
+"""Small networks of real daemons, and the steps that tests take in them."""
+
+import random
+
+from config.wire import CHUNK_BYTES
+from testbed.cluster import wait_for
+
+
+def content(chunks, seed=0):
+    return random.Random(seed).randbytes(int(chunks * CHUNK_BYTES))
+
+
+def start_all(*daemons):
+    """The first founds a network, the others join it, and all end up as each other's neighbours."""
+    daemons[0].start()
+    for daemon in daemons[1:]:
+        daemon.start(daemons[0])
+    for daemon in daemons:
+        has_neighbours(daemon, len(daemons) - 1)
+    return daemons
+
+
+def friends(cluster, *names):
+    return start_all(*map(cluster.add, names))
+
+
+def has_neighbours(daemon, count):
+    wait_for(lambda: daemon.status()["neighbours"] == count, f"{daemon.name} to have {count} neighbours")
+
+
+def neighbours(daemon):
+    return {peer["id"] for peer in daemon.client.get("peers")["peers"] if peer["neighbour"]}
+
+
+def search(daemon, words):
+    return daemon.client.post("search", words=words)["results"]
+
+
+def get_and_rate(daemon, words, rating, **options):
+    download = daemon.client.post("get", what=words, **options)
+    daemon.client.post("rate", hash=download["hash"], rating=rating)
+    return download
+
+
+def why(daemon, subject):
+    return daemon.client.post("why", subject=subject)
+
+
+def outcomes(daemon, source):
+    counted = why(daemon, source.id)["outcomes"]
+    return counted["good"], counted["bad"]

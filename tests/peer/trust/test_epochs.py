@@ -1,0 +1,77 @@
+import random
+
+import pytest
+
+from config.errors import VouchdError
+from testbed.cluster import wait_for
+from tests import oracle
+from tests.peer.scenes import friends, get_and_rate, why
+
+
+def web_of_trust(cluster, size, seed=1):
+    """A ring of vouches, so that trust reaches everyone, and rated downloads across it."""
+    rng, daemons = random.Random(seed), cluster.daemons
+    for number in range(len(daemons), size):
+        cluster.add(f"peer{number}")
+    for daemon in daemons:
+        (daemon.shared / f"{daemon.name}.txt").write_text(daemon.id)
+        daemon.start(daemons[0] if daemon is not daemons[0] else None)
+    wait_for(lambda: not any(daemon.status()["indexing"] for daemon in daemons), "indexing")
+    for number, daemon in enumerate(daemons):
+        others = [other for other in daemons if other is not daemon]
+        for vouched in (daemons[(number + 1) % size], rng.choice(others)):
+            daemon.client.post("vouch", peer=vouched.id)
+        source = rng.choice(others)
+        get_and_rate(daemon, source.name, "good", source=source.id)
+    return daemons
+
+
+def rows_of(daemons):
+    return {daemon.id: daemon.client.post("trust", peers=[daemon.id])["row"] for daemon in daemons}
+
+
+def trust_seen_by(daemon, ids, epoch):
+    wait_for(lambda: daemon.status()["epoch"] >= epoch, f"epoch {epoch} to reach {daemon.name}")
+    return daemon.client.post("trust", peers=list(ids))
+
+
+def values(answer):
+    return {peer["id"]: peer["trust"] for peer in answer["peers"]}
+
+
+def test_managers_of_twelve_processes_match_networkx(cluster):
+    daemons = web_of_trust(cluster, 12)
+    founder, rows = daemons[0], rows_of(daemons)
+    expected = oracle.eigentrust(rows, [founder.id])
+    for _ in ("young", "grown"):
+        epoch = founder.client.post("trust", now=True)["epoch"]
+        for asker in daemons[::4]:
+            answer = trust_seen_by(asker, rows, epoch)
+            assert oracle.l1(values(answer), expected) < 1e-4
+    assert len(answer["roster"]) == 12
+    for peer in answer["peers"]:
+        assert len(set(peer["managers"])) == 5
+        assert peer["id"] not in peer["managers"]
+    assert founder.status()["warnings"] == []
+
+
+def test_founder_alone_manages_everyone_and_status_says_so(cluster):
+    founder, other = friends(cluster, "founder", "other")
+    with pytest.raises(VouchdError, match="pre-trusted"):
+        other.client.post("trust", now=True)
+    answer = founder.client.post("trust", now=True)
+    assert {peer["id"]: (peer["trust"], peer["managers"]) for peer in answer["peers"]} == {
+        founder.id: (1, [founder.id]),
+        other.id: (0, [founder.id]),
+    }
+    warnings = " ".join(founder.status()["warnings"])
+    assert "manages everyone" in warnings
+    assert "trust nobody" in warnings and "vouchd vouch" in warnings
+
+
+def test_epoch_on_the_timer_gives_a_voter_standing(cluster):
+    founder = cluster.add("founder", {"epochs.interval": 0.5, "epochs.row_window": 0.5}).start()
+    voter, asker = (cluster.add(name).start(founder) for name in ("voter", "asker"))
+    assert why(asker, voter.id)["standing"] == 0
+    founder.client.post("vouch", peer=voter.id)
+    wait_for(lambda: why(asker, voter.id)["standing"] == pytest.approx(1), "standing from global trust")
