@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +14,7 @@ from config.errors import VouchdError
 
 class Home:
     def __init__(self, folder: Path | None) -> None:
-        self._given = folder is not None
+        self._given = folder
         if folder is None:
             import platformdirs
 
@@ -27,6 +28,11 @@ class Home:
         self.history = self.folder / "shell-history"
         self._lock = self.folder / "daemon.lock"
         self._runtime = self.folder / "daemon.json"
+
+    def command(self, line: str) -> str:
+        """How to type a command so that it acts on this home, and not on the usual one."""
+        implied = self._given is None or self._given == Path(os.environ.get("VOUCHD_HOME") or os.devnull)
+        return f"`vouchd {line}`" if implied else f"`vouchd --home {shlex.quote(str(self._given))} {line}`"
 
     def downloads(self, setting: str) -> Path:
         if setting or self._given:
@@ -53,7 +59,8 @@ class Home:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise VouchdError(
-                    f"A daemon is already running in {self.folder}. Stop it with `vouchd stop`, or use another --home."
+                    f"A daemon is already running in {self.folder}.\n"
+                    f"Stop it with {self.command('stop')}, or use another --home."
                 ) from None
             self._runtime.unlink(missing_ok=True)
             try:

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from config.errors import UsageError
 from peer.cli.invoke import invoke, new_app, without_json_flag
 
 app = new_app("Attack vouchd, and see how it holds up.")
@@ -22,6 +23,8 @@ def demo(context: typer.Context) -> None:
     """Start real peers, some of them liars, and open the shell on one."""
     from testbed.demo import demo
 
+    if context.obj:
+        raise UsageError("The demo has no JSON form. Leave out --json.")
     demo()
 
 

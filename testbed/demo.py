@@ -63,8 +63,7 @@ def build(cluster: Cluster) -> Daemon:
         for step in (1, 2):
             source = honest[(turn + step) % len(honest)]
             _try(peer, _OWN_FILES[source.name], source, "good")
-    _try(honest[2], WANTED, honest[1], "good")
-    founder.client.post("rate", hash=founder.client.post("search", words=WANTED)["results"][0]["hash"], rating="good")
+    founder.client.post("rate", hash=_try(honest[2], WANTED, honest[1], "good"), rating="good")
     for peer, liar in zip(honest[2:], liars, strict=False):
         _try(peer, WANTED, liar, "bad")
 
@@ -75,9 +74,10 @@ def build(cluster: Cluster) -> Daemon:
     return you
 
 
-def _try(peer: Daemon, name: str, source: Daemon, rating: str) -> None:
+def _try(peer: Daemon, name: str, source: Daemon, rating: str) -> str:
     download = peer.client.post("get", what=name, source=source.id, force=True)
     peer.client.post("rate", hash=download["hash"], rating=rating)
+    return str(download["hash"])
 
 
 def _text(title: str, size: int) -> bytes:

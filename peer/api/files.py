@@ -7,7 +7,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from config.errors import VouchdError
+from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Json, Request, one_of
 from peer.api.why import ballots_view, sources_view
 from peer.files.downloads import Download
@@ -79,7 +79,7 @@ async def search(call: Call, request: Search) -> Json:
             }
         )
 
-    results, survey = await call.node.searcher.search(request.words, request.min_bandwidth, on_hit)
+    results, survey = await call.node.searcher.search(_as_words(request.words), request.min_bandwidth, on_hit)
     return {
         "results": [_result_view(result) for result in results],
         "votes": ballots_view(survey),
@@ -91,6 +91,8 @@ async def get(call: Call, request: Get) -> Json:
     """Streams `progress` events."""
     node = call.node
     folder = Path(request.to) if request.to else node.home.downloads(node.settings.downloads.folder)
+    if in_the_way := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+        raise VouchdError(f"{in_the_way} is a file. Give --to the folder to save in.")
     result = await _wanted(call, request.what, request.source)
     source = (one_of(request.source, result.sources) or call.peer(request.source)) if request.source else None
     reporter = Tasks()
@@ -123,13 +125,22 @@ async def rate(call: Call, request: Rate) -> Json:
     return {"hash": sighting.file.hex(), "name": sighting.name, "rating": request.rating}
 
 
+def _as_words(text: str) -> str:
+    """A terminal in another encoding hands over its bytes as lone surrogates, which no query can carry."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise UsageError("The words are not Unicode text. Set the terminal to UTF-8.") from None
+    return text
+
+
 async def _wanted(call: Call, what: str, only_from: str | None) -> Result:
     searcher = call.node.searcher
     if sighting := await call.find_file(what):
         if not (result := await searcher.refresh(sighting)).sources:
             raise VouchdError(f"Nobody offers {sighting.name} just now. Try again later.")
         return result
-    results, _ = await searcher.search(what)
+    results, _ = await searcher.search(_as_words(what))
     if not results:
         raise VouchdError(f"Nothing was found for {what!r}. Try fewer words.")
     return next((result for result in results if only_from and one_of(only_from, result.sources)), results[0])

@@ -7,6 +7,7 @@ from crypto.identity import ID_BYTES
 from peer.api.call import Call, Json, Request, is_id, one_of
 from peer.search import Result, Sighting
 from peer.trust.poller import Survey
+from reputation.models.base import Question
 
 
 class Why(Request):
@@ -21,12 +22,15 @@ async def why(call: Call, request: Why) -> Json:
         return await _why_file(call, sighting)
     if is_id(text) and len(text) > 2 * ID_BYTES:
         raise VouchdError(f"Nobody offers a file with the id {text[:16]}. Search for it first.")
+    if not subject and len(text) != 2 * ID_BYTES and all(known.contact.name != text for known in call.node.book):
+        raise VouchdError(f"No known peer or file has an id that starts with {text!r}. Searches and `peers` show ids.")
     return await _why_peer(call, call.peer(text))
 
 
 async def _why_file(call: Call, sighting: Sighting) -> Json:
     result = await call.node.searcher.refresh(sighting)
-    rated = call.node.ledger.rating(sighting.file, result.survey.assessment.evidence.question.words)
+    question = result.survey.assessment.evidence.question
+    rated = call.node.ledger.rating(sighting.file, question.words, question.claim(sighting.file))
     return _explained(call, sighting.file, result.survey) | {
         "kind": "file",
         "name": sighting.name,
@@ -38,7 +42,7 @@ async def _why_file(call: Call, sighting: Sighting) -> Json:
 
 async def _why_peer(call: Call, peer: bytes) -> Json:
     node = call.node
-    survey = await node.poller.survey("", {}, [peer])
+    survey = await node.poller.survey(Question((), {}, [peer]))
     own, trust = node.ledger.sources.get(peer), survey.assessment.evidence.trust
     return _explained(call, peer, survey) | {
         "kind": "peer",

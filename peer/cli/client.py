@@ -13,6 +13,7 @@ from config.errors import NoDaemon, UsageError, VouchdError
 from peer.home import Home
 
 Json = dict[str, Any]
+OnEvent = Callable[[Json], None]
 _STOP_TIMEOUT = 30
 
 
@@ -23,7 +24,7 @@ class Client:
     def get(self, route: str) -> Json:
         return self._request("GET", route, None, None)
 
-    def post(self, route: str, on_event: Callable[[Json], None] | None = None, /, **body: object) -> Json:
+    def post(self, route: str, on_event: OnEvent | None = None, /, **body: object) -> Json:
         return self._request("POST", route, json.dumps(body), on_event)
 
     def stop(self) -> Json:
@@ -39,10 +40,10 @@ class Client:
             time.sleep(0.02)
         return answer
 
-    def _request(self, method: str, route: str, body: str | None, on_event: Callable[[Json], None] | None) -> Json:
+    def _request(self, method: str, route: str, body: str | None, on_event: OnEvent | None) -> Json:
         home = self._home
         if not (runtime := home.running()):
-            raise NoDaemon(f"No daemon is running in {home.folder}. Start one with `vouchd run --detach`.")
+            raise NoDaemon(f"No daemon is running in {home.folder}.\nStart one with {home.command('run --detach')}.")
         try:
             headers = {
                 "Authorization": f"Bearer {home.token.read_text().strip()}",

@@ -9,12 +9,13 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from peer.cli import render, screen
 from peer.cli.client import Json
 from peer.cli.session import Session
 from peer.cli.text import parse_size, plain, who
 
 app = typer.Typer()
-Folder = Annotated[Path, Argument(metavar="DIR", show_default=False)]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A folder, with all below it.")]
 Hash = Annotated[str, Argument(metavar="HASH", help="A file's id, or the start of it.")]
 Peer = Annotated[str, Argument(metavar="PEER", help="A peer's id, or the start of it.")]
 Undo = Annotated[bool, Option("--undo", help="Take it back.")]
@@ -44,49 +45,61 @@ def absolute(path: Path) -> str:
 @app.command()
 def search(
     context: typer.Context,
-    words: Annotated[list[str], Argument(metavar="WORDS...", help="Each must start a word of the name.")],
+    words: Annotated[list[str], Argument(metavar="WORDS", help="Each must start a word of the name.")],
     min_bandwidth: Annotated[str, Option(metavar="B", help="Only sources that declare this many bytes/s.")] = "0",
 ) -> None:
     """Find files by name, best first."""
     session = session_of(context)
-    with session.progress("arriving_hits") as on_event:
+    with session.progress(screen.arriving_hits) as on_event:
         answer = session.client.post("search", on_event, words=" ".join(words), min_bandwidth=parse_size(min_bandwidth))
-    session.show(answer, "search")
+    session.show(answer, render.search)
 
 
 @app.command()
 def get(
     context: typer.Context,
-    what: Annotated[list[str], Argument(metavar="HASH-OR-WORDS...", help="With words, the best result.")],
+    what: Annotated[list[str], Argument(metavar="HASH-OR-WORDS", help="With words, the best result.")],
     to: Annotated[Path | None, Option(metavar="DIR", help="Where to save it.")] = None,
     source: Annotated[str | None, Option("--from", metavar="PEER", help="Use only this source.")] = None,
     force: Annotated[bool, Option("--force", help="Even if it is marked avoid.")] = False,
 ) -> None:
     """Download a file and verify it."""
     session = session_of(context)
-    with session.progress("progress_bar") as on_event:
-        answer = session.client.post(
-            "get",
-            on_event,
-            what=session.pick(" ".join(what), "files"),
-            to=absolute(to) if to else None,
-            source=session.pick(source, "peers") if source else None,
-            force=force,
+    try:
+        with session.progress(screen.progress_bar) as on_event:
+            answer = session.client.post(
+                "get",
+                on_event,
+                what=session.pick(" ".join(what), "files"),
+                to=absolute(to) if to else None,
+                source=session.pick(source, "peers") if source else None,
+                force=force,
+            )
+    except KeyboardInterrupt:
+        print(
+            f"A download that has begun goes on. See {session.command('downloads')}, or `cancel` it.", file=sys.stderr
         )
-    session.show(answer, "got")
+        raise
+    session.show(answer, render.got)
     if not answer["rating"] and not session.as_json:
-        _ask_for_rating(context, answer)
+        _ask_for_rating(session, answer)
 
 
-def _ask_for_rating(context: typer.Context, download: Json) -> None:
-    session, short = session_of(context), download["hash"][:8]
+def _ask_for_rating(session: Session, download: Json) -> None:
+    short = download["hash"][:8]
     if session.in_shell and sys.stdin.isatty():
-        print("Is it what its name says? [g]ood  [b]ad  [h]armful  [Enter] later ", end="", flush=True)
-        key = typer.getchar().lower()
-        print()
+        key = screen.ask_key("Is it what its name says? [g]ood  [b]ad  [h]armful  [Enter] later")
         if rating := next((rating for rating in Rating if rating[0] == key), None):
-            return rate(context, download["hash"], rating)
-    return print(f"Once you have looked at it: {session.command(f'rate {short} good')}, or bad, or harmful.")
+            _rate(session, download["hash"], rating)
+            # Someone who missed the question and began to type `get` or `help` has just answered it.
+            screen.say(f"To change that: `rate {short} good|bad|harmful`.", style="dim")
+            return
+    screen.say(f"Once you have looked at it: {session.command(f'rate {short} good')}, or bad, or harmful.")
+
+
+def _rate(session: Session, file: str, rating: Rating) -> None:
+    answer = session.client.post("rate", hash=file, rating=rating)
+    session.tell(answer, f"Rated {plain(answer['name'])} {rating}.")
 
 
 @app.command()
@@ -96,21 +109,21 @@ def rate(context: typer.Context, file: Hash, rating: Annotated[Rating, Argument(
     A good file is shared onward. `bad` holds for this name only, and `harmful` under every name.
     """
     session = session_of(context)
-    answer = session.client.post("rate", hash=session.pick(file, "files"), rating=rating)
-    session.tell(answer, f"Rated {plain(answer['name'])} {rating}.")
+    _rate(session, session.pick(file, "files"), rating)
 
 
 @app.command()
 def why(context: typer.Context, subject: Annotated[str, Argument(metavar="PEER-OR-HASH")]) -> None:
     """Poll on a file or a peer, and explain its score."""
     session = session_of(context)
-    session.show(session.client.post("why", subject=session.pick(subject)), "why")
+    session.show(session.client.post("why", subject=session.pick(subject)), render.why)
 
 
 @app.command()
 def downloads(context: typer.Context) -> None:
     """List downloads: running, finished and not yet rated."""
-    session_of(context).report("downloads")
+    session = session_of(context)
+    session.show(session.client.get("downloads"), render.downloads)
 
 
 @app.command()
@@ -140,13 +153,15 @@ def unshare(context: typer.Context, folder: Folder) -> None:
 @app.command()
 def shares(context: typer.Context) -> None:
     """List what this peer shares."""
-    session_of(context).report("shares")
+    session = session_of(context)
+    session.show(session.client.get("shares"), render.shares)
 
 
 @app.command()
 def peers(context: typer.Context) -> None:
     """List neighbours and known peers."""
-    session_of(context).report("peers")
+    session = session_of(context)
+    session.show(session.client.get("peers"), render.peers)
 
 
 @app.command()
@@ -168,13 +183,13 @@ def block(context: typer.Context, peer: Peer, undo: Undo = False) -> None:
 @app.command()
 def trust(
     context: typer.Context,
-    peers: Annotated[list[str] | None, Argument(metavar="[PEER]...", help="By default, all known.")] = None,
+    peers: Annotated[list[str] | None, Argument(metavar="PEER", help="By default, all known.")] = None,
     now: Annotated[bool, Option("--now", help="On a pre-trusted peer, run an epoch first.")] = False,
 ) -> None:
     """Show global trust, from the score managers."""
     session = session_of(context)
     named = [session.pick(peer, "peers") for peer in peers or ()]
-    session.show(session.client.post("trust", peers=named, now=now), "trust")
+    session.show(session.client.post("trust", peers=named, now=now), render.trust)
 
 
 @app.command()
@@ -186,7 +201,7 @@ def pretrust(
     `add` and `remove` change who is pre-trusted. `handover` passes the charter to a successor for good.
     """
     session = session_of(context)
-    session.show(session.client.post("pretrust", action=action, peer=session.pick(peer, "peers")), "charter")
+    session.show(session.client.post("pretrust", action=action, peer=session.pick(peer, "peers")), render.charter)
 
 
 @app.command()
@@ -203,7 +218,8 @@ def invite(context: typer.Context) -> None:
 @app.command()
 def status(context: typer.Context) -> None:
     """Show how this peer is doing."""
-    session_of(context).report("status")
+    session = session_of(context)
+    session.show(session.client.get("status"), render.status)
 
 
 @app.command()
@@ -211,11 +227,11 @@ def config(context: typer.Context) -> None:
     """Show the settings in force, and where each came from."""
     session = session_of(context)
     if session.home.running():
-        session.report("config")
+        session.show(session.client.get("config"), render.config)
     else:
         from config import layers
 
-        session.show(layers.load(session.home.config, os.environ).view(), "config")
+        session.show(layers.load(session.home.config, os.environ).view(), render.config)
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """Tab completion in the shell: commands, their options, ids and folders."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -18,10 +19,9 @@ class ShellCompleter(Completer):
         self._session, self._commands = session, commands
 
     def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:
-        *before, word = document.text_before_cursor.lstrip().split(" ")
+        *before, word = re.split(r"(?<!\\) +", document.text_before_cursor.lstrip())
         if before and before[-1] in ("share", "unshare", "--to"):
-            folders = PathCompleter(only_directories=True, expanduser=True)
-            yield from folders.get_completions(Document(word), complete_event)
+            yield from _folders(word, complete_event)
             return
         with suppress(VouchdError):
             for choice, note in self._choices(before, word).items():
@@ -53,3 +53,10 @@ class ShellCompleter(Completer):
     def _files(self) -> dict[str, str]:
         listed = {file[:8]: f"number {n}" for n, file in enumerate(self._session.listings.get("files", ()), 1)}
         return listed | {file["hash"][:8]: file["name"] for file in self._session.client.get("downloads")["downloads"]}
+
+
+def _folders(word: str, event: CompleteEvent) -> Iterator[Completion]:
+    """Escaped, so that a name with spaces or quotes stays one word."""
+    typed = Document(re.sub(r"\\(.)", r"\1", word))
+    for folder in PathCompleter(only_directories=True, expanduser=True).get_completions(typed, event):
+        yield Completion(re.sub(r"""([ '"\\])""", r"\\\1", folder.text) + "/", display=folder.display)

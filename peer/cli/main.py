@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from config.errors import UsageError
 from peer.cli import commands
 from peer.cli.commands import session_of
 from peer.cli.invoke import invoke, new_app, without_json_flag
@@ -34,6 +35,8 @@ def options(
         session.tell({"version": metadata.version("vouchd")}, f"vouchd {metadata.version('vouchd')}")
         raise typer.Exit
     if not context.invoked_subcommand:
+        if session.as_json:
+            raise UsageError("Give a command. `vouchd --help` lists them.")
         print(context.get_help(), file=sys.stderr)
         raise typer.Exit(2)
 
@@ -78,7 +81,9 @@ def run(
 
         detach(serve)
         status = session.client.get("status")
-        session.tell(status, f"Peer {status['id'][:8]} is running on {status['listen']}. Try `vouchd shell`.")
+        session.tell(
+            status, f"Peer {status['id'][:8]} is running on {status['listen']}. Try {session.command('shell')}."
+        )
     else:
         serve(lambda: session.tell(session.home.running() or {}, "") if session.as_json else None)
 
@@ -88,7 +93,10 @@ def shell(context: typer.Context) -> None:
     """Work interactively, picking results by number."""
     from peer.cli.shell import Shell
 
-    Shell(session_of(context).home).run()
+    session = session_of(context)
+    if session.as_json:
+        raise UsageError("The shell has no JSON form. Add --json to a single command instead.")
+    Shell(session.home).run()
 
 
 app.add_typer(commands.app)
@@ -99,4 +107,6 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     arguments, as_json = without_json_flag(sys.argv[1:])
+    if arguments[:1] == ["help"]:
+        arguments = [*arguments[1:], "--help"]
     sys.exit(invoke(app, "vouchd", arguments, as_json, as_json=as_json))

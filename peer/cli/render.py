@@ -88,7 +88,8 @@ def search(session: Session, answer: Json) -> None:
     headings = "verdict", ">score", ">sources", ">size", "id", "name"
     _listed(session, "files", [result["hash"] for result in results], headings, rows)
     first = _handle(session, 1, results[0]["hash"])
-    say(f"{_ballots(answer['votes'])}. Next: {session.command('get ' + first)} or `why {first}`.", style="dim")
+    say(f"{_ballots(answer['votes'])}.", style="dim")
+    say(f"Next: {session.command('get ' + first)}, or `why {first}` for the reasons.", style="dim")
 
 
 def got(session: Session, answer: Json) -> None:
@@ -113,6 +114,9 @@ def downloads(session: Session, answer: Json) -> None:
         for d in listed
     ]
     _listed(session, "files", [d["hash"] for d in listed], ("state", ">done", "rating", "id", "name"), rows)
+    for number, download in enumerate(listed, 1):
+        if download["state"] in ("waiting", "failed") and download["note"]:
+            say(f"{_handle(session, number, download['hash'])}: {download['note']}", style="yellow")
     for number, download in enumerate(listed, 1):
         if download["state"] == "finished" and not download["rating"]:
             rate = session.command(f"rate {_handle(session, number, download['hash'])} good")
@@ -162,7 +166,7 @@ def charter(session: Session, answer: Json) -> None:
 
 def config(session: Session, answer: Json) -> None:
     rows = [(key, json.dumps(s["value"], ensure_ascii=False), s["origin"]) for key, s in answer["settings"].items()]
-    table(("setting", "value", "from"), rows)
+    table(("setting", "~value", "from"), rows)
 
 
 def why(session: Session, answer: Json) -> None:

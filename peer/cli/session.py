@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from config.errors import UsageError
-from peer.cli.client import Client, Json
+from peer.cli.client import Client, Json, OnEvent
 from peer.home import Home
 
 Listing = Literal["files", "peers"]
@@ -33,31 +33,21 @@ class Session:
 
     def command(self, line: str) -> str:
         """How the user would type this command here."""
-        return f"`{line}`" if self.in_shell else f"`vouchd {line}`"
+        return f"`{line}`" if self.in_shell else self.home.command(line)
 
     def tell(self, answer: Json, sentence: str) -> None:
         print(json.dumps(answer) if self.as_json else sentence, flush=True)
 
-    def show(self, answer: Json, layout: str) -> None:
-        """`layout` names a function in `render`, which scripts that ask for JSON need not wait to import."""
+    def show(self, answer: Json, layout: Callable[["Session", Json], None]) -> None:
         if self.as_json:
             self.tell(answer, "")
         else:
-            from peer.cli import render
+            layout(self, answer)
 
-            getattr(render, layout)(self, answer)
-
-    def report(self, route: str) -> None:
-        self.show(self.client.get(route), route)
-
-    def progress(self, display: str) -> AbstractContextManager[Callable[[Json], None] | None]:
-        """`display` names a function in `screen`."""
-        if not self.live:
-            return nullcontext()
-        from peer.cli import screen
-
-        shown: AbstractContextManager[Callable[[Json], None]] = getattr(screen, display)()
-        return shown
+    def progress(
+        self, display: Callable[[], AbstractContextManager[OnEvent]]
+    ) -> AbstractContextManager[OnEvent | None]:
+        return display() if self.live else nullcontext()
 
     def number(self, listing: Listing, ids: list[str]) -> None:
         self.listings.pop(listing, None)
@@ -71,5 +61,7 @@ class Session:
         ids = self.listings.get(listing, [])
         if not 1 <= int(text) <= len(ids):
             advice = "`search WORDS`" if listing == "files" else "`peers`"
+            if not ids:
+                raise UsageError(f"There is no list to pick number {text} from. {advice} gives one.")
             raise UsageError(f"The last list of {listing} has no number {text}. {advice} gives a new one.")
         return ids[int(text) - 1]

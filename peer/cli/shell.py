@@ -12,14 +12,15 @@ from prompt_toolkit.history import FileHistory
 
 from peer.cli import commands
 from peer.cli.completion import ShellCompleter
-from peer.cli.invoke import INTERRUPTED, invoke, new_app, without_json_flag
+from peer.cli.invoke import invoke, new_app, without_json_flag
 from peer.cli.screen import say, table
 from peer.cli.session import Session
-from peer.cli.text import count, who
+from peer.cli.text import count
 from peer.home import Home
 
 PROMPT = "vouchd> "
-_TIPS = "Pick from the last list by number: `get 1`, `why 2`, `rate 1 good`. Tab completes."
+_TIPS = "Pick from the last list by number: `get 1`, `why 2`, `rate 1 good`.", "Tab completes, and Up recalls."
+_LEAVING = "quit", "exit", "q"
 
 
 class Shell:
@@ -33,12 +34,17 @@ class Shell:
     def run(self, hint: str = "Type `search WORDS` to find files, `help` for all commands, `quit` to leave.") -> None:
         status = self._session.client.get("status")
         sharing = count(status["shared_files"], "file")
-        say(f"You are {who(status)}, with {count(status['neighbours'], 'neighbour')}, sharing {sharing}.")
+        say(f"You are peer {status['id'][:8]}, with {count(status['neighbours'], 'neighbour')}, sharing {sharing}.")
+        if not status["neighbours"]:
+            say("Searches find nothing until a friend joins. `invite` prints what they need.")
         say(hint)
         for line in self._prompted() if sys.stdin.isatty() else sys.stdin:
-            if line.strip() in ("quit", "exit", "q"):
+            command = line.strip().partition(" ")[0]
+            if command in _LEAVING:
                 break
             self.execute(line)
+            if command == "stop" and not self._session.home.running():
+                break
 
     def execute(self, line: str) -> int:
         words, as_json = without_json_flag(_split(line))
@@ -46,7 +52,7 @@ class Shell:
         match words[1:] if words[:1] == ["vouchd"] else words:
             case []:
                 return 0
-            case ["help" | "?" | "--help" | "-h"]:
+            case ["help" | "?" | "--help" | "-h"] | ["help", "help" | "quit"]:
                 return self._help()
             case ["help", command]:
                 words = [command, "--help"]
@@ -54,10 +60,7 @@ class Shell:
                 words = ["get", number, *options]
             case typed:
                 words = typed
-        status = invoke(self._app, "", words, self._session, as_json=as_json)
-        if status == INTERRUPTED and words[0] == "get":
-            say("A download that has begun goes on in the background. See `downloads`, or `cancel` it.")
-        return status
+        return invoke(self._app, "", words, self._session, as_json=as_json)
 
     def _help(self) -> int:
         described = [(name, command.get_short_help_str(66)) for name, command in self._commands.items()]
@@ -65,7 +68,8 @@ class Shell:
             ("", ""),
             [*described, ("help", "With a command's name, show its options."), ("quit", "Leave the shell.")],
         )
-        say(_TIPS, style="dim")
+        for tip in _TIPS:
+            say(tip, style="dim")
         return 0
 
     def _prompted(self) -> Iterator[str]:
