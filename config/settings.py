@@ -19,7 +19,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Daemon(Section, frozen=True):
-    name: Annotated[str, Meta(max_length=wire.NICKNAME_CHARS)] = ""
+    name: Annotated[str, Meta(max_length=wire.NICKNAME_CHARS, pattern=r"\A[^\x00-\x1f\ud800-\udfff]*\Z")] = ""
     """The nickname that others see beside this peer's id."""
     api: str = "127.0.0.1:0"
     """Where the control API listens. It must be a loopback address."""
@@ -87,9 +87,9 @@ class Limits(Section, frozen=True):
     """Voters whose record is kept."""
     scores_cached: Count = 50_000
     """Global trust values kept."""
-    rows_managed: Count = 10_000
-    """Rows that a score manager holds."""
-    letter_bytes: Count = 8 << 20
+    row_bytes: Count = 2 << 20
+    """The size of all rows that a score manager takes in. Rows of trusted peers are handed on up to twice this."""
+    letter_bytes: Count = 16 << 20
     """The size of one message from a score manager."""
     early_bytes: Count = 8 << 20
     """Epoch messages held while their epoch's opening is still on its way."""

@@ -28,7 +28,7 @@ class Conduct:
         return await self.library.read(file, index)
 
     def votes(self, poll: Poll) -> bytes:
-        return votes.cast(self.ledger, poll.subjects, names.words(poll.words), time.time())
+        return votes.cast(self.ledger, poll.subjects, names.words(poll.words), time.time(), poll.claims)
 
     def confirms(self, cast: bool) -> bool:
         return cast

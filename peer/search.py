@@ -16,11 +16,11 @@ from peer.trust.poller import Poller, Survey
 from protocol.address import Scope
 from protocol.bounded import Recent
 from protocol.flood import flood_of
-from protocol.query import Hits, Query, Source
+from protocol.query import Hits, Query, Source, fitted
 from protocol.signing import Notary
 from reputation import names
 from reputation.ledger import Ledger
-from reputation.models.base import Score
+from reputation.models.base import Question, Score
 
 Sources = Mapping[bytes, Source]
 OnHit = Callable[[bytes, Sources], None]
@@ -49,8 +49,8 @@ class Result(NamedTuple):
 
 
 def words_of(name: str) -> str:
-    """The words that find a file of this name, as many as fit in a query."""
-    return " ".join(names.words(name)).encode()[: wire.QUERY_BYTES].decode(errors="ignore")
+    """The words that find a file of this name."""
+    return fitted(names.words(name))
 
 
 class Searcher:
@@ -78,17 +78,15 @@ class Searcher:
         files = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
         # A poll has room for only so many subjects. Those that known peers offer go first.
         known_first = sorted(files, key=lambda file: -max(map(self._poller.standing, files[file])))
-        survey = await self._poller.survey(words, {file: list(files[file]) for file in known_first})
-        scores, results = survey.assessment.scores, []
-        for file in survey.assessment.ranked_files():
-            sighting = self.seen[file] = _sight(files[file], words, lambda peer: scores[peer].value)
-            results.append(Result(sighting, files[file], survey))
-        return results, survey
+        sightings = await self._sight(files, words)
+        survey = await self._survey(words, {file: files[file] for file in known_first}, sightings)
+        self.seen.update(sightings)
+        return [Result(sightings[file], files[file], survey) for file in survey.assessment.ranked_files()], survey
 
     async def discover(self, prefix: str) -> list[Sighting]:
         """The files on offer whose ids start so."""
         files = await self._flood(Query(secrets.token_bytes(16), file=prefix))
-        return [_sight(sources, None, self._poller.standing) for sources in files.values()]
+        return list((await self._sight(files, None)).values())
 
     async def refresh(self, sighting: Sighting) -> Result:
         """A known file's sources and score as they are now."""
@@ -96,7 +94,17 @@ class Searcher:
         sources = (await self._flood(Query(secrets.token_bytes(16), file=file.hex()))).get(file, {})
         offered = list(dict.fromkeys([*sighting.offered, *_offering(sources, name)]))
         sighting = self.seen[file] = Sighting(file, name, sighting.size, sighting.words, offered)
-        return Result(sighting, sources, await self._poller.survey(sighting.words, {file: list(sources)}))
+        return Result(sighting, sources, await self._survey(sighting.words, {file: sources}, {file: sighting}))
+
+    async def _survey(self, words: str, files: Mapping[bytes, Sources], sightings: Mapping[bytes, Sighting]) -> Survey:
+        offered = {file: list(sources) for file, sources in files.items()}
+        named = {file: sighting.name for file, sighting in sightings.items()}
+        return await self._poller.survey(Question(names.words(words), offered, names=named))
+
+    async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
+        disputed = [sources for sources in files.values() if len({s.offer.name for s in sources.values()}) > 1]
+        await self._poller.learn_standing([peer for sources in disputed for peer in sources])
+        return {file: _sight(sources, words, self._poller.standing) for file, sources in files.items()}
 
     async def _flood(self, query: Query, on_hit: OnHit | None = None) -> dict[bytes, dict[bytes, Source]]:
         hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._poller.knows)
@@ -112,7 +120,7 @@ class Searcher:
 
 
 def _sight(sources: Sources, words: str | None, merit: Callable[[bytes], float]) -> Sighting:
-    """Sources may differ on a file's name. The best of them is believed, and among equals the most."""
+    """Sources may differ on a file's name. The one of highest standing is believed, and among equals the most."""
     givers = Counter(source.offer.name for source in sources.values())
     offer = max(sources.values(), key=lambda source: (merit(source.contact.id), givers[source.offer.name])).offer
     return Sighting(offer.file, offer.name, offer.size, words or words_of(offer.name), _offering(sources, offer.name))

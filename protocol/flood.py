@@ -93,7 +93,7 @@ class Router:
 
     def start(self, flood: Flood, now: float) -> Iterator[Event]:
         route = self._routes[flood.id] = _Route(None, wire.TTL, now + self._limits.flood_memory)
-        yield from self._pass_on(flood, route)
+        yield from self._pass_on(flood, route, None)
         yield from self._conclude(flood.id, route)
 
     def flood(self, sender: bytes, flood: Flood, now: float) -> Iterator[Event]:
@@ -105,13 +105,16 @@ class Router:
             return
         if route := known:
             # A slower copy came by a shorter path. Without it, the flood's reach would depend on a race.
-            if route.owed and route.back:
-                yield Send([route.back], Done(flood_id))
-            route.back, route.ttl, route.owed = sender, ttl, True
+            route.ttl = ttl
+            if route.owed:
+                # Replies keep their path, or a neighbour could divert them by echoing the flood.
+                yield Send([sender], Done(flood_id))
+            else:
+                route.back, route.owed = sender, True
         else:
             route = self._routes[flood_id] = _Route(sender, ttl, now + self._limits.flood_memory)
         if ttl > 1:
-            yield from self._pass_on(Flood(ttl - 1, flood.topic, flood.body), route)
+            yield from self._pass_on(Flood(ttl - 1, flood.topic, flood.body), route, sender)
         if not known:
             yield Answer(flood)
         yield from self._conclude(flood_id, route)
@@ -135,8 +138,8 @@ class Router:
             route.awaited.remove(sender)
             yield from self._conclude(done.flood, route)
 
-    def _pass_on(self, flood: Flood, route: _Route) -> Iterator[Event]:
-        if onward := [neighbour for neighbour in self._neighbours if neighbour != route.back]:
+    def _pass_on(self, flood: Flood, route: _Route, sender: bytes | None) -> Iterator[Event]:
+        if onward := [neighbour for neighbour in self._neighbours if neighbour != sender]:
             route.awaited += onward
             yield Send(onward, flood)
 

@@ -1,7 +1,9 @@
 """Length-prefixed frames, several to a record. A frame never spans records."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from msgspec import Meta
 
 from config.errors import Violation
 from config.wire import FRAME_BYTES
@@ -13,7 +15,7 @@ RECORD_BYTES = PREFIX_BYTES + FRAME_BYTES
 
 class Frame(NamedTuple):
     kind: str
-    ref: int
+    ref: Annotated[int, Meta(ge=-(1 << 53), le=1 << 53)]
     """Positive in a request, negated in its answer, and 0 where no answer is expected."""
     body: Any
 

@@ -1,6 +1,6 @@
 """Polls, and the signed ballots that come back sealed to the poll's one-time key."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from random import Random
 from typing import Annotated, NamedTuple
 
@@ -25,6 +25,8 @@ class Poll(Message, frozen=True):
     subjects: Annotated[
         list[Annotated[bytes, Meta(min_length=20, max_length=32)]], Meta(max_length=wire.SUBJECTS_PER_POLL)
     ]
+    claims: Annotated[list[Words], Meta(max_length=wire.SUBJECTS_PER_POLL)] = []
+    """Beside each file among the subjects, the words of the name that it is offered under."""
 
 
 class Ballot(Message, frozen=True):
@@ -73,11 +75,12 @@ class BallotBox:
         rng: Random,
         limit: int,
         favoured: Callable[[bytes], bool],
+        claims: Sequence[str] = (),
     ) -> None:
         self._key = OneTimeKey(rng.randbytes(32))
         self._notary, self._limit, self._favoured = notary, limit, favoured
         self._strangers: list[bytes] = []
-        self.poll = Poll(self._key.public, words, subjects)
+        self.poll = Poll(self._key.public, words, subjects, list(claims))
         self._flood = flood_of(self.poll, 0).id
         self.ballots: dict[bytes, Cast] = {}
 

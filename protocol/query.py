@@ -1,6 +1,6 @@
 """Queries, the signed hits that answer them, and their grouping by file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta, Struct
@@ -14,6 +14,11 @@ from protocol.signing import Notary, Signed
 from reputation import names
 
 Words = Annotated[str, Meta(max_length=wire.QUERY_BYTES)]
+
+
+def fitted(words: Sequence[str]) -> str:
+    """As much of `words` as fits in a query or poll."""
+    return " ".join(words).encode()[: wire.QUERY_BYTES].decode(errors="ignore").strip()
 
 
 class Query(Message, frozen=True):

@@ -56,16 +56,16 @@ class Transfer:
 
     @property
     def hopeless(self) -> bool:
-        return not self.active and (not self._waiting or self._given_up)
+        return not self.active and (not self._waiting or self.given_up)
 
     @property
-    def _given_up(self) -> bool:
+    def given_up(self) -> bool:
         return len(self.bad) >= self._settings.give_up_after
 
     def recruit(self, now: float) -> bytes | None:
         """The next source to start on, if one more is of use."""
         wanted = min(self._settings.sources, len(self._unasked) + len(self._asked)) if self._planned else 1
-        if len(self.active) >= wanted or self._given_up:
+        if len(self.active) >= wanted or self.given_up:
             return None
         source = next((source for source, rested in self._waiting.items() if rested <= now), None)
         if source:

@@ -64,9 +64,15 @@ class Ledger:
     def voter(self, peer: bytes) -> VoterRecord:
         return self._books.voters.get(peer, _UNTRIED)
 
-    def rating(self, file: bytes, query: Sequence[str]) -> Rated | None:
-        """The newest rating of `file` under a name that `query` matches. `harmful` holds under every name."""
+    def rating(self, file: bytes, query: Sequence[str], claim: str = "") -> Rated | None:
+        """The newest rating of `file` under a name that `query` matches. `harmful` holds under every name.
+
+        `claim` is the name that the file is offered under. Praise holds only if that says nothing more than
+        the rated name did, or a search for `ubuntu` would let `ubuntu 20` pose as `ubuntu 24`.
+        """
         for rated in reversed(self._books.ratings.get(file, ())):
+            if rated.rating == "good" and not set(names.words(claim)) <= set(names.words(rated.name)):
+                continue
             if rated.rating == "harmful" or names.matches(query, rated.name):
                 return rated
         return None
@@ -78,11 +84,11 @@ class Ledger:
                 return rated.rating
         return None
 
-    def experience(self, subject: bytes, query: Sequence[str]) -> Experience | None:
+    def experience(self, subject: bytes, query: Sequence[str], claim: str = "") -> Experience | None:
         """What is known first-hand of a source, or of a file under the names that `query` matches."""
         if subject not in self._books.ratings:
             return self.sources.get(subject)
-        if rated := self.rating(subject, query):
+        if rated := self.rating(subject, query, claim):
             good = rated.rating == "good"
             return Experience(float(good), int(good), int(not good), good, rated.at)
         return None

@@ -26,6 +26,12 @@ def words(text: str) -> tuple[str, ...]:
     return tuple(_WORD.findall("".join(kept)))
 
 
+def abridged(name: str, limit: int) -> str:
+    """As many whole words of `name` as fit in `limit` bytes."""
+    text = " ".join(words(name)).encode()
+    return (text if len(text) <= limit else text[: limit + 1].rpartition(b" ")[0]).decode()
+
+
 def is_prefix(word: str) -> bool:
     """Whether `word` also matches longer words. Numbers do not: episode 1 is not episode 10."""
     return not word[-1].isdigit()

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -28,9 +29,14 @@ def pack(experiences: Iterable[Experience | None], now: float) -> bytes:
     )
 
 
-def cast(ledger: Ledger, subjects: Sequence[bytes], query: Sequence[str], now: float) -> bytes:
-    """An honest voter's votes."""
-    return pack([ledger.experience(subject, query) for subject in subjects], now)
+def cast(
+    ledger: Ledger, subjects: Sequence[bytes], query: Sequence[str], now: float, claims: Sequence[str] = ()
+) -> bytes:
+    """An honest voter's votes. `claims` runs beside `subjects`, with the name that each file is offered under."""
+    padded = chain(claims, repeat(""))
+    return pack(
+        [ledger.experience(subject, query, claim) for subject, claim in zip(subjects, padded, strict=False)], now
+    )
 
 
 def well_formed(votes: bytes, subjects: int) -> bool:

@@ -83,7 +83,8 @@ class Daemon:
 
     def send(self, number: int) -> None:
         if self.process and self.process.pid and self.process.is_alive():
-            os.kill(self.process.pid, number)
+            with suppress(ProcessLookupError):
+                os.kill(self.process.pid, number)
 
     def stop(self, number: int = signal.SIGTERM) -> int | None:
         self.send(number)

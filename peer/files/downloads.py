@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import random
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -40,6 +41,7 @@ class Download(Struct):
     done_bytes: int = 0
     sources: list[bytes] = []
     note: str = ""
+    inspected: bool = False
 
     def partial(self) -> Partial:
         return Partial(Path(os.fsdecode(self.folder)), self.sighting.file)
@@ -68,11 +70,14 @@ class Downloads:
         for download in self.all.values():
             if download.state == "running":
                 download.state = "waiting"
-            self._share_if_good(download)
-        ratings.on_rated.append(lambda file: self._share_if_good(self.all.get(file)))
+        # Every path ever downloaded to, since a file can be fetched again elsewhere.
+        self._copies = database.read("copies", tuple[bytes, str])
+        self._share_if_good()
+        ratings.on_rated.append(self._share_if_good)
         overlay.on_arrival.append(lambda link: self._wake.set())
 
     def start(self) -> None:
+        self._tasks.start(self._inspect_leftovers())
         self._tasks.start(self._resume_waiting())
 
     def rating(self, download: Download) -> Rating | None:
@@ -117,7 +122,9 @@ class Downloads:
     def _choose(self, download: Download, result: Result) -> list[Source]:
         file, name = download.sighting.file, download.sighting.name
         if result.score.verdict == "avoid" and not download.force:
-            raise VouchdError(f"{name} is marked avoid. See `why {file.hex()[:8]}`, or add --force to get it anyway.")
+            raise VouchdError(
+                f"{name} is marked avoid. See `vouchd why {file.hex()[:8]}`, or add --force to get it anyway."
+            )
         chosen = self._model.choose(file, result.survey.assessment, random.Random(), force=download.force)
         if download.only_from:
             if download.only_from not in result.sources:
@@ -168,8 +175,8 @@ class Downloads:
             del self.fetches[file]
             download.done_bytes = max(download.done_bytes, fetch.done_bytes)
             download.sources = list(dict.fromkeys([*download.sources, *fetch.served]))
-        if fetch.bad:
-            raise VouchdError(f"Gave up: {len(fetch.bad)} of the sources sent bad data. Try again to use others.")
+        if fetch.cheated:
+            raise VouchdError("Gave up, because the sources sent bad data. Try again to use others.")
         download.state = "waiting"
         download.note = "No source can serve the file just now. The download resumes when one can."
         return False
@@ -180,22 +187,41 @@ class Downloads:
         # Nothing is awaited between naming the file and withholding it, or a scan could share it unjudged.
         path = partial.publish(sighting.name)
         download.path, download.state = os.fsencode(path), "finished"
+        self._copies[download.path] = sighting.file, sighting.name
         self._library.note_download(path, good=False)
-        self._database.put("downloads", sighting.file, download)
+        with self._database.transaction():
+            self._database.put("copies", download.path, self._copies[download.path])
+            self._database.put("downloads", sighting.file, download)
+        await self._inspect(download, path)
+
+    async def _inspect(self, download: Download, path: Path) -> None:
+        sighting = download.sighting
         judgement, rating = await self._inspector.judge(path, sighting.name), self.rating(download)
         if judgement and (rating is None or (rating, judgement.rating) == ("good", "bad")):
             rating, download.note = judgement.rating, f"Rated {judgement.rating}: {judgement.reason}."
         if rating:
             self._ratings.rate(sighting, rating)
+        download.inspected = True
 
-    def _share_if_good(self, download: Download | None) -> None:
-        if download and download.path:
-            self._library.note_download(Path(os.fsdecode(download.path)), good=self.rating(download) == "good")
+    async def _inspect_leftovers(self) -> None:
+        """Downloads that finished just before a stop."""
+        for file, download in list(self.all.items()):
+            if download.path and not download.inspected:
+                with suppress(OSError):
+                    await self._inspect(download, Path(os.fsdecode(download.path)))
+                    self._database.put("downloads", file, self.all.get(file))
+
+    def _share_if_good(self, only: bytes | None = None) -> None:
+        for path, (file, name) in self._copies.items():
+            if only in (None, file):
+                good = self._model.ledger.rating_as(file, name) == "good"
+                self._library.note_download(Path(os.fsdecode(path)), good=good)
 
     async def _resume_waiting(self) -> None:
         while True:
             await nap(self._wake, _RESUME_EVERY)
             for download in [download for download in self.all.values() if download.state == "waiting"]:
                 result = await self._searcher.refresh(download.sighting)
-                if result.sources and download.state == "waiting" and self.all.get(download.sighting.file) is download:
+                offered = download.only_from in result.sources if download.only_from else result.sources
+                if offered and download.state == "waiting" and self.all.get(download.sighting.file) is download:
                     self._launch(download, result)

@@ -46,7 +46,11 @@ class Fetch:
         self.manifest: Manifest | None = None
         self.done_bytes = 0
         self.served: Counter[bytes] = Counter()
-        self.bad = self._transfer.bad
+
+    @property
+    def cheated(self) -> bool:
+        """Whether it ended on bad sources, and not merely on absent ones."""
+        return self._transfer.given_up or len(self._transfer.bad) == len(self._sources)
 
     async def run(self) -> bool:
         """Whether the file is whole. Raises `OSError` if the local disk fails, which is no source's fault."""

@@ -6,6 +6,7 @@ import os
 import shutil
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from pathvalidate import sanitize_filename
@@ -78,7 +79,8 @@ class Partial:
         return path
 
     def discard(self) -> None:
-        self.path.unlink(missing_ok=True)
+        with suppress(OSError):
+            self.path.unlink()
 
 
 def is_copy(path: Path, file: bytes, size: int) -> bool:

@@ -59,7 +59,7 @@ class AddressBook:
         self._database.put("contacts", known.contact.id, known)
 
     def _evict(self) -> None:
-        """Former neighbours go last, so that made-up contacts cannot push them out."""
-        worst = min(self._known.values(), key=lambda known: (known.was_neighbour, -known.failures))
+        """Former neighbours go last, and the newest of equals first, so a wave of fresh keys displaces only itself."""
+        worst = min(reversed(self._known.values()), key=lambda known: (known.was_neighbour, -known.failures))
         del self._known[worst.contact.id]
         self._database.put("contacts", worst.contact.id, None)

@@ -78,7 +78,9 @@ class Overlay:
     async def _maintain(self) -> None:
         while True:
             now = time.monotonic()
-            wanted = self._settings.neighbours - len(self.neighbours) - len(self._dialling)
+            # Some neighbours are always of this peer's choosing, so that callers cannot surround it.
+            chosen, aim = sum(link.outgoing for link in self.neighbours.values()), self._settings.neighbours
+            wanted = max(aim - len(self.neighbours), aim // 4 - chosen) - len(self._dialling)
             for peer in self._candidates(now)[: max(wanted, 0)]:
                 self._dialling.add(peer)
                 self._tasks.start(self._court(peer))

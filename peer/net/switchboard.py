@@ -110,8 +110,9 @@ class Switchboard:
         known = self._book.get(peer)
         try:
             link = await self.dial(known.contact.address if known else None, known.via if known else Scope.PUBLIC, peer)
-        except Unreachable:
-            self._book.dialled(peer, reached=False)
+        except Unreachable as error:
+            if not isinstance(error, NotDialled):
+                self._book.dialled(peer, reached=False)
             raise
         self._book.dialled(peer, reached=True)
         return link
@@ -122,7 +123,11 @@ class Switchboard:
             return link
         if peer not in self._pool or not _usable(self._pool[peer]):
             self._pool[peer] = self._tasks.start(self.call(peer))
-        return await asyncio.shield(self._pool[peer])
+        link = await asyncio.shield(self._pool[peer])
+        if time.monotonic() - link.heard_at > self._settings.network.keepalive:
+            # Letters go one way, so a link in use could otherwise seem silent.
+            link.send(Ping())
+        return link
 
     def hang_up(self, peer: bytes) -> None:
         for link in self._links:

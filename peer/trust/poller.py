@@ -16,8 +16,8 @@ from peer.trust.scores import Scores
 from protocol.address import block_of, ip_of, may_dial
 from protocol.check import Confirm, Confirmed, VoteCheck
 from protocol.poll import Agenda, BallotBox, Cast, agenda
+from protocol.query import fitted
 from protocol.signing import Notary
-from reputation import names
 from reputation.models.base import Assessment, Evidence, Model, Question
 from reputation.standing import standing
 from reputation.tally import Entry, Tally
@@ -50,15 +50,17 @@ class Poller:
     def standing(self, peer: bytes) -> float:
         return standing(peer, self._ledger, self._scores.known())
 
+    async def learn_standing(self, peers: Sequence[bytes]) -> None:
+        await self._scores.look_up(peers)
+
     def knows(self, peer: bytes) -> bool:
         return self.standing(peer) >= self._settings.trust.stranger_below
 
-    async def survey(self, words: str, files: Mapping[bytes, Sequence[bytes]], peers: Sequence[bytes] = ()) -> Survey:
-        question = Question(names.words(words), files, peers)
+    async def survey(self, question: Question) -> Survey:
         asked = agenda(question, self._model, self._rng, time.time())
-        box = BallotBox(
-            words, asked.subjects, self._notary, self._rng, self._settings.limits.ballots_per_poll, self.knows
-        )
+        words, claims = fitted(question.words), [question.claim(subject) for subject in asked.subjects]
+        limit = self._settings.limits.ballots_per_poll
+        box = BallotBox(words, asked.subjects, self._notary, self._rng, limit, self.knows, claims)
         if asked.subjects:
             await self._floods.ask(box.poll, lambda reply, via: box.add(reply, via, self._ledger.blocked))
         entries = [_entry(cast) for cast in box.ballots.values()]

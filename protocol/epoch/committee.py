@@ -1,6 +1,7 @@
 """Who manages whom, and how a committee's copies of a value become one."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from random import Random
@@ -56,7 +57,10 @@ class Seating:
     def agreed_table(self, said: Mapping[bytes, Table], receiver: bytes) -> Table:
         """Likewise for each entry, by the managers of its source, keeping those whose target is `receiver`'s ward."""
         table: Table = {}
-        for source in sorted({source for sent in said.values() for source in sent}):
+        named = Counter(source for sent in said.values() for source in sent)
+        # Ranking a committee costs a hash per manager, so a lone liar's made-up sources are skipped first.
+        least = (min(self._size, len(self.roster) - 1) + 3) // 4
+        for source in sorted(source for source, times in named.items() if times >= least):
             committee = self.committee(source)
             rows = [said[manager].get(source, {}) for manager in committee if manager in said]
             if len(rows) < majority(len(committee)):

@@ -26,9 +26,9 @@ class Holdings(Struct, frozen=True):
 
 class Manager:
     def __init__(
-        self, opening: m.Opening, previous: m.Opening | None, notary: Notary, row_limit: int, now: float
+        self, opening: m.Opening, previous: m.Opening | None, notary: Notary, row_bytes: int, now: float
     ) -> None:
-        self._opening, self._previous, self._notary, self._row_limit = opening, previous, notary, row_limit
+        self._opening, self._previous, self._notary, self._row_bytes = opening, previous, notary, row_bytes
         self._seating = seating_of(opening)
         self._rows = Rows(opening, notary)
         self._handed: dict[bytes, m.Values] = {}
@@ -43,7 +43,7 @@ class Manager:
         opener = self._opening.epoch.opener
         match content:
             case m.Submission(row) if self._collecting:
-                if row.signer == sender and (sender in self._rows or len(self._rows) < self._row_limit):
+                if row.signer == sender and (sender in self._rows or self._rows.size < self._row_bytes):
                     self._rows.add(row)
             case m.Handover(rows, values) if step == m.COLLECT:
                 if self._collecting and self._previous and sender in seating_of(self._previous).roster:
@@ -60,8 +60,10 @@ class Manager:
     def _take_over(self, sender: bytes, rows: list[Signed], values: m.Values) -> None:
         if sender not in self._handed:
             self._handed[sender] = values
-            for row in rows[: self._row_limit]:
-                self._rows.add(row)
+            for row in rows:
+                # Rows of untrusted keys get half the room, or they could fill it for good.
+                if self._rows.size < self._row_bytes * (2 if values.get(row.signer) else 0.5):
+                    self._rows.add(row)
 
     def _run(self) -> Script[None]:
         opening, opener = self._opening, self._opening.epoch.opener

@@ -211,7 +211,7 @@ class Member:
         seating, me = seating_of(opening), self._notary.me
         if me in seating.roster:
             previous = self.summary.opening if self.summary else None
-            self._manager = Manager(opening, previous, self._notary, self._settings.limits.rows_managed, at.now)
+            self._manager = Manager(opening, previous, self._notary, self._settings.limits.row_bytes, at.now)
         for sender, letter, _ in early:
             self._deliver(sender, letter, at.now)
         submission = m.Submission(self._notary.sign(m.Row(opening.epoch, self.row())))

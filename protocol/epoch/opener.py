@@ -1,6 +1,6 @@
 """The opener's part in one epoch: collect the managers' claims, have them audited, and sum up."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from config import wire
 from protocol.epoch import evidence
 from protocol.epoch import messages as m
-from protocol.epoch.committee import Seating, seating_of
+from protocol.epoch.committee import Seating, majority, seating_of
 from protocol.epoch.lockstep import Inbox, Lockstep, Script, Step
 from protocol.signing import Notary
 from reputation.standing import scale_of
@@ -26,7 +26,7 @@ class Result:
     failure: str = "the managers did not finish in time"
     liars: set[bytes] = field(default_factory=set)
     silent: set[bytes] = field(default_factory=set)
-    """Managers that did not report, or did not answer a challenge. That proves nothing against them."""
+    """Managers that did not report a result, or did not answer a challenge. That proves nothing against them."""
 
 
 class Opener:
@@ -42,8 +42,8 @@ class Opener:
         yield Step(m.CLAIMS, roster, 2 * opening.patience)
         signed = evidence.signed_by_sender(self._inbox.take(m.CLAIMS, m.Statement))
         statements = evidence.opened(signed, m.Claims, opening, self._notary)
-        result.silent = set(roster) - statements.keys()
         claims = {manager: said.values for manager, said in statements.items() if said.values is not None}
+        self._note_silent(claims)
         if (values := self._medians(claims, self._seating)) is None:
             result.failure = "too few managers of some peer reached a result"
             return
@@ -53,6 +53,7 @@ class Opener:
         orders = {to: m.Audit(self._audit_salt, hand) for to, hand in auditors.deal(values).items()}
         yield Step(m.FINDINGS, roster, 2 * opening.patience, orders, send_as=m.AUDIT)
         found = {manager: said.values for manager, said in self._inbox.take(m.FINDINGS, m.Findings).items()}
+        self._note_silent(found)
         if (recomputed := self._medians(found, auditors)) is None:
             result.failure = "too few auditors of some peer answered"
             return
@@ -63,6 +64,11 @@ class Opener:
             return
         result.rounds = sorted(said.rounds for said in statements.values())[len(statements) // 2]
         result.values = values
+
+    def _note_silent(self, heard: Collection[bytes]) -> None:
+        """When most are missing, the fault is unlikely to be theirs."""
+        if len(heard) >= majority(len(self._seating.roster)):
+            self.result.silent |= set(self._seating.roster).difference(heard)
 
     def _medians(self, said: Mapping[bytes, m.Values], seating: Seating) -> m.Values | None:
         wards = {ward for manager, values in said.items() for ward in values if manager in seating.committee(ward)}

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
+from config import wire
 from config.errors import Violation
 from protocol.codec import decode
 from protocol.epoch.committee import majority, seating_of
@@ -34,13 +35,15 @@ class _Held(NamedTuple):
     """Two, if the peer signed different rows for one epoch. That voids both."""
 
 
+def _size(held: _Held | None) -> int:
+    return sum(len(row.key) + len(row.body) + len(row.signature) for row in held.versions) if held else 0
+
+
 class Rows:
     def __init__(self, opening: Opening, notary: Notary) -> None:
         self._opening, self._notary, self._seating = opening, notary, seating_of(opening)
         self._held: dict[bytes, _Held] = {}
-
-    def __len__(self) -> int:
-        return len(self._held)
+        self.size = 0
 
     def __contains__(self, ward: bytes) -> bool:
         return ward in self._held
@@ -52,13 +55,13 @@ class Rows:
         """Whether the row is valid and changes what is held."""
         ward, opening = signed.signer, self._opening
         held = self._held.get(ward)
-        if self._notary.me not in self._seating.committee(ward):
+        if len(signed.body) > wire.ROW_BYTES or self._notary.me not in self._seating.committee(ward):
             return False
         if held and any(signed.body == version.body for version in held.versions):
             return False
         try:
             row = decode(signed.body, Row)
-            if row.epoch > opening.epoch or row.epoch.number + opening.row_lifetime < opening.epoch.number:
+            if row.epoch > opening.epoch or not 0 <= opening.epoch.number - row.epoch.number <= opening.row_lifetime:
                 return False
             if held and (row.epoch < held.row.epoch or (row.epoch == held.row.epoch and len(held.versions) > 1)):
                 return False
@@ -67,6 +70,7 @@ class Rows:
             return False
         rivals = held.versions if held and held.row.epoch == row.epoch else []
         self._held[ward] = _Held(row, [*rivals, signed])
+        self.size += _size(self._held[ward]) - _size(held)
         return True
 
     def agree(self, inbox: Inbox) -> Script[None]:

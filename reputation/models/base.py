@@ -10,8 +10,10 @@ import numpy as np
 from msgspec import Struct
 
 from config.settings import Settings
+from config.wire import CLAIM_BYTES
 from reputation.eigentrust import Floats
 from reputation.ledger import Ledger
+from reputation.names import abridged
 from reputation.standing import GlobalTrust
 from reputation.tally import Tally
 
@@ -27,6 +29,11 @@ class Question:
     """Each file with the sources that offer it."""
     peers: Sequence[bytes] = ()
     """Further peers to score."""
+    names: Mapping[bytes, str] = field(default_factory=dict)
+    """The name that each file is offered under."""
+
+    def claim(self, subject: bytes) -> str:
+        return abridged(self.names[subject], CLAIM_BYTES) if subject in self.names else ""
 
     def sources(self) -> list[bytes]:
         return list(dict.fromkeys([*self.peers, *(peer for offered in self.files.values() for peer in offered)]))
@@ -129,7 +136,7 @@ class Model(ABC):
             scores[source] = self.score_source(source, assessment)
         for file, sources in question.files.items():
             scores[file] = self.score_file(file, [scores[source] for source in sources], assessment)
-            if rated := self.ledger.rating(file, question.words):
+            if rated := self.ledger.rating(file, question.words, question.claim(file)):
                 scores[file].local = float(rated.rating == "good")
                 scores[file].verdict = "trusted" if rated.rating == "good" else "avoid"
                 scores[file].reason = f"you rated it {rated.rating}"

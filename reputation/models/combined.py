@@ -34,8 +34,12 @@ class Combined(Model):
     summary = "Each vote weighs by its voter's standing and record, and strangers together weigh half a vote."
 
     def controls(self, rng: Random) -> list[bytes]:
-        known = list(self.ledger.sources)
-        return rng.sample(known, min(len(known), self.settings.combined.controls))
+        """Half come from sources that have served well, so a decoy's many throwaway sources cannot dilute them."""
+        wanted, sources = self.settings.combined.controls, self.ledger.sources
+        good = [source for source, known in sources.items() if known.good]
+        chosen = rng.sample(good, min(len(good), wanted // 2))
+        rest = [source for source in sources if source not in chosen]
+        return chosen + rng.sample(rest, min(len(rest), wanted - len(chosen)))
 
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
         tally, tuning, trust = evidence.tally, self.settings.combined, self.settings.trust
@@ -43,6 +47,8 @@ class Combined(Model):
         each_stranger = min(trust.stranger_below, trust.strangers_weigh / strangers)
         standing = np.where(tally.stranger, each_stranger * tally.heads, tally.standing)
         credit = np.array([self.ledger.voter(voter).credit for voter in tally.voters])
+        # Or many keys could each earn a little credit, and outweigh the cap on strangers.
+        credit = np.where(tally.stranger, np.minimum(credit, 0), credit)
         voter_weight = standing * np.exp(credit - tuning.miss_cost * self._misses(evidence))
         weights = voter_weight[:, None] * fading(tally.age, tuning.half_life_days) * tally.cast
         weights = tally.penalised(weights, tally.reputation >= 0.5, tally.stranger & tally.having("unchecked"))

@@ -24,7 +24,8 @@ class Fuzzy(Model):
     summary = "Every vote weighs the same, and the count is merged with your own experience."
 
     def worth_polling(self, subject: bytes, question: Question, now: float) -> bool:
-        return self._support(self.ledger.experience(subject, question.words), now) < self.settings.fuzzy.enough
+        own = self.ledger.experience(subject, question.words, question.claim(subject))
+        return self._support(own, now) < self.settings.fuzzy.enough
 
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
         tally = evidence.tally
@@ -42,7 +43,7 @@ class Fuzzy(Model):
         mean, votes = assessment.heard(subject)
         positive = (mean or 0) * votes
         network = network_reputation(positive, votes - positive, self.settings.fuzzy.positive_weight)
-        own = self.ledger.experience(subject, evidence.question.words)
+        own = self.ledger.experience(subject, evidence.question.words, evidence.question.claim(subject))
         local, support = own.reputation if own else None, self._support(own, evidence.now)
         # The paper asks only that each weight grow with its count. Growing slowly keeps a crowd from
         # drowning own experience.

@@ -114,6 +114,13 @@ def test_own_flood_sent_back_with_a_higher_ttl_does_not_divert_the_replies():
     assert list(origin.reply(B, REPLY)) == [Replied(REPLY, B)]
 
 
+def test_flood_echoed_with_a_higher_ttl_does_not_divert_a_relays_replies():
+    relay = router(A, B, C)
+    list(relay.flood(A, FLOOD, 0))
+    assert Send([A], DONE) not in list(relay.flood(B, Flood(7, FLOOD.topic, FLOOD.body), 0))
+    assert list(relay.reply(C, REPLY)) == [Send([A], REPLY)]
+
+
 def test_repeated_done_does_not_end_a_flood_early():
     origin = router(A, B)
     list(origin.start(FLOOD, 0))

@@ -147,3 +147,14 @@ def test_own_disk_being_short_is_no_outcome(cluster):
     with pytest.raises(VouchdError, match="not enough free space"):
         asker.client.post("get", what="notes")
     assert outcomes(asker, source) == (0, 0)
+
+
+def test_earlier_copy_of_an_unjudged_download_stays_unshared_after_a_restart(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("notes.txt", b"notes")
+    asker.client.post("get", what="notes", to=str(asker.shared))
+    asker.client.post("get", what="notes")
+    asker.stop()
+    asker.start()
+    asker.offer("own.txt", b"own")
+    assert [file["name"] for file in asker.client.get("shares")["files"]] == ["own.txt"]

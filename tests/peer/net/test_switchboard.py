@@ -123,12 +123,16 @@ async def test_unanswered_requests_are_bounded(board):
     assert "too many requests" in str((await closed()).closed)
 
 
-@pytest.mark.parametrize(("is_manager", "megabytes", "arrives"), [(True, 3, True), (True, 10, False), (False, 3, False)])
+@pytest.mark.parametrize(
+    ("is_manager", "megabytes", "arrives"), [(True, 3, True), (True, 18, False), (False, 3, False)]
+)
 async def test_only_managers_send_long_letters_and_only_up_to_the_limit(board, is_manager, megabytes, arrives):
     sender, receiver, tasks, events = await board(), await board(), Tasks(), asyncio.Queue()
     sender.book.learn(receiver.me(), Scope.LOOPBACK)
     receiver.on_closed.append(lambda link: events.put_nowait(str(link.closed)))
-    Courier(receiver, lambda peer, letter, size: events.put_nowait(letter), lambda _: is_manager, receiver.limits, tasks)
+    Courier(
+        receiver, lambda peer, letter, size: events.put_nowait(letter), lambda _: is_manager, receiver.limits, tasks
+    )
     letter = Letter(EpochId(1, 1, bytes(20)), 10, Batch(bytes(megabytes << 20), 0.0))
     Courier(sender, None, None, sender.limits, tasks).post(receiver.me().id, letter)
     assert await events.get() == (letter if arrives else "a letter is too long")

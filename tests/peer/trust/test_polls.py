@@ -83,3 +83,16 @@ def test_rating_before_the_download_counts_for_the_source_that_then_serves(clust
     assert outcomes(asker, source) == (1, 0)
     asker.client.post("rate", hash=file, rating="bad")
     assert outcomes(asker, source) == (0, 1)
+
+
+def test_well_rated_file_gains_nothing_under_a_name_that_shares_the_search_word(cluster):
+    asker, source, friend = friends(cluster, "asker", "source", "friend")
+    source.offer("distro-20.iso", b"old")
+    friend.client.post("rate", hash=search(friend, "distro")[0]["hash"], rating="good")
+    asker.client.post("vouch", peer=friend.id)
+    assert search(asker, "distro")[0]["verdict"] == "trusted"
+
+    (source.shared / "distro-20.iso").rename(source.shared / "distro-24.iso")
+    (posing,) = wait_for(lambda: [r for r in search(asker, "distro") if r["name"] == "distro-24.iso"], "the new name")
+    assert posing["verdict"] == "unknown"
+    assert why(asker, posing["hash"])["voters"] == []

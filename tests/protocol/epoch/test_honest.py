@@ -60,10 +60,11 @@ def test_seats_go_by_trust_and_not_by_head():
 
 
 def test_rows_held_by_one_manager_are_bounded():
-    net = network(size=60, roster=1, limits={"rows_managed": 10})
+    net = network(size=60, roster=1, limits={"row_bytes": 4000})
     opening = net.epoch(net.opener, net.roster).opening
     assert seating_of(opening).roster == (net.opener,)
-    assert len(net.peers[net.opener].member.memory.holdings.rows) == 10
+    rows = net.peers[net.opener].member.memory.holdings.rows.values()
+    assert 4000 <= sum(len(row.key + row.body + row.signature) for row in rows) < 4500
 
 
 @pytest.mark.parametrize(("early_bytes", "kept"), [(1 << 20, True), (1, False)])

@@ -6,10 +6,11 @@ from msgspec.structs import replace
 from config.errors import Violation
 from crypto.identity import Identity
 from protocol.address import Contact
-from protocol.codec import decode
+from protocol.codec import decode, encode
 from protocol.epoch import messages as m
 from protocol.epoch.committee import seating_of
 from protocol.epoch.member import Member
+from protocol.signing import Signed
 from testbed import lies
 from tests.protocol.epoch.networks import error, network, until_done
 
@@ -170,3 +171,33 @@ def test_forged_epoch_changes_nothing():
     premature = replace(later, time=net.now + 61)
     net.tell(victim, m.News(opening=net.peers[net.opener].notary.sign(premature)))
     assert net.peers[victim].member.openings() == [good.opening, good.opening]
+
+
+@pytest.mark.parametrize("flaw", ["padded", "never expiring"])
+def test_row_made_to_clog_a_manager_is_not_held(flaw):
+    net = network(size=10, roster=1)
+    net.charter, cheat = replace(net.charter, version=2), net.ids[5]
+
+    def submit(notary, to, letter):
+        row = {"epoch": letter.epoch, "trust": {}, "padding": bytes(9000)}
+        body = encode(row if flaw == "padded" else m.Row(m.EpochId(1, 1 << 53, cheat), {}))
+        signed = Signed(notary.identity.key, body, notary.identity.sign("row", notary.network, body))
+        return replace(letter, content=m.Submission(signed))
+
+    net.peers[cheat].lie = submit
+    net.epoch(net.opener, net.roster)
+    assert set(net.peers[net.opener].member.memory.holdings.rows) == set(net.ids) - {cheat}
+
+
+def test_managers_that_withhold_their_claims_cannot_veto_the_rerun():
+    net = network(size=60, roster=8)
+
+    def withhold(notary, to, letter):
+        abstention = m.Statement(notary.sign(m.Claims(letter.epoch, 1, None)))
+        return replace(letter, content=abstention) if letter.step == m.CLAIMS else letter
+
+    for spoiler in (spoilers := net.roster[1:4]):
+        net.peers[spoiler].lie = withhold
+    assert not net.epoch(net.opener, net.roster)
+    rerun = net.epoch(net.opener, [p for p in net.peers[net.opener].member.candidates(net.rng) if p in net.roster])
+    assert set(spoilers).isdisjoint(seating_of(rerun.opening).roster) and rerun.liars == []
