@@ -13,6 +13,7 @@ from config.errors import UsageError
 from peer.cli import commands
 from peer.cli.commands import session_of
 from peer.cli.invoke import invoke, new_app, without_json_flag
+from peer.cli.rank import rank
 from peer.cli.session import Session
 from peer.home import Home
 
@@ -99,6 +100,7 @@ def shell(context: typer.Context) -> None:
     Shell(session.home).run()
 
 
+app.command()(rank)
 app.add_typer(commands.app)
 
 

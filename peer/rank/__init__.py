@@ -1,0 +1,1 @@
+"""Files of ratings in, scores out, with no daemon."""
