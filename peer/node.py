@@ -73,7 +73,7 @@ class Node:
         self.downloads = Downloads(
             database, self.searcher, self.ratings, library, model, switchboard, overlay, settings, tasks
         )
-        self.uploads = Uploads(conduct, switchboard, self.poller.standing, settings)
+        self.uploads = Uploads(conduct, switchboard, self.poller, settings)
         Answering(conduct, notary, switchboard, floods, settings)
 
     def _charter(self) -> Charter:

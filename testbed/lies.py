@@ -1,5 +1,7 @@
 """Ways to cheat in an epoch. Each rewrites a letter on its way out, for real daemons and virtual ones alike."""
 
+import os
+import signal
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -85,3 +87,10 @@ class Invent:
             invented = replace(claims, values={**(claims.values or {}), **self.amounts})
             return replace(letter, content=m.Statement(notary.sign(invented)))
         return letter
+
+
+def crash(notary: Notary, to: bytes, letter: m.Letter) -> m.Letter:
+    """`kill -9` in the third round. For real daemons only."""
+    if letter.step == m.ROUND + 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return letter

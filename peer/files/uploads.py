@@ -1,7 +1,6 @@
 """Serves chunk hashes and chunks."""
 
 import time
-from collections.abc import Callable
 
 from config import wire
 from config.settings import Settings
@@ -9,6 +8,7 @@ from crypto.manifest import HASH_BYTES
 from peer.conduct import Conduct
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
+from peer.trust.poller import Poller
 from protocol.slots import Slots
 from protocol.transfer import AskChunk, AskHashes, Data
 
@@ -20,10 +20,10 @@ class Uploads:
         self,
         conduct: Conduct,
         switchboard: Switchboard,
-        standing: Callable[[bytes], float],
+        poller: Poller,
         settings: Settings,
     ) -> None:
-        self._conduct, self._standing = conduct, standing
+        self._conduct, self._poller = conduct, poller
         self._slots = Slots(settings.sharing, settings.trust.stranger_below)
         self.sent_bytes = 0
         switchboard.on(AskHashes, self._hashes)
@@ -34,12 +34,18 @@ class Uploads:
             return Data("gone")
         return Data("ok", manifest.hashes[request.page * _PAGE_BYTES : (request.page + 1) * _PAGE_BYTES])
 
+    def _admit(self, peer: bytes) -> bool:
+        return self._slots.admit(peer, self._poller.standing(peer), time.monotonic())
+
     async def _chunk(self, link: Link, request: AskChunk) -> Data:
         # A chunk is read only once the last has left, so a peer that does not read costs one chunk of memory.
         async with link.turn:
             await link.drain()
-            if not self._slots.admit(link.peer, self._standing(link.peer), time.monotonic()):
-                return Data("busy")
+            if not self._admit(link.peer):
+                # Only when slots are short is it worth asking the managers who this is.
+                await self._poller.learn_standing([link.peer])
+                if not self._admit(link.peer):
+                    return Data("busy")
             if (data := await self._conduct.chunk(request.file, request.index)) is None:
                 return Data("gone")
             self.sent_bytes += len(data)

@@ -162,12 +162,17 @@ class Switchboard:
         link = Link(handshake, hello, self._settings, self._handlers, self._greeted, self._closed)
         self._links.add(link)
         if len(self._links) > self._limit:
-            spare = self._links.difference(self.neighbours.values())
-            # Callers that have yet to finish a handshake go first, so they cannot displace working links.
-            victim = min(spare, key=lambda other: (other is link, bool(other.peer) or other.outgoing, other.heard_at))
-            self._links.discard(victim)
-            victim.close()
+            self._make_room(link)
         return link
+
+    def _make_room(self, newest: Link) -> None:
+        """Callers still in their handshake get a quarter of the room, so they cannot displace all working links."""
+        spare = self._links.difference(self.neighbours.values(), [newest])
+        unproven = [link for link in spare if not link.peer and not link.outgoing]
+        candidates = unproven if len(unproven) >= max(1, self._limit // 4) else spare.difference(unproven)
+        victim = min(candidates, key=lambda link: link.heard_at, default=newest)
+        self._links.discard(victim)
+        victim.close()
 
     def _greeted(self, link: Link) -> None:
         if link.peer == self._identity.id or self._blocked(link.peer):

@@ -81,6 +81,7 @@ class Lockstep:
         self._step = Step(-1, (), 0)
         self._previous = -1
         self._missing: set[bytes] = set()
+        self._ahead: set[bytes] = set()
         self._majority_at: float | None = now
         self.outbox: list[tuple[bytes, int, AnyContent]] = []
         self.ended = False
@@ -91,6 +92,8 @@ class Lockstep:
         if self._inbox.put(sender, step, content, now):
             if step >= self._step.number:
                 self._missing.discard(sender)
+            if step > self._step.number:
+                self._ahead.add(sender)
             self.tick(now)
 
     def tick(self, now: float) -> None:
@@ -116,12 +119,11 @@ class Lockstep:
         if not step.senders:
             return now if step.until and step.until() else limit
         # Whoever missed the step before, and has been silent since, is not waited for.
-        hopes = [
-            limit if inbox.reached[sender] >= self._previous else inbox.heard_at[sender] + step.patience
-            for sender in self._missing
-        ]
-        over = min(limit, max(hopes, default=now))
-        if now < over and inbox.most_reached(step.number + 1):
+        if any(inbox.reached[sender] >= self._previous for sender in self._missing):
+            over = limit
+        else:
+            over = min(limit, max((inbox.heard_at[sender] + step.patience for sender in self._missing), default=now))
+        if now < over and len(self._ahead) >= majority(len(step.senders)):
             # The others have moved on and are waiting for this peer, so it must give up before they do.
             return min(over, limit - step.patience / 2)
         return over
@@ -134,4 +136,5 @@ class Lockstep:
             self._previous = self._step.number
         self._step, self._majority_at = step, None
         self._missing = {sender for sender in step.senders if self._inbox.reached[sender] < step.number}
+        self._ahead = {sender for sender in step.senders if self._inbox.reached[sender] > step.number}
         self.outbox += [(to, step.send_as or step.number, content) for to, content in step.send.items()]

@@ -2,6 +2,7 @@ import shlex
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -158,3 +159,22 @@ def test_earlier_copy_of_an_unjudged_download_stays_unshared_after_a_restart(clu
     asker.start()
     asker.offer("own.txt", b"own")
     assert [file["name"] for file in asker.client.get("shares")["files"]] == ["own.txt"]
+
+
+def test_short_slots_go_to_a_globally_trusted_peer_and_one_stays_with_a_newcomer(cluster):
+    founder, source = cluster.add("founder"), cluster.add("source", {"sharing.slots": 2, "sharing.slot_lease": 600})
+    first, second, third, trusted = (cluster.add(name, {"downloads.retries": 0}) for name in ("a", "b", "c", "trusted"))
+    start_all(founder, source, first, second, third, trusted)
+    founder.client.post("vouch", peer=trusted.id)
+    epoch = founder.client.post("trust", now=True)["epoch"]
+    wait_for(lambda: source.status()["epoch"] == epoch, "the summary")
+    for name in ("one", "two"):
+        source.offer(name, name.encode())
+
+    def served(asker, name):
+        with suppress(VouchdError):
+            return bool(asker.client.post("get", what=name))
+        return False
+
+    assert [served(asker, "one") for asker in (first, second, third, trusted)] == [True, True, False, True]
+    assert sorted(served(newcomer, "two") for newcomer in (first, second)) == [False, True]

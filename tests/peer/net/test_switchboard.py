@@ -105,6 +105,14 @@ async def test_flood_of_connections_displaces_no_working_link(board):
         writer.close()
 
 
+async def test_idle_links_make_room_for_callers_that_arrive_together(board):
+    caller, callee = await board(), await board(limits__connections=16)
+    for _ in range(16):
+        await (await link(caller, callee)).request(Ping(), Pong)
+    together = await asyncio.gather(*(link(caller, callee) for _ in range(3)))
+    assert [await opened.request(Ping(), Pong) for opened in together] == [Pong()] * 3
+
+
 async def test_send_queue_is_bounded(board):
     opened = await link(await board(limits__send_queue_bytes=1 << 20), await board())
     # Nothing is read meanwhile, since the other side shares this event loop.

@@ -1,8 +1,12 @@
 import random
+import signal
+from functools import partial
 
 import pytest
 
 from config.errors import VouchdError
+from testbed import lies
+from testbed.attackers import LyingManager
 from testbed.cluster import wait_for
 from tests import oracle
 from tests.peer.scenes import friends, get_and_rate, why
@@ -75,3 +79,39 @@ def test_epoch_on_the_timer_gives_a_voter_standing(cluster):
     assert why(asker, voter.id)["standing"] == 0
     founder.client.post("vouch", peer=voter.id)
     wait_for(lambda: why(asker, voter.id)["standing"] == pytest.approx(1), "standing from global trust")
+
+
+def test_twenty_processes_with_a_lying_manager_and_one_killed_mid_round(cluster):
+    founder = cluster.add("founder", {"epochs.patience": 3, "epochs.deadline": 600})
+    liar, victim = cluster.add("liar"), cluster.add("victim")
+    liar.conduct = partial(LyingManager, lies.equivocate)
+    victim.conduct = partial(LyingManager, lies.crash)
+    daemons = web_of_trust(cluster, 20)
+    for daemon in daemons[1:]:
+        founder.client.post("vouch", peer=daemon.id)
+    rows = rows_of(daemons)
+    expected = oracle.eigentrust(rows, [founder.id])
+
+    first = founder.client.post("trust", now=True)
+    assert victim.stop() == -signal.SIGKILL
+    assert len(first["roster"]) == 20
+    assert oracle.l1(values(trust_seen_by(daemons[7], rows, first["epoch"])), expected) < 1e-4
+
+    second = trust_seen_by(daemons[12], rows, founder.client.post("trust", now=True)["epoch"])
+    assert [named["id"] for named in second["liars"]] == [liar.id]
+    assert set(second["roster"]) == set(rows) - {liar.id, victim.id}
+    assert oracle.l1(values(second), expected) < 1e-4
+
+
+def test_second_pretrusted_peer_carries_on_and_the_founder_catches_up(cluster):
+    founder, heir, other = friends(cluster, "founder", "heir", "other")
+    founder.client.post("pretrust", action="add", peer=heir.id)
+    founder.client.post("vouch", peer=other.id)
+    rows = rows_of([founder, heir, other])
+    trust_seen_by(heir, rows, founder.client.post("trust", now=True)["epoch"])
+    founder.stop(signal.SIGKILL)
+
+    epoch = heir.client.post("trust", now=True)["epoch"]
+    answer = trust_seen_by(founder.start(), rows, epoch)
+    assert oracle.l1(values(answer), oracle.eigentrust(rows, [founder.id, heir.id])) < 1e-4
+    assert answer["epoch_age"] > 0

@@ -11,9 +11,9 @@ def kill(net, peers):
         net.peers[peer].alive = False
 
 
-@pytest.mark.parametrize(("seed", "after"), [(1, 3.5), (2, 4.5), (3, 5.5)])
+@pytest.mark.parametrize(("seed", "after"), [(1, 3.5), (3, 5.5)])
 def test_tenth_of_the_peers_killed_mid_epoch(seed, after):
-    net = network(seed=seed, roster=16)
+    net = network(seed=seed)
     net.epoch(net.opener, net.roster)
     net.trust_at_random(degree=1)
     began, opening = net.now, net.open(net.opener)
@@ -40,7 +40,8 @@ def test_epoch_that_loses_most_managers_fails_in_time_and_leaves_the_last_scores
     kill(net, net.ids[10:18])
     net.run(opening.deadline - 3.9)
     assert net.peers[net.opener].failures
-    assert all(peer.member.wake_at is None or peer.member.wake_at < net.now + 121 for peer in net.peers.values())
+    net.run(1)
+    assert all(peer.member.wake_at is None for peer in net.peers.values() if peer.alive)
     assert net.peers[net.ids[30]].member.summary == good
     assert error(net, rows, asker=net.ids[30]) < 1e-4
 

@@ -7,17 +7,6 @@ from protocol.epoch.committee import draw, seating_of
 from tests.protocol.epoch.networks import error, network, until_done
 
 
-def test_full_roster_matches_networkx_and_nobody_holds_the_whole_matrix():
-    net = network(roster=64, pretrusted=3)
-    summary = net.epoch(net.opener, net.roster)
-    assert error(net) < 1e-4
-    assert summary.liars == []
-    for manager in net.roster:
-        holdings = net.peers[manager].member.memory.holdings
-        assert manager not in holdings.rows and manager not in holdings.values
-        assert len(holdings.rows) < 200 / 4
-
-
 @pytest.mark.parametrize("roster", [1, 2, 3, 5, 6])
 def test_young_network_uses_the_managers_it_has(roster):
     net = network(size=20, roster=roster)

@@ -33,6 +33,28 @@ def test_two_liars_change_no_score_and_only_they_are_ever_named(lie, provable):
     assert error(net) < 1e-4
 
 
+def test_full_roster_with_two_liars_per_committee_matches_networkx_and_nobody_holds_the_whole_matrix():
+    net = network(roster=64, pretrusted=3)
+    opening, opener = net.open(net.opener, net.roster), net.peers[net.opener].member
+    seatings = seating_of(opening), seating_of(opening, opener._opener._audit_salt)
+    committees, liars = [seating.committee(peer) for seating in seatings for peer in net.ids], set()
+    for manager in net.roster[3:]:
+        if all(len(liars.intersection(committee)) < 2 for committee in committees if manager in committee):
+            liars.add(manager)
+            net.peers[manager].lie = lies.inflate
+    assert len(liars) >= 6
+    net.run()
+    summary = opener.summary
+    assert set(summary.liars) == liars
+    for manager in net.roster:
+        holdings = net.peers[manager].member.memory.holdings
+        assert manager not in holdings.rows and manager not in holdings.values
+        assert len(holdings.rows) < 200 / 4
+        if manager in liars:
+            holdings.values.update(dict.fromkeys(net.ids, 1.0))
+    assert error(net) < 1e-4
+
+
 def test_six_peers_with_differing_rows_void_them():
     net = network()
     rows, cheats = net.rows(), net.ids[20:26]
@@ -83,7 +105,7 @@ def assert_caught_and_rerun(net, colluders, good):
 
 
 def test_audit_catches_a_captured_committee_that_invents_trust():
-    net = network()
+    net = network(roster=20)
     good, colluders = net.epoch(net.opener, net.roster), net.roster[5:8]
     key = capture(net, colluders)
     for colluder in colluders:
@@ -92,7 +114,7 @@ def test_audit_catches_a_captured_committee_that_invents_trust():
 
 
 def test_captured_committee_that_spends_trust_it_does_not_claim_is_named_and_those_it_fooled_are_not(monkeypatch):
-    net = network()
+    net = network(roster=20)
     good, colluders = net.epoch(net.opener, net.roster), net.roster[5:8]
     key = capture(net, colluders)
     shares = {}
