@@ -11,7 +11,7 @@ Positive = Annotated[float, Meta(gt=0, le=1e12)]
 Amount = Annotated[float, Meta(ge=0, le=1e12)]
 Count = Annotated[int, Meta(ge=1, le=1 << 40)]
 CountOrNone = Annotated[int, Meta(ge=0, le=1 << 40)]
-ModelName = Literal["combined", "fuzzy"]
+ModelName = Literal["combined", "fuzzy", "owa", "kalman", "eigentrust", "none"]
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -85,6 +85,8 @@ class Limits(Section, frozen=True):
     """Peers in the address book."""
     voters: Count = 50_000
     """Voters whose record is kept."""
+    estimates: Count = 50_000
+    """Subjects that the `kalman` model tracks."""
     scores_cached: Count = 50_000
     """Global trust values kept."""
     row_bytes: Count = 2 << 20
@@ -149,6 +151,8 @@ class Trust(Section, frozen=True):
     """How votes and experience become scores."""
     alpha: Share = 0.3
     """The weight of the newest outcome in a local reputation."""
+    unknown: Share = 0.5
+    """The score of a subject that nobody knows, in every model but `combined` and `eigentrust`."""
     vouch_amount: Positive = 10
     """How many good outcomes `vouch` is worth in this peer's EigenTrust row."""
     stranger_below: Share = 0.01
@@ -203,8 +207,44 @@ class Fuzzy(Section, frozen=True):
     """The age at which own experience weighs half in the merge."""
     enough: Positive = 10
     """The weight of own experience at which a subject is left out of polls."""
-    prior: Share = 0.5
-    """The score of a subject that nobody knows."""
+
+
+class Owa(Section, frozen=True):
+    past_first: Share = 0.9
+    """The weight of the past in a local reputation, at the second outcome."""
+    past_last: Share = 0.5
+    """What that weight falls towards, by a tenth of the way with each further outcome."""
+
+
+class Kalman(Section, frozen=True):
+    alpha: Share = 0.3
+    """How far one outcome moves a voter's feedback reputation. Every model keeps that, for neighbour swaps."""
+    beta: Share = 0.05
+    """How far it moves the uncertainty of that reputation."""
+    own_sigma: Annotated[float, Meta(ge=0.01, le=1)] = 0.5
+    """The uncertainty of this peer's own outcomes, by which those steps are damped."""
+    drift: Positive = 1e-4
+    """Q: how much a source's service may change between polls."""
+
+
+class Eigentrust(Section, frozen=True):
+    choice: Literal["probabilistic", "deterministic"] = "probabilistic"
+    """Pick a source with a chance in proportion to its trust, or always the highest."""
+    newcomers: Share = 0.1
+    """The chance of picking a source that has no trust, when picking by chance."""
+    local_share: Share = 0
+    """How much of a score is this peer's own normalised local trust, and not global trust."""
+
+
+class Swap(Section, frozen=True):
+    enabled: bool = True
+    """Trade neighbours that serve badly for past sources that served well."""
+    interval: Positive = 300
+    """The time between proposals, and the least between dropping neighbours for proposers."""
+    random_neighbours: CountOrNone = 3
+    """How many neighbours that did not come by a swap are safe from being swapped out."""
+    room: Count = 16
+    """Up to this many neighbours, every proposal is accepted. The places beyond are kept for newcomers."""
 
 
 class Epochs(Section, frozen=True):
@@ -241,5 +281,9 @@ class Settings(Section, frozen=True):
     trust: Trust = Trust()
     combined: Combined = Combined()
     fuzzy: Fuzzy = Fuzzy()
+    owa: Owa = Owa()
+    kalman: Kalman = Kalman()
+    eigentrust: Eigentrust = Eigentrust()
+    swap: Swap = Swap()
     epochs: Epochs = Epochs()
     limits: Limits = Limits()

@@ -1,5 +1,7 @@
 """This peer's answers to other peers' queries, polls and vote checks."""
 
+from collections.abc import Iterator
+
 from config import wire
 from config.settings import Settings
 from peer.conduct import Conduct
@@ -8,7 +10,7 @@ from peer.net.switchboard import Switchboard
 from protocol.bounded import Recent
 from protocol.check import Confirm, Confirmed
 from protocol.codec import encode
-from protocol.poll import Ballot, Poll, sealed
+from protocol.poll import Poll, sealed
 from protocol.query import Hit, Query
 from protocol.signing import Notary
 
@@ -21,23 +23,20 @@ class Answering:
         self._bandwidth = settings.network.bandwidth
         self._cast = Recent[bytes, None](settings.limits.ballots_remembered)
         floods.answer(Query, self._hit)
-        floods.answer(Poll, self._ballot)
+        floods.answer(Poll, self._ballots)
         switchboard.on(Confirm, lambda link, confirm: Confirmed(conduct.confirms(confirm.ballot in self._cast)))
 
-    def _hit(self, query: Query, flood: bytes) -> bytes | None:
+    def _hit(self, query: Query, flood: bytes) -> Iterator[bytes]:
         offers = self._conduct.offers(query) if self._bandwidth >= query.min_bandwidth else []
         while offers:
             me = self._switchboard.me()
             reply = encode(self._notary.sign(Hit(flood, offers, me.address, me.name, self._bandwidth)))
             if len(reply) <= wire.REPLY_BYTES:
-                return reply
+                yield reply
+                return
             offers = offers[: len(offers) // 2]
-        return None
 
-    def _ballot(self, poll: Poll, flood: bytes) -> bytes | None:
-        if not (votes := self._conduct.votes(poll)):
-            return None
-        me = self._switchboard.me()
-        ballot = self._notary.sign(Ballot(flood, votes, me.address, me.name))
-        self._cast[ballot.digest] = None
-        return sealed(ballot, poll, flood)
+    def _ballots(self, poll: Poll, flood: bytes) -> Iterator[bytes]:
+        for ballot in self._conduct.ballots(poll, flood, self._switchboard.me()):
+            self._cast[ballot.digest] = None
+            yield sealed(ballot, poll, flood)

@@ -1,14 +1,15 @@
 """What to serve, how to vote and what to report. These are the honest answers; the testbed has others."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from crypto.manifest import Manifest
 from peer.files.library import Library
+from protocol.address import Contact
 from protocol.epoch.messages import Letter
-from protocol.poll import Poll
+from protocol.poll import Ballot, Poll
 from protocol.query import Offer, Query
-from protocol.signing import Notary
+from protocol.signing import Notary, Signed
 from reputation import names, votes
 from reputation.ledger import Ledger
 
@@ -29,6 +30,10 @@ class Conduct:
 
     def votes(self, poll: Poll) -> bytes:
         return votes.cast(self.ledger, poll.subjects, names.words(poll.words), time.time(), poll.claims)
+
+    def ballots(self, poll: Poll, flood: bytes, me: Contact) -> Iterator[Signed]:
+        if cast := self.votes(poll):
+            yield self.notary.sign(Ballot(flood, cast, me.address, me.name))
 
     def confirms(self, cast: bool) -> bool:
         return cast

@@ -17,6 +17,7 @@ from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
 from peer.net.overlay import Overlay
+from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
 from peer.search import Searcher
 from peer.tasks import Tasks
@@ -59,6 +60,7 @@ class Node:
         )
         self.overlay = overlay = Overlay(switchboard, book, enrolment.invite.addresses, settings, tasks)
         self.membership = Membership(enrolment, notary, database, switchboard, overlay)
+        self.swaps = Swaps(switchboard, overlay, ledger, settings, tasks)
         floods = Floods(switchboard, overlay, settings)
         directory = Directory(notary, switchboard, floods, book)
 
@@ -87,7 +89,7 @@ class Node:
                 if newcomer:
                     await self.overlay.enter()
                 self.membership.save()
-                for part in (self.overlay, self.library, self.downloads, self.epochs):
+                for part in (self.overlay, self.swaps, self.library, self.downloads, self.epochs):
                     part.start()
                 yield
             finally:

@@ -6,7 +6,7 @@ A matching hash earns nothing, since a decoy has one too. Only a judgement does.
 from msgspec import Struct, field
 
 from reputation.experience import Rating
-from reputation.models.base import Model, Testimony
+from reputation.models.base import Assessment, Model, Testimony
 
 
 class Dealing(Struct):
@@ -19,6 +19,11 @@ class Dealing(Struct):
     served: set[bytes] = field(default_factory=set)
     """Sources that sent good chunks and no bad one."""
     testimonies: dict[bytes, Testimony] = field(default_factory=dict)
+
+
+def note_served(dealing: Dealing, source: bytes, assessment: Assessment) -> None:
+    dealing.served.add(source)
+    dealing.testimonies[source] = assessment.testimony(source)
 
 
 def blame_chunk(dealing: Dealing, source: bytes, testimony: Testimony, model: Model, now: float) -> None:

@@ -24,6 +24,9 @@ class VoterRecord(Struct, frozen=True, array_like=True):
     """How a voter's past votes compared with what then happened."""
 
     credit: float = 0.0
+    feedback: float = 0.5
+    sigma: float = 0.5
+    """The uncertainty of `feedback`."""
 
 
 class Books(Struct):
@@ -43,9 +46,7 @@ class Ledger:
         self._settings = settings
         self._books = books or Books()
         self._journal = journal
-        self.sources = {
-            source: summarise(outcomes, settings.trust.alpha) for source, outcomes in self._books.outcomes.items()
-        }
+        self.sources = {source: summarise(outcomes, settings) for source, outcomes in self._books.outcomes.items()}
 
     @property
     def stances(self) -> Mapping[bytes, Stance]:
@@ -134,7 +135,7 @@ class Ledger:
     def _set_outcomes(self, source: bytes, outcomes: list[Outcome]) -> None:
         self._write("outcomes", source, outcomes or None)
         if outcomes:
-            self.sources[source] = summarise(outcomes, self._settings.trust.alpha)
+            self.sources[source] = summarise(outcomes, self._settings)
         else:
             self.sources.pop(source, None)
 

@@ -1,14 +1,26 @@
 """The `vouchd-testbed` program."""
 
+import json
 import signal
 import sys
+from pathlib import Path
+from typing import Annotated
 
 import typer
+from typer import Argument, Option
 
 from config.errors import UsageError
 from peer.cli.invoke import invoke, new_app, without_json_flag
 
 app = new_app("Attack vouchd, and see how it holds up.")
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in scenario's name, or a TOML file.")]
+Model = Annotated[
+    str | None, Option(metavar="M", help="combined (the default), fuzzy, owa, kalman, eigentrust or none.")
+]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same peers and queries.")]
+Peers = Annotated[int | None, Option(metavar="N", min=1, help="The same mix of peers at this size.")]
+Queries = Annotated[int | None, Option(metavar="N", min=1, help="This many queries in all.")]
 
 
 @app.callback()
@@ -26,6 +38,51 @@ def demo(context: typer.Context) -> None:
     if context.obj:
         raise UsageError("The demo has no JSON form. Leave out --json.")
     demo()
+
+
+@app.command()
+def scenarios(context: typer.Context, name: Annotated[str | None, Argument(metavar="[SCENARIO]")] = None) -> None:
+    """List the built-in scenarios, or print one to copy and change."""
+    from peer.cli.screen import table
+    from testbed import scenario
+
+    described = {one: scenario.load(one).description for one in scenario.built_in()}
+    if name and name not in described:
+        raise UsageError(f"{name!r} is not a built-in scenario. `vouchd-testbed scenarios` lists them.")
+    if name:
+        text = (scenario.BUILT_IN / f"{name}.toml").read_text()
+        print(json.dumps({"toml": text}) if context.obj else text.rstrip())
+    elif context.obj:
+        print(json.dumps({"scenarios": described}))
+    else:
+        table(("", ""), described.items())
+
+
+@app.command()
+def sim(
+    context: typer.Context,
+    name: ScenarioName,
+    model: Model = None,
+    seed: Seed = 1,
+    peers: Peers = None,
+    queries: Queries = None,
+    edges: Annotated[
+        Path | None, Option(metavar="FILE", help="An edge list as the overlay, a peer on each host.")
+    ] = None,
+) -> None:
+    """Simulate one run of a scenario."""
+    from testbed import scenario
+    from testbed.output import counting, print_figures
+    from testbed.sim.overlay import read_edges
+    from testbed.sim.simulation import simulate
+
+    chosen = scenario.load(name)
+    if edges:
+        chosen, peers = chosen.on_overlay(edges), read_edges(edges)[0]
+    chosen = chosen.resized(peers, queries)
+    with counting("Cycles", chosen.cycles) as advance:
+        cycles = simulate(chosen, model, seed, advance).cycles
+    print_figures(name, chosen, model, seed, cycles, as_json=context.obj)
 
 
 def main() -> None:

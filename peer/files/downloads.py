@@ -165,7 +165,7 @@ class Downloads:
             download.partial(),
             self._switchboard,
             self._settings,
-            on_served=lambda peer: self._ratings.served(dealing, peer, assessment.testimony(peer)),
+            on_served=lambda peer: self._ratings.served(dealing, peer, assessment),
             on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, assessment.testimony(peer)),
         )
         try:

@@ -46,9 +46,9 @@ class AddressBook:
             self._evict()
         self._store(Known(contact, via, known.was_neighbour if known else False))
 
-    def befriend(self, peer: bytes) -> None:
+    def befriend(self, peer: bytes, *, undo: bool = False) -> None:
         if known := self.get(peer):
-            self._store(Known(known.contact, known.via, was_neighbour=True))
+            self._store(Known(known.contact, known.via, was_neighbour=not undo))
 
     def dialled(self, peer: bytes, *, reached: bool) -> None:
         if known := self.get(peer):

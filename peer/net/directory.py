@@ -1,7 +1,7 @@
 """Finds the address of a peer that is known only by its id."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from config import wire
 from peer.net.addressbook import AddressBook
@@ -32,7 +32,6 @@ class Directory:
         if peers:
             await self._floods.ask(locate, note)
 
-    def _answer(self, locate: Locate, flood: bytes) -> bytes | None:
+    def _answer(self, locate: Locate, flood: bytes) -> Iterator[bytes]:
         if self._notary.me in locate.peers and (me := self._switchboard.me()).address:
-            return encode(self._notary.sign(Located(flood, me.address, me.name)))
-        return None
+            yield encode(self._notary.sign(Located(flood, me.address, me.name)))

@@ -25,7 +25,7 @@ class Floods:
     def __init__(self, switchboard: Switchboard, overlay: Overlay, settings: Settings) -> None:
         self._overlay, self._settings = overlay, settings
         self._router = router = Router(settings.limits)
-        self._responders: dict[str, tuple[type[Message], Callable[[Any, bytes], bytes | None]]] = {}
+        self._responders: dict[str, tuple[type[Message], Callable[[Any, bytes], Iterable[bytes]]]] = {}
         self._asking: dict[bytes, tuple[OnReply, asyncio.Event]] = {}
         switchboard.on(Flood, self._from_neighbour(lambda peer, flood: router.flood(peer, flood, time.monotonic())))
         switchboard.on(Reply, self._from_neighbour(router.reply))
@@ -33,8 +33,8 @@ class Floods:
         overlay.on_arrival.append(lambda link: router.add(link.peer))
         overlay.on_departure.append(lambda peer: self._perform(router.remove(peer)))
 
-    def answer(self, topic: type[M], responder: Callable[[M, bytes], bytes | None]) -> None:
-        """`responder` gets the flooded message and the flood's id, and returns the reply, if any."""
+    def answer(self, topic: type[M], responder: Callable[[M, bytes], Iterable[bytes]]) -> None:
+        """`responder` gets the flooded message and the flood's id, and yields the replies."""
         self._responders[topic.kind()] = topic, responder
 
     async def ask(self, message: Message, on_reply: OnReply) -> None:
@@ -62,7 +62,7 @@ class Floods:
                         self._send(to, message)
                     case Answer(flood) if flood.topic in self._responders:
                         topic, responder = self._responders[flood.topic]
-                        if body := responder(decode(flood.body, topic), flood.id):
+                        for body in responder(decode(flood.body, topic), flood.id):
                             self._perform(self._router.reply(None, Reply(flood.id, body)))
                     case Replied(reply, via) if reply.flood in self._asking:
                         self._asking[reply.flood][0](reply.body, self._overlay.neighbours[via].scope)

@@ -62,6 +62,14 @@ class Overlay:
         for link in self.neighbours.values():
             link.send_frame(data)
 
+    def release(self, peer: bytes) -> None:
+        """Drop a neighbour by choice, or at its wish. Neither side hurries to link again."""
+        self._book.befriend(peer, undo=True)
+        self._backoff[peer] = self._settings.retry_longest, time.monotonic() + self._settings.retry_longest
+        if link := self.neighbours.get(peer):
+            link.close()
+            self._drop(link)
+
     async def enter(self) -> None:
         """Link to the first address in the invite that answers."""
         failures = []
@@ -70,7 +78,7 @@ class Overlay:
                 # The user gave the invite, so its addresses may be as close as loopback.
                 link = await self._switchboard.dial(address, Scope.LOOPBACK, None)
                 self._book.learn(Contact(link.peer, address, link.contact.name), Scope.LOOPBACK)
-                return await self._propose(link)
+                return await self._join(link)
             except PeerError as error:
                 failures.append(f"{address}: {error}")
         raise Unreachable(failures[0] if failures else "the invite has no address")
@@ -97,7 +105,7 @@ class Overlay:
 
     async def _court(self, peer: bytes | None) -> None:
         try:
-            await (self._propose(await self._switchboard.call(peer)) if peer else self.enter())
+            await (self._join(await self._switchboard.call(peer)) if peer else self.enter())
         except PeerError as error:
             log.debug("Cannot link to %s: %s", peer.hex()[:8] if peer else "the inviter", error)
         finally:
@@ -108,21 +116,32 @@ class Overlay:
             self._dialling.discard(peer)
             self._wake.set()
 
-    async def _propose(self, link: Link) -> None:
+    async def _join(self, link: Link) -> None:
         """Even a peer with no room gives contacts, so a full inviter still leads into the network."""
         try:
             await self._ask_contacts(link)
-            # What the other side sends to a new neighbour can share a record with its consent.
-            if self._adopt(link) and not (await link.request(Join(), Joined)).accepted:
-                link.close()
         except PeerError:
             link.close()
             raise
+        await self.propose(link, Join())
+
+    async def propose(self, link: Link, request: Message) -> bool:
+        """Whether the other side agreed to be a neighbour. If not, the link is closed."""
+        accepted = False
+        try:
+            # The link is adopted first, since what is sent to a new neighbour can come before the consent.
+            accepted = self.adopt(link) and (await link.request(request, Joined)).accepted
+        finally:
+            if accepted:
+                self._book.befriend(link.peer)
+            else:
+                link.close()
+        return accepted
 
     def _on_join(self, link: Link, join: Join) -> Joined:
-        return Joined(self.is_neighbour(link) or self._adopt(link))
+        return Joined(self.is_neighbour(link) or self.adopt(link))
 
-    def _adopt(self, link: Link) -> bool:
+    def adopt(self, link: Link) -> bool:
         if rival := self.neighbours.get(link.peer):
             # When two peers dial each other at once, both keep the link that the lower id dialled.
             preferred = link.outgoing == (self._switchboard.me().id < link.peer)
@@ -137,12 +156,12 @@ class Overlay:
         known = self._book.get(link.peer)
         address = known.contact.address if known and link.outgoing else link.contact.address
         self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
-        self._book.befriend(link.peer)
         log.info("New neighbour %s at %s", link.peer.hex()[:8], link.host)
         if link.outgoing:
             # Not at once, or what is meant for neighbours would overtake the `Join`.
             asyncio.get_running_loop().call_soon(self._announce, link)
         else:
+            self._book.befriend(link.peer)
             self._announce(link)
         return True
 

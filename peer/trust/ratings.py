@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from peer.database import Database
 from peer.search import Sighting, words_of
-from reputation.dealing import Dealing, blame_chunk, settle
+from reputation.dealing import Dealing, blame_chunk, note_served, settle
 from reputation.experience import Rating
-from reputation.models.base import Model, Testimony
+from reputation.models.base import Assessment, Model, Testimony
 
 
 def _key(file: bytes, name: str) -> bytes:
@@ -25,9 +25,8 @@ class Ratings:
         dealing.offered.update(sighting.offered)
         return dealing
 
-    def served(self, dealing: Dealing, source: bytes, testimony: Testimony) -> None:
-        dealing.served.add(source)
-        dealing.testimonies[source] = testimony
+    def served(self, dealing: Dealing, source: bytes, assessment: Assessment) -> None:
+        note_served(dealing, source, assessment)
         self._save(dealing)
 
     def bad_chunk(self, dealing: Dealing, source: bytes, testimony: Testimony) -> None:

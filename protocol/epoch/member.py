@@ -1,6 +1,5 @@
 """Every peer's part in epochs: follow the news, send its row, and manage or open when called to."""
 
-import heapq
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from random import Random
@@ -18,8 +17,8 @@ from protocol.epoch import messages as m
 from protocol.epoch.committee import draw, seating_of
 from protocol.epoch.manager import Holdings, Manager
 from protocol.epoch.opener import Opener, summarise
+from protocol.epoch.rows import row_of
 from protocol.signing import Notary, Signed
-from reputation.eigentrust import normalise
 
 
 class Moment(NamedTuple):
@@ -92,8 +91,7 @@ class Member:
 
     def row(self) -> dict[bytes, float]:
         """This peer's normalised local trust, as it goes to the managers."""
-        trust = {peer: amount for peer, amount in self._row().items() if peer != self._notary.me}
-        return normalise(dict(heapq.nlargest(wire.ROW_ENTRIES, trust.items(), key=lambda entry: entry[1])))
+        return row_of(self._notary.me, self._row())
 
     def liars(self) -> list[bytes]:
         known = self.summary.liars if self.summary else []

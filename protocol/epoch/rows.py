@@ -5,7 +5,8 @@ agrees on each row first, by Dolev and Strong's broadcast: a row that arrives in
 k managers' endorsements, and with f liars f+1 relays leave all honest managers with the same view.
 """
 
-from collections.abc import Iterable
+import heapq
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,6 +18,12 @@ from protocol.epoch.lockstep import Inbox, Script, Step
 from protocol.epoch.messages import DIGESTS, RELAY, Digests, Endorsement, Opening, Relay, Relayed, Row, Table
 from protocol.signing import Notary, Signed
 from reputation.eigentrust import normalise
+
+
+def row_of(peer: bytes, trust: Mapping[bytes, float]) -> dict[bytes, float]:
+    """A peer's row: as many of its largest amounts as fit, normalised."""
+    others = (entry for entry in trust.items() if entry[0] != peer)
+    return normalise(dict(heapq.nlargest(wire.ROW_ENTRIES, others, key=lambda entry: entry[1])))
 
 
 def shares_of(rows: Iterable[Signed]) -> Table:

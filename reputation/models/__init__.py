@@ -4,9 +4,20 @@ from config.settings import ModelName, Settings
 from reputation.ledger import Ledger
 from reputation.models.base import Model
 from reputation.models.combined import Combined
+from reputation.models.eigentrust import Eigentrust
 from reputation.models.fuzzy import Fuzzy
+from reputation.models.kalman import Kalman
+from reputation.models.none import NoTrust
+from reputation.models.owa import Owa
 
-MODELS: dict[ModelName, type[Model]] = {"combined": Combined, "fuzzy": Fuzzy}
+MODELS: dict[ModelName, type[Model]] = {
+    "combined": Combined,
+    "fuzzy": Fuzzy,
+    "owa": Owa,
+    "kalman": Kalman,
+    "eigentrust": Eigentrust,
+    "none": NoTrust,
+}
 
 
 def make_model(settings: Settings, ledger: Ledger) -> Model:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from random import Random
 from typing import ClassVar, Literal
 
@@ -11,8 +12,10 @@ from msgspec import Struct
 
 from config.settings import Settings
 from config.wire import CLAIM_BYTES
+from reputation import feedback
 from reputation.eigentrust import Floats
-from reputation.ledger import Ledger
+from reputation.experience import Experience
+from reputation.ledger import Ledger, VoterRecord
 from reputation.names import abridged
 from reputation.standing import GlobalTrust
 from reputation.tally import Tally
@@ -75,20 +78,26 @@ class Assessment:
     """The votes as this model reads them, and what each counted, in the shape of the tally."""
     scores: dict[bytes, Score] = field(default_factory=dict)
 
+    @cached_property
+    def _heard(self) -> dict[bytes, tuple[float | None, float]]:
+        weights, sums = self.weights.sum(axis=0).tolist(), (self.weights * self.votes).sum(axis=0).tolist()
+        return {
+            subject: (min(1.0, sums[column] / weights[column]), weights[column])
+            for subject, column in self.evidence.tally.column.items()
+            if weights[column] > 0
+        }
+
     def heard(self, subject: bytes) -> tuple[float | None, float]:
         """The weighted mean of the votes on `subject`, and their weight."""
-        if (column := self.evidence.tally.column.get(subject)) is None:
-            return None, 0.0
-        weights = self.weights[:, column]
-        weight = float(weights.sum())
-        return (min(1.0, float(weights @ self.votes[:, column]) / weight), weight) if weight > 0 else (None, 0.0)
+        return self._heard.get(subject, (None, 0.0))
 
-    def testimony(self, source: bytes) -> Testimony:
+    def testimony(self, subject: bytes) -> Testimony:
         tally, votes = self.evidence.tally, {}
-        if (column := tally.column.get(source)) is not None:
+        if (column := tally.column.get(subject)) is not None:
             rows = np.flatnonzero(tally.cast[:, column] & ~tally.failed & (tally.heads > 0)).tolist()
-            votes = dict(zip([tally.voters[row] for row in rows], self.votes[rows, column].tolist(), strict=True))
-        return Testimony(self.scores[source].value, votes)
+            said = tally.reputation[rows, column].tolist()
+            votes = dict(zip([tally.voters[row] for row in rows], said, strict=True))
+        return Testimony(self.scores[subject].value, votes)
 
     def ranked_files(self) -> list[bytes]:
         scores = self.scores
@@ -112,22 +121,45 @@ class Model(ABC):
         """Subjects to mix into a poll in order to test its voters."""
         return []
 
-    @abstractmethod
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
-        """The value and the weight of each vote in the tally."""
+        """The value and the weight of each vote in the tally. By default all voters weigh the same."""
+        tally = evidence.tally
+        return tally.reputation, tally.penalised(
+            tally.heads[:, None] * tally.cast, tally.reputation >= 0.5, ~tally.failed
+        )
 
     @abstractmethod
-    def score_source(self, source: bytes, assessment: Assessment) -> Score: ...
+    def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
+        """`unknown` is the value to fall back on when nothing is known of `subject`."""
 
-    @abstractmethod
-    def score_file(self, file: bytes, sources: Sequence[Score], assessment: Assessment) -> Score: ...
+    def score_source(self, source: bytes, assessment: Assessment) -> Score:
+        return self.score(source, assessment, self.settings.trust.unknown)
+
+    def score_file(self, file: bytes, sources: Sequence[Score], assessment: Assessment) -> Score:
+        """A file that nobody knows is as good as its best source."""
+        best = max((source.value for source in sources), default=self.settings.trust.unknown)
+        return self.score(file, assessment, best)
+
+    def own(self, subject: bytes, question: Question) -> Experience | None:
+        return self.ledger.experience(subject, question.words, question.claim(subject))
 
     def order(self, sources: Sequence[bytes], assessment: Assessment, rng: Random) -> list[bytes]:
         """The order in which to try sources."""
         return sorted(sources, key=lambda source: (-assessment.scores[source].value, rng.random()))
 
-    def learn(self, testimony: Testimony, good: bool | None, instead_of: bool | None = None) -> None:  # noqa: B027
+    def credit(self, credit: float, vote: float, score: float, good: bool | None, instead_of: bool | None) -> float:
+        """A voter's credit after an outcome."""
+        return credit
+
+    def learn(self, testimony: Testimony, good: bool | None, instead_of: bool | None = None) -> None:
         """Hold an outcome against those who voted on its source. It may replace an earlier one; None withdraws that."""
+        for voter, vote in testimony.votes.items():
+            record = self.ledger.voter(voter)
+            mu, sigma = record.feedback, record.sigma
+            if good is not None:
+                mu, sigma = feedback.revised(mu, sigma, (vote >= 0.5) == good, self.settings.kalman)
+            credit = self.credit(record.credit, vote, testimony.score, good, instead_of)
+            self.ledger.note_voter(voter, VoterRecord(credit, mu, sigma))
 
     def assess(self, evidence: Evidence) -> Assessment:
         assessment = Assessment(evidence, *self.weigh(evidence))

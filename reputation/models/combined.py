@@ -9,11 +9,10 @@ from collections.abc import Sequence
 from random import Random
 
 import numpy as np
-from msgspec.structs import replace
 
 from reputation.eigentrust import Floats
 from reputation.experience import DAY
-from reputation.models.base import Assessment, Evidence, Model, Score, Testimony, Verdict
+from reputation.models.base import Assessment, Evidence, Model, Score, Verdict
 from reputation.standing import first_hand
 
 # Common cases fall exactly on a limit: a lone bad outcome scores 0.2, and three friends of four are 0.75.
@@ -72,10 +71,13 @@ class Combined(Model):
         return weights
 
     def score_source(self, source: bytes, assessment: Assessment) -> Score:
+        return self.score(source, assessment, self.settings.combined.prior)
+
+    def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
         tuning = self.settings.combined
-        network, weight = assessment.heard(source)
-        total, mass = tuning.prior * tuning.prior_mass + (network or 0) * weight, tuning.prior_mass + weight
-        if own := self.ledger.sources.get(source):
+        network, weight = assessment.heard(subject)
+        total, mass = unknown * tuning.prior_mass + (network or 0) * weight, tuning.prior_mass + weight
+        if own := self.ledger.sources.get(subject):
             own_mass = tuning.own_weight * min(own.outcomes, tuning.own_outcomes)
             total, mass = total + own_mass * own.reputation, mass + own_mass
         score = Score(total / mass, own.reputation if own else None, network, weight)
@@ -107,14 +109,9 @@ class Combined(Model):
         jitter = self.settings.combined.jitter
         return sorted(sources, key=lambda source: -assessment.scores[source].value - jitter * rng.random())
 
-    def learn(self, testimony: Testimony, good: bool | None, instead_of: bool | None = None) -> None:
-        tuning = self.settings.combined
-        for voter, vote in testimony.votes.items():
-            record = self.ledger.voter(voter)
-            credit = record.credit
-            if good is not None:
-                credit += credit_gain(vote, testimony.score, good)
-            if instead_of is not None:
-                credit -= credit_gain(vote, testimony.score, instead_of)
-            credit = min(max(credit, tuning.credit_floor), tuning.credit_ceiling)
-            self.ledger.note_voter(voter, replace(record, credit=credit))
+    def credit(self, credit: float, vote: float, score: float, good: bool | None, instead_of: bool | None) -> float:
+        if good is not None:
+            credit += credit_gain(vote, score, good)
+        if instead_of is not None:
+            credit -= credit_gain(vote, score, instead_of)
+        return min(max(credit, self.settings.combined.credit_floor), self.settings.combined.credit_ceiling)

@@ -4,7 +4,6 @@ network reputation = w⁺·(V⁺/V)^V⁻ + w⁻·(1 − (V⁻/V)^V⁺)
 """
 
 import math
-from collections.abc import Sequence
 
 from reputation.eigentrust import Floats
 from reputation.experience import DAY, Experience
@@ -24,26 +23,18 @@ class Fuzzy(Model):
     summary = "Every vote weighs the same, and the count is merged with your own experience."
 
     def worth_polling(self, subject: bytes, question: Question, now: float) -> bool:
-        own = self.ledger.experience(subject, question.words, question.claim(subject))
-        return self._support(own, now) < self.settings.fuzzy.enough
+        return self._support(self.own(subject, question), now) < self.settings.fuzzy.enough
 
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
         tally = evidence.tally
         return tally.last.astype(float), tally.penalised(tally.heads[:, None] * tally.cast, tally.last, ~tally.failed)
 
-    def score_source(self, source: bytes, assessment: Assessment) -> Score:
-        return self._merged(source, assessment, self.settings.fuzzy.prior)
-
-    def score_file(self, file: bytes, sources: Sequence[Score], assessment: Assessment) -> Score:
-        best = max((source.value for source in sources), default=self.settings.fuzzy.prior)
-        return self._merged(file, assessment, best)
-
-    def _merged(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
+    def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
         evidence = assessment.evidence
         mean, votes = assessment.heard(subject)
         positive = (mean or 0) * votes
         network = network_reputation(positive, votes - positive, self.settings.fuzzy.positive_weight)
-        own = self.ledger.experience(subject, evidence.question.words, evidence.question.claim(subject))
+        own = self.own(subject, evidence.question)
         local, support = own.reputation if own else None, self._support(own, evidence.now)
         # The paper asks only that each weight grow with its count. Growing slowly keeps a crowd from
         # drowning own experience.

@@ -1,0 +1,67 @@
+"""Drives neighbour swaps over real links."""
+
+import asyncio
+import logging
+import random
+import time
+
+from config.errors import PeerError
+from config.settings import Settings
+from peer.net.link import Link
+from peer.net.overlay import Overlay
+from peer.net.switchboard import Switchboard
+from peer.tasks import Tasks
+from protocol.link import Joined
+from protocol.swap import Leave, Swap, Swapper
+from reputation.ledger import Ledger
+
+log = logging.getLogger(__name__)
+
+
+class Swaps:
+    def __init__(
+        self, switchboard: Switchboard, overlay: Overlay, ledger: Ledger, settings: Settings, tasks: Tasks
+    ) -> None:
+        self._switchboard, self._overlay, self._tasks = switchboard, overlay, tasks
+        self._swapper = Swapper(ledger, settings)
+        self._interval = settings.swap.interval
+        # A peer that has been told to keep to its inviter and its callers does just that.
+        self._enabled = settings.swap.enabled and settings.network.discover
+        switchboard.on(Swap, self._on_swap)
+        switchboard.on(Leave, self._on_leave)
+        overlay.on_departure.append(self._swapper.parted)
+
+    def start(self) -> None:
+        if self._enabled:
+            self._tasks.start(self._keep_proposing())
+
+    async def _keep_proposing(self) -> None:
+        while True:
+            await asyncio.sleep(self._interval * random.uniform(0.75, 1.25))
+            if partner := self._swapper.partner(self._overlay.neighbours, random.Random()):
+                try:
+                    await self._propose(partner)
+                except PeerError as error:
+                    log.debug("Cannot propose a swap to %s: %s", partner.hex()[:8], error)
+
+    async def _propose(self, partner: bytes) -> None:
+        if await self._overlay.propose(await self._switchboard.call(partner), Swap()):
+            self._swap(partner, self._swapper.accepted(partner, self._overlay.neighbours))
+
+    def _on_swap(self, link: Link, swap: Swap) -> Joined:
+        if not self._enabled or link.peer in self._overlay.neighbours:
+            return Joined(False)
+        accepted, dropped = self._swapper.consider(link.peer, self._overlay.neighbours, time.monotonic())
+        if accepted:
+            self._swap(link.peer, dropped)
+        return Joined(accepted and self._overlay.adopt(link))
+
+    def _swap(self, partner: bytes, dropped: bytes | None) -> None:
+        if dropped:
+            log.info("Swapping neighbour %s for %s", dropped.hex()[:8], partner.hex()[:8])
+            self._overlay.neighbours[dropped].send(Leave())
+            self._overlay.release(dropped)
+
+    def _on_leave(self, link: Link, leave: Leave) -> None:
+        if self._overlay.is_neighbour(link):
+            self._overlay.release(link.peer)

@@ -1,0 +1,1 @@
+"""Scenarios against models, as one HTML file."""

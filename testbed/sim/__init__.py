@@ -1,0 +1,1 @@
+"""The simulator: the ledger, vote checks, models, source choice and swaps of the daemon, without sockets."""

@@ -1,0 +1,98 @@
+"""The simulated peers: their keys and ledgers, their comings and goings, their swaps and their epochs."""
+
+from random import Random
+
+import numpy as np
+
+from config.settings import Settings
+from crypto.identity import ID_BYTES
+from protocol.epoch.rows import row_of
+from protocol.swap import Swapper
+from reputation import eigentrust
+from reputation.ledger import Ledger
+from reputation.models import make_model
+from reputation.standing import GlobalTrust, scale_of
+from reputation.threshold import Threshold
+from testbed.plot import Plot
+from testbed.sim.overlay import Overlay
+from testbed.world import Seat, World
+
+
+class Peer:
+    """The parts of a daemon that decide."""
+
+    def __init__(self, seat: Seat, key: bytes, settings: Settings) -> None:
+        self.seat, self.id = seat, key
+        self.changed: dict[bytes, None] = {}
+        """Subjects on which this peer's vote is not what it last was."""
+        self.ledger = Ledger(settings, journal=self._note)
+        self.model = make_model(settings, self.ledger)
+        self.threshold = Threshold(settings.votes)
+        self.swapper = Swapper(self.ledger, settings)
+        self.decoys: set[int] = set()
+
+    def _note(self, book: str, key: bytes, value: object) -> None:
+        if book != "voters":
+            self.changed[key] = None
+
+
+class Population:
+    def __init__(self, world: World, settings: Settings, rng: Random) -> None:
+        self._world, self._settings, self._rng = world, settings, rng
+        self.peers = [Peer(seat, rng.randbytes(ID_BYTES), settings) for seat in world.seats]
+        self.by_id = {peer.id: peer for peer in self.peers}
+        self.overlay = Overlay(len(self.peers), settings.network, rng, world.scenario.overlay.edges)
+        self._keys: list[bytes] = []
+        self._rows: dict[bytes, dict[bytes, float]] = {}
+
+    def replace(self, seat: Seat) -> Peer:
+        """Seat a newcomer, and return the peer that left."""
+        departed = self.by_id.pop(self.peers[seat.number].id)
+        newcomer = self.peers[seat.number] = Peer(seat, self._rng.randbytes(ID_BYTES), self._settings)
+        self.by_id[newcomer.id] = newcomer
+        for neighbour in list(self.overlay.neighbours[seat.number]):
+            self._part(self.peers[neighbour], departed)
+            self.overlay.refill(neighbour)
+        self.overlay.refill(seat.number)
+        return departed
+
+    def plot(self, cycle: int) -> Plot:
+        scenario = self._world.scenario
+        if not self._keys or scenario.attackers.endorse_keys:
+            self._keys = [self._rng.randbytes(ID_BYTES) for _ in range(scenario.attackers.voting_keys)]
+        return Plot.of(scenario, cycle, [(peer.seat, peer.id) for peer in self.peers], self._keys)
+
+    def epoch(self, plot: Plot) -> GlobalTrust:
+        """Computed in one place. As among managers, a row outlasts its peer."""
+        tuning, pretrusted = self._settings.epochs, [peer.id for peer in self.peers if peer.seat.pretrusted]
+        for peer in self.peers:
+            self._rows[peer.id] = row_of(peer.id, plot.row(peer.id) if peer.id in plot.allies else peer.ledger.row())
+        values = eigentrust.solve(self._rows, pretrusted, tuning.a, tuning.epsilon)
+        self._rows = {peer: row for peer, row in self._rows.items() if values[peer] > 0}
+        scale = scale_of(np.array([value for peer, value in values.items() if peer not in pretrusted]))
+        return GlobalTrust(values, scale, frozenset(pretrusted))
+
+    def swap(self, now: float) -> None:
+        """Every peer gets to make one proposal. Attackers have no ledger, so they make none and take any."""
+        for peer in self._rng.sample(self.peers, len(self.peers)):
+            partner = self.by_id.get(peer.swapper.partner(self._neighbours(peer), self._rng) or b"")
+            if not partner:
+                continue
+            accepted, displaced = partner.swapper.consider(peer.id, self._neighbours(partner), now)
+            if accepted:
+                self.overlay.link(peer.seat.number, partner.seat.number)
+                self._drop(partner, displaced)
+                self._drop(peer, peer.swapper.accepted(partner.id, self._neighbours(peer)))
+
+    def _neighbours(self, peer: Peer) -> list[bytes]:
+        return [self.peers[seat].id for seat in self.overlay.neighbours[peer.seat.number]]
+
+    def _drop(self, peer: Peer, neighbour: bytes | None) -> None:
+        if neighbour:
+            self._part(peer, self.by_id[neighbour])
+            self.overlay.refill(self.by_id[neighbour].seat.number)
+
+    def _part(self, one: Peer, other: Peer) -> None:
+        self.overlay.cut(one.seat.number, other.seat.number)
+        one.swapper.parted(other.id)
+        other.swapper.parted(one.id)

@@ -1,0 +1,119 @@
+"""Who is who in a scenario, what they hold and what they ask for. The simulator and the swarm share it."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from random import Random
+from typing import Literal, NamedTuple
+
+from reputation.experience import Rating
+from testbed.scenario import Scenario
+
+Role = Literal["honest", "spy", "strategic", "attacker"]
+
+
+def name_of(file: int) -> str:
+    return f"track {file}.ogg"
+
+
+def words_for(file: int) -> str:
+    return f"track {file}"
+
+
+@dataclass
+class Seat:
+    """One place in the network. The key that sits in it may change."""
+
+    number: int
+    role: Role
+    pretrusted: bool = False
+    careless: bool = False
+    files: set[int] = field(default_factory=set)
+
+    @property
+    def cheats(self) -> bool:
+        return self.role in ("attacker", "strategic")
+
+
+class Errand(NamedTuple):
+    asker: Seat
+    file: int
+
+
+class World:
+    """It draws from a generator of its own, so one seed gives every model the same peers and queries."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.scenario, self._rng = scenario, Random(f"world {seed}")
+        honest, files, attackers, rng = scenario.honest, scenario.files, scenario.attackers, self._rng
+        weights = [(rank + 1) ** -files.zipf for rank in range(files.count)]
+        self._cumulative = list(itertools.accumulate(weights))
+        chances = [min(max(files.copies * w / self._cumulative[-1], files.rarest), files.commonest) for w in weights]
+
+        counts: dict[Role, int] = {
+            "honest": honest.count,
+            "spy": attackers.spies,
+            "strategic": attackers.strategic,
+            "attacker": attackers.count - attackers.spies,
+        }
+        roles = [role for role, count in counts.items() for _ in range(count)]
+        self.seats = [Seat(number, role, number < honest.pretrusted) for number, role in enumerate(roles)]
+        ordinary = range(honest.pretrusted, honest.count)
+        freeloaders = set(rng.sample(ordinary, min(len(ordinary), round(honest.freeloaders * honest.count))))
+        for number in rng.sample(ordinary, min(len(ordinary), round(honest.careless * honest.count))):
+            self.seats[number].careless = True
+        for seat in self.seats:
+            if seat.role == "attacker" and not attackers.hold_files:
+                seat.files = set(range(min(attackers.files, files.count)))
+            elif seat.number not in freeloaders:
+                seat.files = {file for file, chance in enumerate(chances) if rng.random() < chance}
+        self._askers = self.seats[honest.pretrusted if honest.idle_founders else 0 : honest.count]
+
+    def errands(self) -> Iterator[Errand]:
+        """One cycle's queries."""
+        files = range(self.scenario.files.count)
+        for file in self._rng.choices(files, cum_weights=self._cumulative, k=self.scenario.queries):
+            yield Errand(self._rng.choice(self._askers), file)
+
+    def replaced(self, cycle: int) -> list[Seat]:
+        """The seats that get a new key and an empty ledger before this cycle, counting from 0."""
+        if cycle == 0:
+            return []
+        ordinary = [seat.number for seat in self.seats if not seat.pretrusted]
+        churned = set(self._rng.sample(ordinary, min(len(ordinary), round(self.scenario.churn * len(self.seats)))))
+        whitewash = self.scenario.attackers.whitewash
+        return [seat for seat in self.seats if seat.number in churned or (whitewash and seat.role == "attacker")]
+
+
+def answers(seat: Seat, scenario: Scenario, rng: Random) -> bool:
+    """Whether a peer answers a query for a file that it has."""
+    return (seat.role == "attacker" and not scenario.attackers.hold_files) or rng.random() < scenario.files.answers
+
+
+def _serves_well(seat: Seat, scenario: Scenario, cycle: int, rng: Random) -> bool:
+    attackers = scenario.attackers
+    if seat.role == "attacker" and attackers.traitor_cycles:
+        return cycle // attackers.traitor_cycles % 2 == 0
+    chances = {"honest": 1 - scenario.honest.accidents, "spy": 1, "strategic": 0.5, "attacker": attackers.serve_well}
+    return rng.random() < chances[seat.role]
+
+
+def offers_fake(seat: Seat, scenario: Scenario, cycle: int, rng: Random) -> bool:
+    """Whether a hit is for a fake with a hash of its own."""
+    return seat.cheats and scenario.attackers.fake != "corrupt" and not _serves_well(seat, scenario, cycle, rng)
+
+
+def corrupts(seat: Seat, scenario: Scenario, cycle: int, rng: Random) -> bool:
+    """Whether an upload fails its hash."""
+    return (not seat.cheats or scenario.attackers.fake == "corrupt") and not _serves_well(seat, scenario, cycle, rng)
+
+
+def votes_falsely(seat: Seat, rng: Random) -> bool:
+    return rng.random() < 0.5 if seat.role == "strategic" else seat.role != "honest"
+
+
+def rating(seat: Seat, scenario: Scenario, real: bool, rng: Random) -> Rating | None:
+    """What the user in an honest seat makes of a finished download."""
+    if seat.careless:
+        return "good"
+    return None if rng.random() >= scenario.honest.rated else "good" if real else "bad"
