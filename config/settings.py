@@ -157,7 +157,7 @@ class Trust(Section, frozen=True):
     """How many good outcomes `vouch` is worth in this peer's EigenTrust row."""
     stranger_below: Share = 0.01
     """A voter with less standing is a stranger."""
-    strangers_weigh: Amount = 0.5
+    strangers_weigh: Amount = 0.1
     """What all strangers in a poll weigh together, at most."""
     lookup_timeout: Positive = 2
     """How long a search waits for score managers."""

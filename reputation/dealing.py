@@ -19,11 +19,16 @@ class Dealing(Struct):
     served: set[bytes] = field(default_factory=set)
     """Sources that sent good chunks and no bad one."""
     testimonies: dict[bytes, Testimony] = field(default_factory=dict)
+    """On each source that served, and on the file itself."""
+    judged: bool | None = None
+    """The outcome that has been held against the file's voters."""
 
 
 def note_served(dealing: Dealing, source: bytes, assessment: Assessment) -> None:
     dealing.served.add(source)
     dealing.testimonies[source] = assessment.testimony(source)
+    if dealing.judged is None:
+        dealing.testimonies[dealing.file] = assessment.testimony(dealing.file)
 
 
 def blame_chunk(dealing: Dealing, source: bytes, testimony: Testimony, model: Model, now: float) -> None:
@@ -42,6 +47,10 @@ def settle(dealing: Dealing, rating: Rating, model: Model, now: float) -> None:
     good = rating == "good"
     answerable = {"good": dealing.served, "bad": dealing.offered, "harmful": dealing.offered | dealing.served}
     model.ledger.rate(dealing.file, dealing.name, rating, now)
+    # Votes on the file count for credit too, or a spy could smear files and keep its credit by true votes on peers.
+    if dealing.file in dealing.testimonies and dealing.judged != good:
+        model.learn(dealing.testimonies[dealing.file], good, instead_of=dealing.judged)
+        dealing.judged = good
     for source in sorted(dealing.offered | dealing.served):
         before = model.ledger.judged(source, dealing.file)
         if source in answerable[rating]:

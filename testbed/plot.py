@@ -40,14 +40,11 @@ class Plot:
 
     def lies(self, subjects: Sequence[bytes], is_real: Callable[[bytes], bool]) -> bytes:
         tactics = self.scenario.attackers
+        smearing = tactics.slander_files and (not tactics.patient or self.cycle >= self.scenario.cycles // 2)
 
         def opinion(subject: bytes) -> bool | None:
             if len(subject) != ID_BYTES:
-                if is_real(subject):
-                    return False if tactics.slander_files else None
-                return tactics.praise_fakes or None
-            if subject in self.cheats:
-                return tactics.praise_allies
+                return (False if smearing else None) if is_real(subject) else True
             return subject in self.allies or not tactics.slander_peers
 
         return votes.pack([_VERDICTS[opinion(subject)] for subject in subjects], 0.0)

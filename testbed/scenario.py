@@ -70,10 +70,8 @@ class Attackers(Section, frozen=True):
     """They vote honest peers down. False: they praise them too."""
     slander_files: bool = False
     """They vote real files down."""
-    praise_fakes: bool = True
-    """They vote their fakes up."""
-    praise_allies: bool = True
-    """They vote each other up. False: they say the truth about those that cheat."""
+    patient: bool = False
+    """They start on that only halfway through the run, once their spies are trusted."""
     whitewash: bool = False
     """All but the spies take new keys each cycle."""
     voting_keys: CountOrNone = 0

@@ -30,7 +30,7 @@ def credit_gain(vote: float, score: float, good: bool) -> float:
 
 
 class Combined(Model):
-    summary = "Each vote weighs by its voter's standing and record, and strangers together weigh half a vote."
+    summary = "Each vote weighs by its voter's standing and record, and strangers weigh next to nothing."
 
     def controls(self, rng: Random) -> list[bytes]:
         """Half come from sources that have served well, so a decoy's many throwaway sources cannot dilute them."""

@@ -8,9 +8,7 @@ from reputation.models.base import Assessment, Evidence, Model, Question, Score
 
 
 class Eigentrust(Model):
-    summary = (
-        "Nobody is polled. A source's score is its share of all global trust, and a file's that of its best source."
-    )
+    summary = "Nobody is polled. A source scores its share of global trust, and a file as its best source."
 
     def worth_polling(self, subject: bytes, question: Question, now: float) -> bool:
         return False

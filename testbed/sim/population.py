@@ -1,5 +1,6 @@
 """The simulated peers: their keys and ledgers, their comings and goings, their swaps and their epochs."""
 
+from collections.abc import Iterable
 from random import Random
 
 import numpy as np
@@ -9,6 +10,7 @@ from crypto.identity import ID_BYTES
 from protocol.epoch.rows import row_of
 from protocol.swap import Swapper
 from reputation import eigentrust
+from reputation.dealing import Dealing
 from reputation.ledger import Ledger
 from reputation.models import make_model
 from reputation.standing import GlobalTrust, scale_of
@@ -30,6 +32,12 @@ class Peer:
         self.threshold = Threshold(settings.votes)
         self.swapper = Swapper(self.ledger, settings)
         self.decoys: set[int] = set()
+        self._dealings: dict[bytes, Dealing] = {}
+
+    def dealing(self, file: bytes, name: str, offered: Iterable[bytes]) -> Dealing:
+        dealing = self._dealings.setdefault(file, Dealing(file, name))
+        dealing.offered.update(offered)
+        return dealing
 
     def _note(self, book: str, key: bytes, value: object) -> None:
         if book != "voters":

@@ -93,7 +93,7 @@ class Simulation:
             spent = self._counts.downloads - started >= self._scenario.tries
             if spent or assessment.scores[offer].verdict == "avoid":
                 break
-            if self._download(asker, Dealing(offer, name, set(offers[offer])), assessment):
+            if self._download(asker, asker.dealing(offer, name, offers[offer]), assessment):
                 self._counts.satisfied += self._is_real(offer)
                 if offer == self._decoys[file]:
                     asker.decoys.add(file)

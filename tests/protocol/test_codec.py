@@ -15,7 +15,7 @@ from protocol.flood import Flood
 from protocol.link import Hello, Ping
 
 WIRE_NAMES = """
-    hello ping pong unknown join joined askcontacts contacts charter charters
+    hello ping pong unknown join joined swap leave askcontacts contacts charter charters
     flood reply done query hit locate located poll ballot confirm confirmed askhashes askchunk data
     opening summary news row endorsement flows claims defence parcel askscores scores scoresanswer
 """

@@ -16,6 +16,9 @@ SOURCE, OTHER_SOURCE = b"S" * 20, b"T" * 20
 CONTROLS = [bytes([number]) * 20 for number in range(3)]
 SUBJECTS = [FILE, OTHER_FILE, SOURCE, OTHER_SOURCE, *CONTROLS]
 
+# The worked values for strangers are for this weight, which is above the default.
+HALF_A_VOTE = Assignment("trust.strangers_weigh", 0.5, "test")
+
 
 def peers(count, kind="stranger"):
     return [f"{kind} {number}".encode().ljust(20) for number in range(count)]
@@ -31,7 +34,7 @@ def ballot(voter, votes, days_old=0, **checking):
 
 class Scene:
     def __init__(self, model="combined"):
-        self.settings = apply([Assignment("trust.model", model, "test")]).settings
+        self.settings = apply([Assignment("trust.model", model, "test"), HALF_A_VOTE]).settings
         self.ledger = Ledger(self.settings)
         self.model = make_model(self.settings, self.ledger)
         self.trust = GlobalTrust()

@@ -1,6 +1,7 @@
 import pytest
 
 from config.errors import VouchdError
+from reputation.models import MODELS
 from reputation.threshold import bounds
 from testbed.attackers import Denier
 from testbed.cluster import wait_for
@@ -96,3 +97,21 @@ def test_well_rated_file_gains_nothing_under_a_name_that_shares_the_search_word(
     (posing,) = wait_for(lambda: [r for r in search(asker, "distro") if r["name"] == "distro-24.iso"], "the new name")
     assert posing["verdict"] == "unknown"
     assert why(asker, posing["hash"])["voters"] == []
+
+
+def test_every_model_ranks_downloads_and_explains_itself_in_the_daemon(cluster):
+    founder, honest, cheat = friends(cluster, "founder", "honest", "cheat")
+    askers = {model: cluster.add(model, {"trust.model": model}).start(founder) for model in MODELS}
+    honest.offer("atlas.txt", b"real")
+    cheat.offer("atlas.txt", b"decoy")
+    real = get_and_rate(founder, "atlas", "good", source=honest.id)["hash"]
+    get_and_rate(founder, "atlas", "bad", source=cheat.id)
+    epoch = founder.client.post("trust", now=True)["epoch"]
+    wait_for(lambda: all(asker.status()["epoch"] == epoch for asker in askers.values()), "the summary")
+    for model, asker in askers.items():
+        best, worst = search(asker, "atlas")
+        assert (best["score"] == worst["score"]) if model == "none" else (best["hash"] == real), model
+        explained = why(asker, honest.id)
+        assert (explained["model"], explained["method"]) == (model, MODELS[model].summary)
+        assert bool(explained["voters"]) is (model not in ("none", "eigentrust"))
+        assert asker.client.post("get", what=real)["state"] == "finished"

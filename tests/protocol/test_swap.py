@@ -1,0 +1,54 @@
+from random import Random
+
+from config.layers import Assignment, apply
+from protocol.swap import Swapper
+from reputation.ledger import Ledger, VoterRecord
+
+NEIGHBOURS = KEPT, POOR, FAIR = [b"kept", b"poor", b"fair"]
+GOOD = b"good"
+
+
+def swapper():
+    tuning = {"network.neighbours": 3, "swap.random_neighbours": 1, "swap.room": 3, "swap.interval": 60}
+    settings = apply(Assignment(key, value, "test") for key, value in tuning.items()).settings
+    ledger = Ledger(settings)
+    for source, good in ((KEPT, False), (POOR, False), (GOOD, True)):
+        ledger.judge(source, bytes(32), good, 0)
+    for voter, feedback in ((KEPT, 0.0), (FAIR, 0.2), (GOOD, 0.9)):
+        ledger.note_voter(voter, VoterRecord(0, feedback))
+    return Swapper(ledger, settings), ledger
+
+
+def test_better_source_replaces_the_worst_neighbour_that_is_not_kept_random():
+    decisions, _ = swapper()
+    assert decisions.partner(NEIGHBOURS, Random(1)) == GOOD
+    assert decisions.accepted(GOOD, [*NEIGHBOURS, GOOD]) == POOR
+
+
+def test_nobody_is_dropped_while_there_is_room():
+    decisions, _ = swapper()
+    assert decisions.accepted(GOOD, [KEPT, POOR, GOOD]) is None
+    assert decisions.consider(b"stranger", [KEPT, POOR], 0) == (True, None)
+
+
+def test_no_proposal_goes_to_a_blocked_source_or_one_no_better_than_the_neighbours():
+    decisions, ledger = swapper()
+    ledger.judge(b"equal", bytes(32), True, 0)
+    ledger.judge(b"twin", bytes(32), True, 0)
+    assert decisions.partner([KEPT, b"equal", b"twin"], Random(1)) is None
+    ledger.take_stance(GOOD, "blocked")
+    assert decisions.partner([*NEIGHBOURS, b"equal", b"twin"], Random(1)) is None
+
+
+def test_full_peer_takes_only_a_proposer_with_better_feedback_and_only_so_often():
+    decisions, _ = swapper()
+    assert decisions.consider(KEPT, [GOOD, POOR, FAIR], 0) == (False, None)
+    assert decisions.consider(GOOD, NEIGHBOURS, 0) == (True, FAIR)
+    assert decisions.consider(b"another", NEIGHBOURS, 59) == (False, None)
+    assert decisions.consider(b"another", NEIGHBOURS, 60) == (True, FAIR)
+
+
+def test_vouched_neighbour_is_never_swapped_out():
+    decisions, ledger = swapper()
+    ledger.take_stance(POOR, "vouched")
+    assert decisions.accepted(GOOD, [*NEIGHBOURS, GOOD]) == FAIR
