@@ -1,10 +1,12 @@
 """What the attackers say in one cycle: their votes, forgeries and rows. They know who is who."""
 
+import heapq
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import Self
 
+from config.wire import ROW_ENTRIES
 from crypto.identity import ID_BYTES
 from reputation import votes
 from reputation.experience import Experience
@@ -64,4 +66,4 @@ class Plot:
             return dict.fromkeys(Random(attacker).sample(self.everyone, len(self.everyone) // 5), 1.0)
         # A row has room for only so many, so each attacker lists the keys in an order of its own.
         keys = Random(attacker).sample(self.keys, len(self.keys)) if tactics.endorse_keys else []
-        return dict.fromkeys([*sorted(self.allies), *keys], 1.0)
+        return dict.fromkeys([*heapq.nsmallest(ROW_ENTRIES + 1, self.allies), *keys], 1.0)

@@ -109,9 +109,14 @@ class Simulation:
         hits += [(self._decoys[file], peers[s]) for s in self._careless if file in peers[s].decoys and s in reached]
         rng.shuffle(hits)
         offers: dict[bytes, list[bytes]] = {}
+        limits = self._settings.limits
         for offer, source in hits:
             if world.answers(source.seat, scenario, rng):
-                offers.setdefault(offer, []).append(source.id)
+                room = 1 + self._known(source.id)
+                if offer in offers or len(offers) < room * limits.files_per_search:
+                    sources = offers.setdefault(offer, [])
+                    if len(sources) < room * limits.sources_per_file:
+                        sources.append(source.id)
         return offers
 
     def _offer(self, source: Peer, file: int) -> bytes:
@@ -149,9 +154,11 @@ class Simulation:
         """As in a full ballot box: in order of arrival, but voters with global trust displace strangers."""
         if len(entries) <= (limit := self._settings.limits.ballots_per_poll):
             return entries
-        least = self._trust.scale * self._settings.trust.stranger_below
         self._rng.shuffle(entries)
-        return sorted(entries, key=lambda entry: self._trust.values.get(entry.voter, 0) < least)[:limit]
+        return sorted(entries, key=lambda entry: not self._known(entry.voter))[:limit]
+
+    def _known(self, peer: bytes) -> bool:
+        return self._trust.values.get(peer, 0) >= self._trust.scale * self._settings.trust.stranger_below
 
     def _download(self, asker: Peer, dealing: Dealing, assessment: Assessment) -> bool:
         """Whether the user is content with what came."""
