@@ -11,16 +11,10 @@ from typer import Argument, Option
 
 from config.errors import UsageError
 from peer.cli.invoke import invoke, new_app, without_json_flag
+from testbed.options import Model, Peers, Queries, ScenarioName, Seed
+from testbed.swarm.command import swarm
 
 app = new_app("Attack vouchd, and see how it holds up.")
-
-ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in scenario's name, or a TOML file.")]
-Model = Annotated[
-    str | None, Option(metavar="M", help="combined (the default), fuzzy, owa, kalman, eigentrust or none.")
-]
-Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same peers and queries.")]
-Peers = Annotated[int | None, Option(metavar="N", min=1, help="The same mix of peers at this size.")]
-Queries = Annotated[int | None, Option(metavar="N", min=1, help="This many queries in all.")]
 
 
 @app.callback()
@@ -83,6 +77,9 @@ def sim(
     with counting("Cycles", chosen.cycles) as advance:
         cycles = simulate(chosen, model, seed, advance).cycles
     print_figures(name, chosen, model, seed, cycles, as_json=context.obj)
+
+
+app.command()(swarm)
 
 
 def main() -> None:

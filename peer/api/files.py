@@ -178,5 +178,6 @@ def _download_view(call: Call, download: Download) -> Json:
         "done_bytes": fetch.done_bytes if fetch else download.done_bytes,
         "path": os.fsdecode(download.path) if download.path else None,
         "sources": [peer.hex() for peer in (fetch.served if fetch else download.sources)],
+        "bad_sources": [peer.hex() for peer in (fetch.bad_sources if fetch else download.bad_sources)],
         "note": download.note,
     }

@@ -40,6 +40,8 @@ class Download(Struct):
     path: bytes | None = None
     done_bytes: int = 0
     sources: list[bytes] = []
+    bad_sources: list[bytes] = []
+    """Those that sent data that fails its hash."""
     note: str = ""
     inspected: bool = False
 
@@ -175,6 +177,7 @@ class Downloads:
             del self.fetches[file]
             download.done_bytes = max(download.done_bytes, fetch.done_bytes)
             download.sources = list(dict.fromkeys([*download.sources, *fetch.served]))
+            download.bad_sources = list(dict.fromkeys([*download.bad_sources, *fetch.bad_sources]))
         if fetch.cheated:
             raise VouchdError("Gave up, because the sources sent bad data. Try again to use others.")
         download.state = "waiting"

@@ -48,6 +48,10 @@ class Fetch:
         self.served: Counter[bytes] = Counter()
 
     @property
+    def bad_sources(self) -> Sequence[bytes]:
+        return self._transfer.bad
+
+    @property
     def cheated(self) -> bool:
         """Whether it ended on bad sources, and not merely on absent ones."""
         return self._transfer.given_up or len(self._transfer.bad) == len(self._sources)

@@ -1,0 +1,1 @@
+"""The swarm: a scenario played by real daemons."""
