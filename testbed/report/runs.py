@@ -20,6 +20,11 @@ class Job(NamedTuple):
     seed: int
 
 
+Jobs = dict[tuple[str, str], list[Job]]
+Runs = dict[tuple[str, str], list[Run]]
+"""By scenario and model, one for each seed."""
+
+
 def run_all(jobs: Sequence[Job], on_done: Callable[[], None], keep: Path | None = None) -> list[Run]:
     """The runs, in the order of `jobs`. Those already in the folder `keep` are not run again."""
     runs: dict[int, Run] = {}

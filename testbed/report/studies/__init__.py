@@ -1,0 +1,1 @@
+"""Experiments that each test one claim, as a section of the report."""
