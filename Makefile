@@ -1,11 +1,12 @@
 PYTHON ?= python3
+IMAGE ?= vouchd
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
 # Tests start many processes, and each would compile everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint lock clean
+.PHONY: install demo test lint dist image offline-image test-package test-containers lock clean
 
 install: .venv/installed
 
@@ -20,6 +21,25 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+dist: .venv/installed-dev
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist
+
+image:
+	docker build --tag $(IMAGE) .
+
+# The same Dockerfile, for machines that reach Debian's packages and PyPI but no container registry.
+offline-image:
+	PYTHON=$(PYTHON) docker/offline-base $(IMAGE)-base
+	docker build --force-rm --build-arg BASE_IMAGE=$(IMAGE)-base --tag $(IMAGE) .
+
+test-package: dist
+	VOUCHD_DIST=$(CURDIR)/dist $(BIN)/python -m pytest tests/packaging
+
+# Build the image first, with either target above.
+test-containers: .venv/installed-dev
+	VOUCHD_IMAGE=$(IMAGE) $(BIN)/python -m pytest tests/containers
 
 # Needs uv.
 lock:

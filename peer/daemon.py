@@ -62,7 +62,7 @@ async def _serve(
     home, stop = launch.home, asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    identity = _identity(home)
+    identity = identity_in(home)
     enrolment, new = enrol(database, identity.id, invite, closed=launch.closed)
     enrolment.name = in_force.settings.daemon.name or enrolment.name
     node = Node(home, in_force, identity, enrolment, database, launch.conduct)
@@ -89,7 +89,7 @@ async def _serve(
         ) from None
 
 
-def _identity(home: Home) -> Identity:
+def identity_in(home: Home) -> Identity:
     try:
         return Identity(bytes.fromhex(home.secret(home.identity, lambda: Identity.generate().seed.hex())))
     except ValueError:

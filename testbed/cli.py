@@ -11,7 +11,9 @@ from typer import Argument, Option
 
 from config.errors import UsageError
 from peer.cli.invoke import invoke, new_app, without_json_flag
+from testbed.containers import commands as containers
 from testbed.options import Model, Peers, Queries, ScenarioName, Seed
+from testbed.report.command import report
 from testbed.swarm.command import swarm
 
 app = new_app("Attack vouchd, and see how it holds up.")
@@ -80,6 +82,9 @@ def sim(
 
 
 app.command()(swarm)
+app.command()(report)
+app.command()(containers.resident)
+app.command()(containers.score)
 
 
 def main() -> None:

@@ -15,7 +15,6 @@ from typing import Self, TypeVar
 
 from config.errors import VouchdError
 from config.layers import Assignment
-from crypto.identity import Identity
 from peer import daemon
 from peer.cli.client import Client, Json
 from peer.conduct import Conduct
@@ -47,7 +46,7 @@ class Daemon:
         self.home, self.shared = Home(folder / "home"), folder / "shared"
         for made in (self.home.folder, self.shared):
             made.mkdir(parents=True)
-        self.identity = Identity(bytes.fromhex(self.home.secret(self.home.identity, lambda: os.urandom(32).hex())))
+        self.identity = daemon.identity_in(self.home)
         self.id = self.identity.id.hex()
         self.settings = {"network.listen": "127.0.0.1:0", "daemon.name": self.name, **settings}
         self.conduct: MakeConduct = Conduct

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich import progress
 
@@ -43,5 +44,9 @@ def print_figures(
         print(json.dumps(about | figures | {"cycles": [counts.figures() for counts in cycles]}))
         return
     say(f"{name} against {model}: {scenario.peers} peers, seed {seed}.", style="bold")
+    print_table(figures)
+
+
+def print_table(figures: dict[str, Any]) -> None:
     say(f"The last half had {figures['queries']:,} queries and {figures['downloads']:,} downloads.")
     table(("", ">", ""), [(key, f"{figures[key]:.1%}", meaning) for key, meaning in _MEANINGS.items()])

@@ -69,10 +69,13 @@ class World:
                 seat.files = {file for file, chance in enumerate(chances) if rng.random() < chance}
         self._askers = self.seats[honest.pretrusted if honest.idle_founders else 0 : honest.count]
 
+    def wanted(self, rng: Random, count: int) -> list[int]:
+        """Files drawn by popularity."""
+        return rng.choices(range(self.scenario.files.count), cum_weights=self._cumulative, k=count)
+
     def errands(self) -> Iterator[Errand]:
         """One cycle's queries."""
-        files = range(self.scenario.files.count)
-        for file in self._rng.choices(files, cum_weights=self._cumulative, k=self.scenario.queries):
+        for file in self.wanted(self._rng, self.scenario.queries):
             yield Errand(self._rng.choice(self._askers), file)
 
     def replaced(self, cycle: int) -> list[Seat]:

@@ -16,10 +16,10 @@ from peer.cli.text import plain
 _INTERRUPTED = 130
 
 
-def new_app(help: str) -> typer.Typer:
+def new_app(help: str, *, completion: bool = True) -> typer.Typer:
     return typer.Typer(
         help=help,
-        add_completion=False,
+        add_completion=completion,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )

@@ -26,7 +26,7 @@ _LEAVING = "quit", "exit", "q"
 class Shell:
     def __init__(self, home: Home) -> None:
         self._session = Session(home, in_shell=True)
-        self._app = new_app("")
+        self._app = new_app("", completion=False)
         self._app.add_typer(commands.app)
         group: Any = typer.main.get_command(self._app)
         self._commands = group.commands

@@ -150,6 +150,8 @@ class Library:
                 hashed.append((path, stamp, disk.hash_file(path, stamp, self._stopping)))
             except InterruptedError:
                 break
+            except FileNotFoundError:
+                continue
             except OSError as error:
                 log.warning("Cannot share %a: %s", str(path), error.strerror)
             if hashed and time.monotonic() > until:

@@ -1,0 +1,1 @@
+"""A scenario played with one peer to a container. `docker-compose.yml` starts them."""

@@ -1,0 +1,150 @@
+"""What runs in one container: a daemon that plays a seat, and beside it a user who searches, downloads and rates."""
+
+import logging
+import os
+import shutil
+import signal
+import threading
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+from random import Random
+
+from config import layers
+from config.errors import UsageError, VouchdError
+from peer import daemon
+from peer.cli.client import Client
+from peer.home import Home
+from testbed.containers.board import Board, Seats
+from testbed.measures import Counts
+from testbed.plot import Plot
+from testbed.scenario import Scenario
+from testbed.swarm.actor import Actor
+from testbed.swarm.keys import voting_keys
+from testbed.swarm.user import run_errand
+from testbed.world import Errand, Seat, World
+
+_PLOT_LASTS = 5
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Pace:
+    cycle: float
+    """Seconds between epochs."""
+    pause: float
+    """The mean time between one user's queries."""
+
+    def assignments(self) -> list[layers.Assignment]:
+        """Faults should show, and mend, within a cycle or so."""
+        timers = {
+            "epochs.interval": self.cycle,
+            "epochs.step_in": self.cycle / 3,
+            "epochs.deadline": max(self.cycle, 60),
+            "swap.interval": self.cycle,
+            "network.keepalive": 5,
+            "network.idle_timeout": 20,
+            "network.retry_longest": 15,
+        }
+        return [layers.Assignment(key, value, "the testbed") for key, value in timers.items()]
+
+
+def seat_for(service: str, number: int, world: World) -> Seat:
+    """The scenario's seats are handed out in turn, and again when a service is scaled beyond them."""
+    if service in ("founder", "second"):
+        return replace(world.seats[int(service == "second")], pretrusted=True, careless=False)
+    seats = [s for s in world.seats[2:] if not s.pretrusted and (s.role == "honest") == (service == "honest")]
+    if not seats:
+        raise UsageError(f"The scenario has no seat for the service {service}. Scale it to 0.")
+    # Shuffled, so that a few containers still get the scenario's mix of spies and attackers.
+    Random(0).shuffle(seats)
+    rounds, place = divmod(number, len(seats))
+    return replace(seats[place], number=seats[place].number + rounds * len(world.seats))
+
+
+class Resident:
+    def __init__(
+        self, service: str, home: Home, board: Board, scenario: Scenario, model: str | None, seed: int, pace: Pace
+    ) -> None:
+        self._service, self._home, self._board, self._scenario, self._pace = service, home, board, scenario, pace
+        self._world, self._rng, self._client = World(scenario, seed), Random(), Client(home)
+        # The number is kept in the home, so that a recreated container returns to its seat.
+        self._claim = home.folder / "seat"
+        number = int(home.secret(self._claim, lambda: str(board.claim(service))))
+        self._seat = seat_for(service, number, self._world)
+        name = layers.Assignment("daemon.name", service if self._seat.pretrusted else self._seat.role, "")
+        self._flags = [*pace.assignments(), *scenario.assignments(model), name]
+        layers.apply(self._flags)
+        self._plotted: tuple[float, Plot] | None = None
+        self._renewing = False
+
+    def run(self) -> None:
+        """Until the container is stopped. Whitewashing and churn restart the daemon with an empty home."""
+        while True:
+            self._board.sit(self._seat, daemon.identity_in(self._home).id)
+            self._renewing, stopped = False, threading.Event()
+            user = threading.Thread(target=self._use, args=(stopped,), daemon=True)
+            try:
+                self._serve(user)
+            finally:
+                stopped.set()
+            if not self._renewing:
+                return
+            for path in set(self._home.folder.iterdir()) - {self._claim}:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    def _serve(self, user: threading.Thread) -> None:
+        conduct = partial(Actor, self._scenario, self._seat, self._plot, self._rng)
+        while True:
+            invite = self._board.invite()
+            if invite or self._service == "founder":
+                try:
+                    return daemon.run(daemon.Launch(self._home, self._flags, invite, conduct=conduct), user.start)
+                except VouchdError as error:
+                    if isinstance(error, UsageError) or self._service == "founder":
+                        raise
+                    log.warning("%s", error)
+            time.sleep(1)
+
+    def _cycle(self) -> int:
+        return int(self._board.age() / self._pace.cycle)
+
+    def _plot(self) -> Plot:
+        if not self._plotted or time.monotonic() > self._plotted[0]:
+            cycle = self._cycle()
+            keys = [key.id for key in voting_keys(self._scenario, cycle)]
+            self._plotted = time.monotonic() + _PLOT_LASTS, Plot.of(self._scenario, cycle, self._board.seated(), keys)
+        return self._plotted[1]
+
+    def _use(self, stopped: threading.Event) -> None:
+        cycle, counts, due = self._cycle(), Counts(), time.monotonic() + self._rng.expovariate(1 / self._pace.pause)
+        asks = self._seat.role == "honest" and not (self._seat.pretrusted and self._scenario.honest.idle_founders)
+        while not stopped.wait(1):
+            if self._cycle() != cycle:
+                cycle, counts = self._cycle(), Counts()
+                if self._is_replaced():
+                    self._renewing = True
+                    os.kill(os.getpid(), signal.SIGTERM)
+                    return
+            try:
+                if self._seat.pretrusted:
+                    self._host()
+                if asks and time.monotonic() >= due:
+                    due = time.monotonic() + self._rng.expovariate(1 / self._pace.pause)
+                    errand = Errand(self._seat, self._world.wanted(self._rng, 1)[0])
+                    run_errand(self._client, errand, self._scenario, Seats(self._board), counts, self._rng)
+                    self._board.post_counts(self._seat, cycle, counts)
+            except (VouchdError, OSError) as error:
+                log.warning("An errand failed: %s", error)
+
+    def _is_replaced(self) -> bool:
+        whitewashes = self._seat.role == "attacker" and self._scenario.attackers.whitewash
+        return whitewashes or (not self._seat.pretrusted and self._rng.random() < self._scenario.churn)
+
+    def _host(self) -> None:
+        """Both pre-trusted peers keep the invite fresh, so newcomers get in while either lives."""
+        self._board.post_invite(self._client.get("invite")["invite"])
+        if self._service == "founder" and len(self._client.get("status")["pretrusted"]) == 1:
+            for seat, peer in self._board.seated():
+                if seat.number == 1:
+                    self._client.post("pretrust", action="add", peer=peer.hex())
