@@ -16,8 +16,6 @@ x-peer: &peer
     - board:/board
     - ${VOUCHD_SCENARIOS:-./testbed/scenarios}:/scenarios:ro
   cap_drop: [ALL]
-  # For `docker/testbed split`, which runs as root. The peer does not, and so does not get it.
-  cap_add: [NET_ADMIN]
   security_opt: ["no-new-privileges:true"]
 
 x-follower: &follower
