@@ -77,7 +77,7 @@ class Limits(Section, frozen=True):
     """Sources kept for one file."""
     ballots_per_poll: Count = 1000
     """Ballots kept from one poll. Those of known voters displace those of strangers."""
-    ballots_remembered: Count = 20_000
+    ballots_remembered: CountOrNone = 20_000
     """Own ballots kept for confirming."""
     files_remembered: Count = 5000
     """Search results kept for `get`, `rate` and `why`."""
@@ -130,6 +130,8 @@ class Downloads(Section, frozen=True):
 
 
 class Votes(Section, frozen=True):
+    private: bool = False
+    """Poll privately, answer only private polls, and let opinions out by no route that `privacy` does not open."""
     check_timeout: Positive = 3
     """The time that a voter has to confirm its ballot."""
     check_wave: Count = 8
@@ -144,6 +146,31 @@ class Votes(Section, frozen=True):
     """How far it rises above the delimiter."""
     delimiter_step: Share = 0.075
     """How far the delimiter moves after each check."""
+
+
+class Privacy(Section, frozen=True):
+    method: Literal["shuffled", "ranked"] = "shuffled"
+    """How this peer's private polls are aggregated."""
+    allow_ranked: bool = False
+    """Vote and help in `ranked` polls, which show the poller the order of the voters."""
+    publish_row: bool = False
+    """As a private peer, still send its row to the score managers."""
+    reshare: bool = False
+    """As a private peer, still share downloads onward, which shows that they were rated good."""
+    show_preference: bool = False
+    """As a private peer, still let own experience choose neighbours and upload slots."""
+    ballots: Annotated[int, Meta(ge=wire.FEWEST_VOTES, le=wire.PRIVATE_BALLOTS)] = 30
+    """Ballots kept from one private poll."""
+    ranked_ballots: Annotated[int, Meta(ge=wire.FEWEST_VOTES, le=wire.PRIVATE_BALLOTS)] = 10
+    """The same for `ranked`, whose work grows with their square."""
+    fewest_checks: Count = 2
+    """The size to which the sample of checked ballots can halve."""
+    most_checks: Count = 16
+    """The size at which it starts, and to which it can double."""
+    timeout: Positive = 10
+    """The longest wait for private ballots, for a check of one, or for an answer from the helper."""
+    work_per_second: Positive = 30
+    """Encryptions done for others; a decryption counts 0.3. One peer gets half. 20 seconds' worth can be saved."""
 
 
 class Trust(Section, frozen=True):
@@ -278,6 +305,7 @@ class Settings(Section, frozen=True):
     sharing: Sharing = Sharing()
     downloads: Downloads = Downloads()
     votes: Votes = Votes()
+    privacy: Privacy = Privacy()
     trust: Trust = Trust()
     combined: Combined = Combined()
     fuzzy: Fuzzy = Fuzzy()
@@ -287,3 +315,7 @@ class Settings(Section, frozen=True):
     swap: Swap = Swap()
     epochs: Epochs = Epochs()
     limits: Limits = Limits()
+
+    def discloses(self, route: Literal["publish_row", "reshare", "show_preference"]) -> bool:
+        """Whether this peer's opinions may leave it by that route."""
+        return not self.votes.private or bool(getattr(self.privacy, route))

@@ -12,7 +12,7 @@ from protocol.check import Confirm, Confirmed
 from protocol.codec import encode
 from protocol.poll import Poll, sealed
 from protocol.query import Hit, Query
-from protocol.signing import Notary
+from protocol.signing import Notary, Signed
 
 
 class Answering:
@@ -23,7 +23,8 @@ class Answering:
         self._bandwidth = settings.network.bandwidth
         self._cast = Recent[bytes, None](settings.limits.ballots_remembered)
         floods.answer(Query, self._hit)
-        floods.answer(Poll, self._ballots)
+        if not settings.votes.private:
+            floods.answer(Poll, self._ballots)
         switchboard.on(Confirm, lambda link, confirm: Confirmed(conduct.confirms(confirm.ballot in self._cast)))
 
     def _hit(self, query: Query, flood: bytes) -> Iterator[bytes]:
@@ -38,5 +39,9 @@ class Answering:
 
     def _ballots(self, poll: Poll, flood: bytes) -> Iterator[bytes]:
         for ballot in self._conduct.ballots(poll, flood, self._switchboard.me()):
-            self._cast[ballot.digest] = None
-            yield sealed(ballot, poll, flood)
+            yield self.hand_in(ballot, poll, flood)
+
+    def hand_in(self, ballot: Signed, poll: Poll, flood: bytes) -> bytes:
+        """Seal a ballot, and remember it for when the poller calls."""
+        self._cast[ballot.digest] = None
+        return sealed(ballot, poll, flood)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from crypto.manifest import Manifest
 from peer.files.library import Library
 from protocol.address import Contact
+from protocol.codec import Message
 from protocol.epoch.messages import Letter
 from protocol.poll import Ballot, Poll
 from protocol.query import Offer, Query
@@ -34,6 +35,22 @@ class Conduct:
     def ballots(self, poll: Poll, flood: bytes, me: Contact) -> Iterator[Signed]:
         if cast := self.votes(poll):
             yield self.notary.sign(Ballot(flood, cast, me.address, me.name))
+
+    def private_votes(self, poll: Poll) -> dict[int, int]:
+        """From 0 to 100, by the subject's place in the poll.
+
+        The poller sees which subjects get a vote, so blame is given only where praise would be.
+        """
+        query, claims = names.words(poll.words), dict(enumerate(poll.claims))
+
+        def either_way(index: int) -> bool:
+            rated = self.ledger.rating(poll.subjects[index], query, claim := claims.get(index, ""))
+            return not rated or (names.matches(query, rated.name) and names.covers(rated.name, claim))
+
+        return {index: vote for index, vote in votes.reputations(self.votes(poll)).items() if either_way(index)}
+
+    def helps(self, answer: Message) -> Message:
+        return answer
 
     def confirms(self, cast: bool) -> bool:
         return cast

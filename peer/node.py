@@ -19,6 +19,10 @@ from peer.net.floods import Floods
 from peer.net.overlay import Overlay
 from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
+from peer.private.helper import Helper
+from peer.private.poller import PrivatePoller
+from peer.private.voter import Voter
+from peer.private.workshop import Workshop
 from peer.search import Searcher
 from peer.tasks import Tasks
 from peer.trust.epochs import Epochs
@@ -61,7 +65,7 @@ class Node:
         self.overlay = overlay = Overlay(switchboard, book, enrolment.invite.addresses, settings, tasks)
         self.membership = Membership(enrolment, notary, database, switchboard, overlay)
         self.swaps = Swaps(switchboard, overlay, ledger, settings, tasks)
-        floods = Floods(switchboard, overlay, settings)
+        floods = Floods(switchboard, overlay, settings, tasks)
         directory = Directory(notary, switchboard, floods, book)
 
         memory = database.get("state", b"epoch", Memory) or Memory()
@@ -69,14 +73,17 @@ class Node:
         self.epochs = Epochs(member, conduct, switchboard, overlay, directory, book, database, settings, tasks)
         self.scores = Scores(member, notary, switchboard, self._charter, database, settings)
 
-        self.poller = Poller(notary, floods, switchboard, model, self.scores, settings)
+        workshop, polling = Workshop(settings), (notary, floods, switchboard, model, self.scores, settings)
+        self.poller = PrivatePoller(*polling, directory, workshop) if settings.votes.private else Poller(*polling)
         self.searcher = Searcher(notary, floods, self.poller, ledger, book, settings.limits)
         self.ratings = Ratings(database, model)
         self.downloads = Downloads(
             database, self.searcher, self.ratings, library, model, switchboard, overlay, settings, tasks
         )
         self.uploads = Uploads(conduct, switchboard, self.poller, settings)
-        Answering(conduct, notary, switchboard, floods, settings)
+        answering = Answering(conduct, notary, switchboard, floods, settings)
+        helper = Helper(conduct, switchboard, self.scores, workshop, database, settings)
+        Voter(conduct, answering, helper, switchboard, floods, self.scores, workshop, settings.privacy)
 
     def _charter(self) -> Charter:
         return self.membership.charter

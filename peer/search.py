@@ -104,7 +104,7 @@ class Searcher:
     async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
         disputed = [sources for sources in files.values() if len({s.offer.name for s in sources.values()}) > 1]
         await self._poller.learn_standing([peer for sources in disputed for peer in sources])
-        return {file: _sight(sources, words, self._poller.standing) for file, sources in files.items()}
+        return {file: _sight(sources, words, self._poller.shown_standing) for file, sources in files.items()}
 
     async def _flood(self, query: Query, on_hit: OnHit | None = None) -> dict[bytes, dict[bytes, Source]]:
         hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._poller.knows)

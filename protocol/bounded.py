@@ -22,17 +22,17 @@ class Recent(OrderedDict[K, V]):
 
 
 class Bucket:
-    """A token bucket that holds two seconds' worth."""
+    """A token bucket that holds some seconds' worth."""
 
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, seconds: float = 2) -> None:
         self._rate = rate
-        self._tokens = self._burst = max(2 * rate, 1)
+        self._tokens = self._burst = max(seconds * rate, 1)
         self._at = float("-inf")
 
-    def take(self, now: float) -> bool:
+    def take(self, now: float, amount: float = 1) -> bool:
         self._tokens = min(self._burst, self._tokens + (now - self._at) * self._rate)
         self._at = now
-        if self._tokens < 1:
+        if self._tokens < amount:
             return False
-        self._tokens -= 1
+        self._tokens -= amount
         return True

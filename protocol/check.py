@@ -37,11 +37,8 @@ class VoteCheck:
         return wave
 
     def report(self, entry: Entry, confirmed: bool | None) -> None:
-        """A denial, a wrong key and silence are all False. None means that this peer would not dial."""
-        if confirmed is None:
-            entry.check = "uncheckable"
-        else:
-            entry.check = "confirmed" if confirmed else "failed"
+        entry.record(confirmed)
+        if confirmed is not None:
             self._threshold.update(confirmed, self._ballots)
 
     def abandon(self) -> None:

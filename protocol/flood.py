@@ -17,6 +17,8 @@ from config.settings import Limits
 from protocol.bounded import Bucket, Recent
 from protocol.codec import Bytes16, Message, Natural, encode
 
+_SELF = b""
+
 
 class Flood(Message, frozen=True):
     ttl: Natural
@@ -137,6 +139,13 @@ class Router:
         if (route := self._routes.get(done.flood)) and sender in route.awaited:
             route.awaited.remove(sender)
             yield from self._conclude(done.flood, route)
+
+    def hold(self, flood: bytes) -> None:
+        """While answering a flood: this peer's own reply will take time, so its `Done` waits for `release`."""
+        self._routes[flood].awaited.append(_SELF)
+
+    def release(self, flood: bytes) -> Iterator[Event]:
+        return self.done(_SELF, Done(flood))
 
     def _pass_on(self, flood: Flood, route: _Route, sender: bytes | None) -> Iterator[Event]:
         if onward := [neighbour for neighbour in self._neighbours if neighbour != sender]:

@@ -61,7 +61,7 @@ class Cast(NamedTuple):
     voter: Contact
     via: Scope
     votes: bytes
-    digest: bytes
+    ballot: Signed
 
 
 class BallotBox:
@@ -80,7 +80,7 @@ class BallotBox:
         self._key = OneTimeKey(rng.randbytes(32))
         self._notary, self._limit, self._favoured = notary, limit, favoured
         self._strangers: list[bytes] = []
-        self.poll = Poll(self._key.public, words, subjects, list(claims))
+        self.poll = self._worded(Poll(self._key.public, words, subjects, list(claims)))
         self._flood = flood_of(self.poll, 0).id
         self.ballots: dict[bytes, Cast] = {}
 
@@ -91,13 +91,20 @@ class BallotBox:
         favoured, full = self._favoured(voter), len(self.ballots) >= self._limit
         if full and not (favoured and self._strangers):
             return
-        ballot = self._notary.open(signed, Ballot)
+        ballot = self._read(signed)
         if ballot.poll != self._flood:
             raise Violation("a ballot answers another poll")
-        if not votes.well_formed(ballot.votes, len(self.poll.subjects)):
-            raise Violation("a ballot's votes are malformed")
         if full:
             del self.ballots[self._strangers.pop()]
         if not favoured:
             self._strangers.append(voter)
-        self.ballots[voter] = Cast(Contact(voter, ballot.address, ballot.name), via, ballot.votes, signed.digest)
+        self.ballots[voter] = Cast(Contact(voter, ballot.address, ballot.name), via, ballot.votes, signed)
+
+    def _worded(self, poll: Poll) -> Poll:
+        return poll
+
+    def _read(self, signed: Signed) -> Ballot:
+        ballot = self._notary.open(signed, Ballot)
+        if not votes.well_formed(ballot.votes, len(self.poll.subjects)):
+            raise Violation("a ballot's votes are malformed")
+        return ballot

@@ -72,7 +72,7 @@ class Ledger:
         the rated name did, or a search for `ubuntu` would let `ubuntu 20` pose as `ubuntu 24`.
         """
         for rated in reversed(self._books.ratings.get(file, ())):
-            if rated.rating == "good" and not set(names.words(claim)) <= set(names.words(rated.name)):
+            if rated.rating == "good" and not names.covers(rated.name, claim):
                 continue
             if rated.rating == "harmful" or names.matches(query, rated.name):
                 return rated

@@ -32,6 +32,11 @@ def abridged(name: str, limit: int) -> str:
     return (text if len(text) <= limit else text[: limit + 1].rpartition(b" ")[0]).decode()
 
 
+def covers(name: str, claim: str) -> bool:
+    """Whether `name` says all that `claim` does."""
+    return set(words(claim)) <= set(words(name))
+
+
 def is_prefix(word: str) -> bool:
     """Whether `word` also matches longer words. Numbers do not: episode 1 is not episode 10."""
     return not word[-1].isdigit()

@@ -21,6 +21,10 @@ class GlobalTrust:
     scale: float = 1.0
     pretrusted: Collection[bytes] = ()
 
+    def standing(self, peer: bytes) -> float:
+        """The part of a peer's standing that owes nothing to own experience."""
+        return 1.0 if peer in self.pretrusted else min(1.0, self.values.get(peer, 0.0) / self.scale)
+
 
 def scale_of(trust: Floats) -> float:
     """The value below which half of all trust lies. Pass everyone but the pre-trusted.
@@ -43,4 +47,4 @@ def first_hand(peer: bytes, ledger: Ledger, trust: GlobalTrust) -> float:
 
 
 def standing(peer: bytes, ledger: Ledger, trust: GlobalTrust) -> float:
-    return max(min(1.0, trust.values.get(peer, 0.0) / trust.scale), first_hand(peer, ledger, trust))
+    return max(trust.standing(peer), first_hand(peer, ledger, trust))

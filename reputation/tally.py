@@ -29,6 +29,10 @@ class Entry:
     stands_for: float = 0.0
     """For a failed check at threshold T, 1/(1−T): how many such ballots there are for each one caught."""
 
+    def record(self, confirmed: bool | None) -> None:
+        """A denial, a wrong key and silence are all False. None means that the poller would not dial."""
+        self.check = "uncheckable" if confirmed is None else "confirmed" if confirmed else "failed"
+
 
 class Tally:
     def __init__(

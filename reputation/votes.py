@@ -39,6 +39,11 @@ def cast(
     )
 
 
+def reputations(votes: bytes) -> dict[int, int]:
+    """By subject, without the last outcome and the age."""
+    return dict(zip(votes[0 :: VOTE.itemsize], votes[1 :: VOTE.itemsize], strict=True))
+
+
 def well_formed(votes: bytes, subjects: int) -> bool:
     size = VOTE.itemsize
     return (

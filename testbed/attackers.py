@@ -1,12 +1,16 @@
 """Dishonest conduct for real daemons."""
 
+import os
+import signal
 import time
 from collections.abc import Collection, Mapping
 
 from peer.conduct import Conduct
 from peer.files.library import Library
+from protocol.codec import Message
 from protocol.epoch.messages import Letter
 from protocol.poll import Poll
+from protocol.private.messages import Mixed
 from protocol.signing import Notary
 from reputation import votes
 from reputation.experience import Experience
@@ -52,3 +56,21 @@ class LyingManager(Conduct):
 
     def report(self, to: bytes, letter: Letter) -> Letter | None:
         return self._lie(self.notary, to, letter)
+
+
+class Shouter(Conduct):
+    """Votes 10^9 in private polls, where the poller cannot see it."""
+
+    def private_votes(self, poll: Poll) -> dict[int, int]:
+        return dict.fromkeys(range(len(poll.subjects)), 10**9)
+
+
+class BabblingHelper(Conduct):
+    def helps(self, answer: Message) -> Message:
+        return Mixed((10**6, 1, 1, 3))
+
+
+class DyingHelper(Conduct):
+    def helps(self, answer: Message) -> Message:
+        os.kill(os.getpid(), signal.SIGKILL)
+        return answer

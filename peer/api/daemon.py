@@ -20,6 +20,7 @@ async def status(call: Call, request: Request) -> Json:
         "closed": node.membership.closed,
         "pretrusted": [peer.hex() for peer in node.membership.charter.pretrusted],
         "model": node.settings.trust.model,
+        "private": node.settings.votes.private,
         "neighbours": len(node.overlay.neighbours),
         "shared_files": len(node.library.index),
         "indexing": node.library.indexing,

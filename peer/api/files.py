@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Json, Request, one_of
-from peer.api.why import ballots_view, sources_view
+from peer.api.why import ballots_view, secrecy_view, sources_view
 from peer.files.downloads import Download
 from peer.search import Result, Sources
 from peer.tasks import Tasks
@@ -83,6 +83,7 @@ async def search(call: Call, request: Search) -> Json:
     return {
         "results": [_result_view(result) for result in results],
         "votes": ballots_view(survey),
+        "private": secrecy_view(survey),
         "neighbours": len(call.node.overlay.neighbours),
     }
 

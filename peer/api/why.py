@@ -3,11 +3,13 @@
 import numpy as np
 
 from config.errors import VouchdError
+from config.wire import FEWEST_VOTES
 from crypto.identity import ID_BYTES
 from peer.api.call import Call, Json, Request, is_id, one_of
 from peer.search import Result, Sighting
 from peer.trust.poller import Survey
 from reputation.models.base import Question
+from reputation.models.private import Private
 
 
 class Why(Request):
@@ -62,8 +64,9 @@ def _explained(call: Call, subject: bytes, survey: Survey) -> Json:
         "score": score.value,
         "verdict": score.verdict,
         "reason": score.reason,
-        "model": call.node.settings.trust.model,
-        "method": call.node.model.summary,
+        "model": "owa" if survey.secrecy else call.node.settings.trust.model,
+        "method": Private.summary if survey.secrecy else call.node.model.summary,
+        "private": secrecy_view(survey, subject),
         "local": score.local,
         "network": score.network,
         "weight": score.weight,
@@ -89,6 +92,22 @@ def _voters_view(subject: bytes, survey: Survey) -> list[Json]:
         }
         for row in rows
     ]
+
+
+def secrecy_view(survey: Survey, subject: bytes | None = None) -> Json | None:
+    """How a private poll went, for one subject or for all. `fallback` says why votes were not used."""
+    if not (secrecy := survey.secrecy):
+        return None
+    aggregate = secrecy.aggregates.get(subject) if subject else next(iter(secrecy.aggregates.values()), None)
+    ballots = secrecy.ballots.get(subject, 0) if subject else max(secrecy.ballots.values(), default=0)
+    shortfall = "a vote was out of range" if ballots >= FEWEST_VOTES else f"fewer than {FEWEST_VOTES} ballots counted"
+    view: Json = {"method": secrecy.method, "fallback": None if aggregate else secrecy.failure or shortfall}
+    if subject:
+        view |= {
+            "aggregate": aggregate.average() if aggregate else None,
+            "ballots": aggregate.votes if aggregate else ballots,
+        }
+    return view
 
 
 def ballots_view(survey: Survey) -> Json:

@@ -32,6 +32,10 @@ def _ballots(votes: Json) -> str:
     return f"{count(votes['received'], 'ballot')} received, {votes['checked']} checked, {votes['failed']} failed"
 
 
+def _fallback(private: Json) -> None:
+    say(f"Scored by your own experience and global trust alone: {private['fallback']}.", style="yellow")
+
+
 def _epoch(answer: Json) -> str:
     return f"{answer['epoch']}, {ago(answer['epoch_age'])}" if answer["epoch"] else "none yet"
 
@@ -46,7 +50,7 @@ def status(session: Session, answer: Json) -> None:
         "api": f"{answer['api']}, pid {answer['pid']}",
         "neighbours": str(answer["neighbours"]),
         "sharing": count(answer["shared_files"], "file") + (", still indexing" if answer["indexing"] else ""),
-        "model": answer["model"],
+        "model": "private polls" if answer["private"] else answer["model"],
         "epoch": _epoch(answer),
     }
     table(("", ""), rows.items())
@@ -89,6 +93,8 @@ def search(session: Session, answer: Json) -> None:
     _listed(session, "files", [result["hash"] for result in results], headings, rows)
     first = _handle(session, 1, results[0]["hash"])
     say(f"{_ballots(answer['votes'])}.", style="dim")
+    if answer["private"] and answer["private"]["fallback"]:
+        _fallback(answer["private"])
     say(f"Next: {session.command('get ' + first)}, or `why {first}` for the reasons.", style="dim")
 
 
@@ -191,6 +197,10 @@ def why(session: Session, answer: Json) -> None:
         table(("  voter", ">vote", ">weight", ">standing", "ballot"), rows)
         if rest := voters[_SHOWN:]:
             say(f"  and {len(rest)} more, weighing {sum(voter['weight'] for voter in rest):.2f}")
+    elif (private := answer["private"]) and private["fallback"]:
+        _fallback(private)
+    elif private:
+        say(f"{count(private['ballots'], 'private ballot')} on it (0 bad, 1 good) come to {private['aggregate']:.2f}.")
     else:
         say("Nobody voted on it.")
     say(f"{_ballots(answer['votes'])}.")

@@ -217,7 +217,7 @@ class Downloads:
     def _share_if_good(self, only: bytes | None = None) -> None:
         for path, (file, name) in self._copies.items():
             if only in (None, file):
-                good = self._model.ledger.rating_as(file, name) == "good"
+                good = self._model.ledger.rating_as(file, name) == "good" and self._settings.discloses("reshare")
                 self._library.note_download(Path(os.fsdecode(path)), good=good)
 
     async def _resume_waiting(self) -> None:

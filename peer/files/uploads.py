@@ -35,7 +35,7 @@ class Uploads:
         return Data("ok", manifest.hashes[request.page * _PAGE_BYTES : (request.page + 1) * _PAGE_BYTES])
 
     def _admit(self, peer: bytes) -> bool:
-        return self._slots.admit(peer, self._poller.standing(peer), time.monotonic())
+        return self._slots.admit(peer, self._poller.shown_standing(peer), time.monotonic())
 
     async def _chunk(self, link: Link, request: AskChunk) -> Data:
         # A chunk is read only once the last has left, so a peer that does not read costs one chunk of memory.

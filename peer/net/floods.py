@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from typing import Any
 
 from config.errors import Violation
@@ -11,21 +11,23 @@ from config.settings import Settings
 from peer.net.link import Link, M
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
-from peer.tasks import nap
+from peer.tasks import Tasks, nap
 from protocol.address import Scope
 from protocol.codec import Message, decode
 from protocol.flood import Answer, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
 from protocol.framing import frame
 
 OnReply = Callable[[bytes, Scope], object]
+SlowResponder = Callable[[M, bytes, bytes], Awaitable[bytes] | None]
 log = logging.getLogger(__name__)
 
 
 class Floods:
-    def __init__(self, switchboard: Switchboard, overlay: Overlay, settings: Settings) -> None:
-        self._overlay, self._settings = overlay, settings
+    def __init__(self, switchboard: Switchboard, overlay: Overlay, settings: Settings, tasks: Tasks) -> None:
+        self._overlay, self._settings, self._tasks = overlay, settings, tasks
         self._router = router = Router(settings.limits)
         self._responders: dict[str, tuple[type[Message], Callable[[Any, bytes], Iterable[bytes]]]] = {}
+        self._slow_responders: dict[str, tuple[type[Message], SlowResponder[Any]]] = {}
         self._asking: dict[bytes, tuple[OnReply, asyncio.Event]] = {}
         switchboard.on(Flood, self._from_neighbour(lambda peer, flood: router.flood(peer, flood, time.monotonic())))
         switchboard.on(Reply, self._from_neighbour(router.reply))
@@ -37,24 +39,28 @@ class Floods:
         """`responder` gets the flooded message and the flood's id, and yields the replies."""
         self._responders[topic.kind()] = topic, responder
 
-    async def ask(self, message: Message, on_reply: OnReply) -> None:
+    def answer_slowly(self, topic: type[M], responder: SlowResponder[M]) -> None:
+        """`responder` also gets the neighbour that the flood came from, and returns the work of replying, if any."""
+        self._slow_responders[topic.kind()] = topic, responder
+
+    async def ask(self, message: Message, on_reply: OnReply, wait: float | None = None) -> None:
         """Flood `message`, and return once every peer in reach has answered or the time is up."""
         flood, finished = flood_of(message, self._settings.network.ttl), asyncio.Event()
         self._asking[flood.id] = on_reply, finished
         try:
             self._perform(self._router.start(flood, time.monotonic()))
-            await nap(finished, self._settings.network.flood_wait)
+            await nap(finished, wait or self._settings.network.flood_wait)
         finally:
             del self._asking[flood.id]
 
     def _from_neighbour(self, route: Callable[[bytes, M], Iterable[Event]]) -> Callable[[Link, M], None]:
         def handle(link: Link, message: M) -> None:
             if self._overlay.is_neighbour(link):
-                self._perform(route(link.peer, message))
+                self._perform(route(link.peer, message), link.peer)
 
         return handle
 
-    def _perform(self, events: Iterable[Event]) -> None:
+    def _perform(self, events: Iterable[Event], sender: bytes = b"") -> None:
         for event in events:
             try:
                 match event:
@@ -64,6 +70,11 @@ class Floods:
                         topic, responder = self._responders[flood.topic]
                         for body in responder(decode(flood.body, topic), flood.id):
                             self._perform(self._router.reply(None, Reply(flood.id, body)))
+                    case Answer(flood) if flood.topic in self._slow_responders:
+                        topic, slow = self._slow_responders[flood.topic]
+                        if work := slow(decode(flood.body, topic), flood.id, sender):
+                            self._router.hold(flood.id)
+                            self._tasks.start(self._reply_later(flood.id, work))
                     case Replied(reply, via) if reply.flood in self._asking:
                         self._asking[reply.flood][0](reply.body, self._overlay.neighbours[via].scope)
                     case Finished(flood_id) if flood_id in self._asking:
@@ -71,6 +82,12 @@ class Floods:
             except Violation as error:
                 # The neighbour may only have relayed it, so the link stays.
                 log.debug("Dropped part of a flood: %s", error)
+
+    async def _reply_later(self, flood: bytes, work: Awaitable[bytes]) -> None:
+        try:
+            self._perform(self._router.reply(None, Reply(flood, await work)))
+        finally:
+            self._perform(self._router.release(flood))
 
     def _send(self, to: list[bytes], message: Flood | Reply | Done) -> None:
         data, congested = frame(message), self._settings.limits.send_queue_bytes // 4

@@ -26,7 +26,7 @@ class Swaps:
         self._swapper = Swapper(ledger, settings)
         self._interval = settings.swap.interval
         # A peer that has been told to keep to its inviter and its callers does just that.
-        self._enabled = settings.swap.enabled and settings.network.discover
+        self._enabled = settings.swap.enabled and settings.network.discover and settings.discloses("show_preference")
         switchboard.on(Swap, self._on_swap)
         switchboard.on(Leave, self._on_leave)
         overlay.on_departure.append(self._swapper.parted)

@@ -4,13 +4,15 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from config.errors import PeerError
 from config.settings import Settings
 from peer.net.floods import Floods
+from peer.net.link import Link
 from peer.net.switchboard import NotDialled, Switchboard
 from peer.trust.scores import Scores
 from protocol.address import block_of, ip_of, may_dial
@@ -19,6 +21,7 @@ from protocol.poll import Agenda, BallotBox, Cast, agenda
 from protocol.query import fitted
 from protocol.signing import Notary
 from reputation.models.base import Assessment, Evidence, Model, Question
+from reputation.models.private import Aggregate
 from reputation.standing import standing
 from reputation.tally import Entry, Tally
 from reputation.threshold import Threshold
@@ -26,9 +29,20 @@ from reputation.threshold import Threshold
 log = logging.getLogger(__name__)
 
 
+@dataclass
+class Secrecy:
+    """All that a private poll tells its poller."""
+
+    method: str
+    ballots: dict[bytes, int] = field(default_factory=dict)
+    aggregates: dict[bytes, Aggregate] = field(default_factory=dict)
+    failure: str = ""
+
+
 class Survey(NamedTuple):
     assessment: Assessment
     ballots: Mapping[bytes, Cast]
+    secrecy: Secrecy | None = None
 
 
 class Poller:
@@ -50,6 +64,12 @@ class Poller:
     def standing(self, peer: bytes) -> float:
         return standing(peer, self._ledger, self._scores.known())
 
+    def shown_standing(self, peer: bytes) -> float:
+        """For choices that `peer` can see, and from which it could read a private peer's opinion of it."""
+        return (
+            self.standing(peer) if self._settings.discloses("show_preference") else self._scores.known().standing(peer)
+        )
+
     async def learn_standing(self, peers: Sequence[bytes]) -> None:
         await self._scores.look_up(peers)
 
@@ -63,7 +83,7 @@ class Poller:
         box = BallotBox(words, asked.subjects, self._notary, self._rng, limit, self.knows, claims)
         if asked.subjects:
             await self._floods.ask(box.poll, lambda reply, via: box.add(reply, via, self._ledger.blocked))
-        entries = [_entry(cast) for cast in box.ballots.values()]
+        entries = [entry_for(cast) for cast in box.ballots.values()]
         await asyncio.gather(
             self._check(entries, box.ballots), self._scores.look_up([*box.ballots, *question.sources()])
         )
@@ -82,19 +102,24 @@ class Poller:
         check = VoteCheck(entries, self.threshold, tuning.check_wave, self._rng)
         until = time.monotonic() + tuning.check_budget
         while wave := check.next_wave():
-            answers = await asyncio.gather(*(self._confirm(ballots[entry.voter]) for entry in wave))
+            answers = await asyncio.gather(
+                *(self._confirm(ballots[entry.voter], tuning.check_timeout) for entry in wave)
+            )
             for entry, confirmed in zip(wave, answers, strict=True):
                 check.report(entry, confirmed)
             if time.monotonic() >= until:
                 check.abandon()
 
-    async def _confirm(self, cast: Cast) -> bool | None:
+    async def _confirm(
+        self, cast: Cast, timeout: float, second_way: Callable[[Link, Cast], Awaitable[bool]] | None = None
+    ) -> bool | None:
         """The call is made under a throwaway identity, since a poll's controls hint at what its poller has fetched."""
         voter = cast.voter
         try:
-            async with asyncio.timeout(self._settings.votes.check_timeout):
+            async with asyncio.timeout(timeout):
                 with closing(await self._switchboard.dial(voter.address, cast.via, voter.id, anonymous=True)) as link:
-                    if (await link.request(Confirm(cast.digest), Confirmed)).cast:
+                    remembered = (await link.request(Confirm(cast.ballot.digest), Confirmed)).cast
+                    if remembered or (second_way and await second_way(link, cast)):
                         log.debug("Voter %s at %s confirmed its ballot", voter.id.hex()[:8], link.host)
                         return True
             reason = "it denies the ballot"
@@ -106,7 +131,7 @@ class Poller:
         return False
 
 
-def _entry(cast: Cast) -> Entry:
+def entry_for(cast: Cast) -> Entry:
     address = cast.voter.address
     ip = ip_of(address.host) if address else None
     if not address or (ip and not may_dial(ip, address.port, cast.via)):

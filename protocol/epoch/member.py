@@ -91,7 +91,7 @@ class Member:
 
     def row(self) -> dict[bytes, float]:
         """This peer's normalised local trust, as it goes to the managers."""
-        return row_of(self._notary.me, self._row())
+        return row_of(self._notary.me, self._row()) if self._settings.discloses("publish_row") else {}
 
     def liars(self) -> list[bytes]:
         known = self.summary.liars if self.summary else []

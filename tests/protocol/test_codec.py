@@ -18,6 +18,8 @@ WIRE_NAMES = """
     hello ping pong unknown join joined swap leave askcontacts contacts charter charters
     flood reply done query hit locate located poll ballot confirm confirmed askhashes askchunk data
     opening summary news row endorsement flows claims defence parcel askscores scores scoresanswer
+    askhelper helperkey helping privatepoll privateballot reconfirm mix mixed compare compared unmask unmasked
+    iszero zero declined
 """
 
 

@@ -43,7 +43,7 @@ def test_ballot_arrives_with_its_voter_and_what_a_check_needs():
     box, address = ballot_box(), Address("127.0.0.1", 7470)
     signed = BOB.sign(Ballot(id_of(box.poll), PRAISE, address, "bob"))
     post(box, signed)
-    assert box.ballots == {BOB.me: (Contact(BOB.me, address, "bob"), Scope.PUBLIC, PRAISE, signed.digest)}
+    assert box.ballots == {BOB.me: (Contact(BOB.me, address, "bob"), Scope.PUBLIC, PRAISE, signed)}
 
 
 def test_altered_ballot_does_not_count_or_shut_out_the_real_one():

@@ -1,0 +1,1 @@
+"""The three roles in a private poll, over real links: poller, voter and helper."""

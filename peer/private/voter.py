@@ -1,0 +1,80 @@
+"""Answers private polls, and checks of the ballots cast in them."""
+
+import random
+from collections.abc import Awaitable
+from contextlib import suppress
+
+from config import wire
+from config.errors import PeerError, Violation
+from config.settings import Privacy
+from crypto.paillier import PublicKey
+from peer.answering import Answering
+from peer.conduct import Conduct
+from peer.net.floods import Floods
+from peer.net.link import Link
+from peer.net.switchboard import Switchboard
+from peer.private.helper import Helper
+from peer.private.workshop import Workshop
+from peer.trust.scores import Scores
+from protocol.check import Confirmed
+from protocol.flood import flood_of
+from protocol.private import ballots
+from protocol.private.messages import PrivateBallot, PrivatePoll, Reconfirm, Zero
+
+
+class Voter:
+    def __init__(
+        self,
+        conduct: Conduct,
+        answering: Answering,
+        helper: Helper,
+        switchboard: Switchboard,
+        floods: Floods,
+        scores: Scores,
+        workshop: Workshop,
+        settings: Privacy,
+    ) -> None:
+        self._conduct, self._notary, self._answering, self._helper = conduct, conduct.notary, answering, helper
+        self._switchboard, self._scores, self._workshop, self._settings = switchboard, scores, workshop, settings
+        floods.answer_slowly(PrivatePoll, self._on_poll)
+        switchboard.on(Reconfirm, self._on_reconfirm)
+
+    def _key(self, poll: PrivatePoll) -> PublicKey:
+        if len(poll.subjects) > wire.PRIVATE_SUBJECTS or (poll.method == "ranked" and not self._settings.allow_ranked):
+            raise Violation("a private poll asks more than this peer gives")
+        return ballots.helper_key(poll.helper, poll.method, self._scores.known().pretrusted, self._notary)
+
+    def _on_poll(self, poll: PrivatePoll, flood: bytes, neighbour: bytes) -> Awaitable[bytes] | None:
+        """A poll names no poller, so the ration is that of the neighbour it came from."""
+        votes = self._conduct.private_votes(poll)
+        if not votes:
+            return None
+        key = self._key(poll)
+        return (
+            self._ballot(poll, flood, votes, key) if self._workshop.admits(neighbour, len(votes) * key.cost) else None
+        )
+
+    async def _ballot(self, poll: PrivatePoll, flood: bytes, votes: dict[int, int], key: PublicKey) -> bytes:
+        cast, me = await self._workshop.for_others(lambda: ballots.encrypted(votes, key)), self._switchboard.me()
+        return self._answering.hand_in(self._notary.sign(PrivateBallot(flood, cast, me.address, me.name)), poll, flood)
+
+    async def _on_reconfirm(self, link: Link, request: Reconfirm) -> Confirmed:
+        with suppress(PeerError):
+            return Confirmed(self._conduct.confirms(await self._would_cast(request)))
+        return Confirmed(False)
+
+    async def _would_cast(self, request: Reconfirm) -> bool:
+        poll, key = request.poll, self._key(request.poll)
+        # Only for a ballot that this peer signed, or anyone could try guesses at its votes.
+        ballot = self._notary.open(request.ballot, PrivateBallot)
+        if request.ballot.signer != self._notary.me or ballot.poll != flood_of(poll, 0).id:
+            return False
+        claimed, held = ballots.ciphertexts(ballot.votes, key), self._conduct.private_votes(poll)
+        if not self._workshop.admits(b"checks", (1 + 2 * len(claimed)) * key.cost):
+            return False
+        question = await self._workshop.for_others(
+            lambda: ballots.difference(claimed, held, key, random.SystemRandom())
+        )
+        if (helper := poll.helper.signer) == self._notary.me:
+            return await self._helper.answer(helper, question) == Zero(True)
+        return (await (await self._switchboard.shared_link(helper)).request(question, Zero)).zero
