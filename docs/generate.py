@@ -1,4 +1,4 @@
-"""Writes docs/settings.md from the docstrings in config/settings.py. Run it as `python -m docs.generate`."""
+"""Writes the reference pages from the docstrings of settings and scenarios. Run it as `python -m docs.generate`."""
 
 import ast
 import inspect
@@ -7,11 +7,12 @@ from itertools import pairwise
 from pathlib import Path
 
 from msgspec.inspect import FloatType, IntType, LiteralType, StrType, Type, type_info
-from msgspec.structs import fields
+from msgspec.structs import FieldInfo, fields
 
-from config.settings import Settings
+from config.settings import Section, Settings
+from testbed.scenario import Scenario
 
-PAGE = Path(__file__).with_name("settings.md")
+FOLDER = Path(__file__).parent
 
 _HEAD = """\
 # Settings
@@ -33,6 +34,16 @@ in force and the layer it came from.
 
 Times are in seconds unless the name says otherwise. Limits that all peers must share are not settings:
 see [the protocol](protocol.md#limits).
+"""
+
+_SCENARIO_HEAD = """\
+# Scenario files
+
+<!-- Generated from testbed/scenario.py by `python -m docs.generate`. Edit those, not this page. -->
+
+A scenario is a TOML file, and every key is optional. A key written `attackers.count` here is `count` under
+`[attackers]`. Tables such as `[settings.network]` hold the peers' own [settings](settings.md).
+[Attacks](attacks.md) shows how to run one.
 """
 
 # Bounds this high only keep arithmetic finite, and would be noise on the page.
@@ -65,18 +76,28 @@ def allowed(kind: Type) -> str:
     raise TypeError(f"{kind} has no description yet")
 
 
-def render() -> str:
-    lines = [_HEAD]
-    for section in fields(Settings):
-        meaning = meanings(section.type)
-        lines += [f"## {section.name}", "", "| Key | Default | Values | Meaning |", "| --- | --- | --- | --- |"]
-        for key in fields(section.type):
-            values = "`true`, `false`" if key.type is bool else allowed(type_info(key.type))
-            cells = f"`{section.name}.{key.name}`", f"`{json.dumps(key.default)}`", values, meaning[key.name]
-            lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
-        lines.append("")
+def table(section: type, prefix: str, keys: list[FieldInfo]) -> list[str]:
+    meaning, lines = meanings(section), ["| Key | Default | Values | Meaning |", "| --- | --- | --- | --- |"]
+    for key in keys:
+        values = "`true`, `false`" if key.type is bool else allowed(type_info(key.type))
+        cells = f"`{prefix}{key.name}`", f"`{json.dumps(key.default)}`", values, meaning[key.name]
+        lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+    return [*lines, ""]
+
+
+def render(head: str, root: type) -> str:
+    sections = [key for key in fields(root) if isinstance(key.default, Section)]
+    loose = [key for key in fields(root) if isinstance(key.default, str | int | float)]
+    lines = [head, *(table(root, "", loose) if loose else ())]
+    for section in sections:
+        lines += [f"## {section.name}", "", *table(section.type, f"{section.name}.", list(fields(section.type)))]
     return "\n".join(lines)
 
 
+def pages() -> dict[Path, str]:
+    return {FOLDER / "settings.md": render(_HEAD, Settings), FOLDER / "scenarios.md": render(_SCENARIO_HEAD, Scenario)}
+
+
 if __name__ == "__main__":
-    PAGE.write_text(render(), encoding="utf-8")
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")

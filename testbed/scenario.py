@@ -38,11 +38,11 @@ class Files(Section, frozen=True):
     zipf: Amount = 0.8
     """The exponent of their popularity."""
     copies: Amount = 20
-    """A sharing peer holds a file with this times its popularity as the chance,"""
+    """A sharing peer's chance of holding a file is this times the file's share of all queries."""
     rarest: Share = 0.03
-    """but at least this,"""
+    """The least that chance can be."""
     commonest: Share = 0.5
-    """and at most this."""
+    """The most that it can be."""
     answers: Share = 0.7
     """The chance that a holder answers a query."""
 
@@ -88,7 +88,7 @@ class Forgery(Section, frozen=True):
     first_cycle: Count = 1
     """The first cycle with forgeries."""
     last_cycle: Count = 1 << 30
-    """The last."""
+    """The last cycle with forgeries, if the run lasts that long."""
 
 
 class Overlay(Section, frozen=True):

@@ -12,8 +12,9 @@ from protocol.codec import Message
 from protocol.epoch.messages import Content
 
 
-def test_settings_page_is_current():
-    assert generate.PAGE.read_text(encoding="utf-8") == generate.render(), "Run `python -m docs.generate`."
+def test_generated_pages_are_current():
+    for path, text in generate.pages().items():
+        assert path.read_text(encoding="utf-8") == text, "Run `python -m docs.generate`."
 
 
 def test_every_setting_has_a_docstring():
@@ -24,7 +25,7 @@ def test_every_setting_has_a_docstring():
 def test_protocol_page_has_a_row_for_every_message_with_its_fields():
     for module in walk_packages(protocol.__path__, "protocol."):
         import_module(module.name)
-    rows = generate.PAGE.with_name("protocol.md").read_text(encoding="utf-8").splitlines()
+    rows = (generate.FOLDER / "protocol.md").read_text(encoding="utf-8").splitlines()
     for message in (*Message.__subclasses__(), *Content.__subclasses__()):
         if message.__module__.startswith("protocol."):
             kind = message.__name__.lower()

@@ -1,33 +1,19 @@
 """Who is whose neighbour, by seat, and whom a flood reaches."""
 
-import re
 from pathlib import Path
 from random import Random
 
 from config.errors import UsageError
 from config.settings import Network
-from config.text import read_text
+from peer.rank.ratings import read_ratings
 
 Edges = list[tuple[int, int]]
 
 
 def read_edges(path: Path) -> tuple[int, Edges]:
-    """The number of hosts and their links. Lines that start with `#` or `%` are comments."""
-    lines = [
-        (number, re.split(r"[\s,;]+", line.strip())[:2])
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip(" \t,;") and not line.lstrip().startswith(("#", "%"))
-    ]
-    # A first line whose fields name no other line's host is a header or a count.
-    if len(lines) > 2 and {host for _, pair in lines[1:] for host in pair}.isdisjoint(lines[0][1]):
-        del lines[0]
-    hosts: dict[str, int] = {}
-    edges = []
-    for number, pair in lines:
-        if len(pair) < 2:
-            raise UsageError(f"{path}, line {number}: a link needs two hosts.")
-        edges.append((hosts.setdefault(pair[0], len(hosts)), hosts.setdefault(pair[1], len(hosts))))
-    return len(hosts), edges
+    """The number of hosts and their links, from any file that `vouchd rank` reads."""
+    hosts, links = read_ratings(path, lambda warning: None)
+    return len(hosts), list(zip(links.raters.tolist(), links.rated.tolist(), strict=True))
 
 
 class Overlay:

@@ -32,6 +32,7 @@ class Peer:
         self.threshold = Threshold(settings.votes)
         self.swapper = Swapper(self.ledger, settings)
         self.decoys: set[int] = set()
+        self.looked_up: set[bytes] = set()
         self._dealings: dict[bytes, Dealing] = {}
 
     def dealing(self, file: bytes, name: str, offered: Iterable[bytes]) -> Dealing:

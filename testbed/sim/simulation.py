@@ -18,6 +18,7 @@ from protocol.transfer import Transfer
 from reputation import names, votes
 from reputation.dealing import Dealing, blame_chunk, note_served, settle
 from reputation.models.base import Assessment, Evidence, Question
+from reputation.standing import first_hand
 from reputation.tally import Entry, Tally
 from testbed import world
 from testbed.measures import Counts
@@ -72,6 +73,7 @@ class Simulation:
                 self._electorate.record(seat.number, subject, b"")
         self._plot = population.plot(cycle)
         self._trust = population.epoch(self._plot)
+        self._trusted = {peer for peer, value in self._trust.values.items() if value}
         self._counts = Counts()
         for seat, file in self.world.errands():
             self._query(population.peers[seat.number], file)
@@ -81,7 +83,7 @@ class Simulation:
 
     def _query(self, asker: Peer, file: int) -> None:
         reached = self.population.overlay.reach(asker.seat.number)
-        offers = self._hits(file, reached)
+        offers = self._hits(asker, file, reached)
         if all(self.population.by_id[source].seat.role == "attacker" for source in offers.get(self._real[file], ())):
             return
         self._counts.queries += 1
@@ -103,7 +105,7 @@ class Simulation:
             self._electorate.record(asker.seat.number, subject, vote)
         asker.changed.clear()
 
-    def _hits(self, file: int, reached: Collection[int]) -> dict[bytes, list[bytes]]:
+    def _hits(self, asker: Peer, file: int, reached: Collection[int]) -> dict[bytes, list[bytes]]:
         scenario, peers, rng = self._scenario, self.population.peers, self._rng
         hits = [(self._offer(peers[seat], file), peers[seat]) for seat in self._holders[file] if seat in reached]
         hits += [(self._decoys[file], peers[s]) for s in self._careless if file in peers[s].decoys and s in reached]
@@ -112,7 +114,7 @@ class Simulation:
         limits = self._settings.limits
         for offer, source in hits:
             if world.answers(source.seat, scenario, rng):
-                room = 1 + self._known(source.id)
+                room = 1 + self._known(asker, source.id)
                 if offer in offers or len(offers) < room * limits.files_per_search:
                     sources = offers.setdefault(offer, [])
                     if len(sources) < room * limits.sources_per_file:
@@ -126,18 +128,21 @@ class Simulation:
 
     def _poll(self, asker: Peer, question: Question, reached: Collection[int]) -> Assessment:
         asked = agenda(question, asker.model, self._rng, self._now)
-        entries, forged = self._ballots(asked.subjects, reached) if asked.subjects else ([], set())
+        entries, forged = self._ballots(asker, asked.subjects, reached) if asked.subjects else ([], set())
         check = VoteCheck(entries, asker.threshold, self._settings.votes.check_wave, self._rng)
         while wave := check.next_wave():
             for entry in wave:
                 check.report(entry, entry.voter not in forged)
             self._counts.checked += len(wave)
         tally = Tally(asked.subjects, entries, asker.ledger, self._trust, self._settings.trust)
+        asker.looked_up.update(self._trusted.intersection([*tally.voters, *question.sources()]))
         self._counts.ballots += len(entries)
         self._counts.failed += int(tally.failed.sum())
         return asker.model.assess(Evidence(question, asked.controls, tally, self._trust, self._now))
 
-    def _ballots(self, subjects: Sequence[bytes], reached: Collection[int]) -> tuple[list[Entry], set[bytes]]:
+    def _ballots(
+        self, asker: Peer, subjects: Sequence[bytes], reached: Collection[int]
+    ) -> tuple[list[Entry], set[bytes]]:
         peers, plot, rng = self.population.peers, self._plot, self._rng
         entries = [Entry(peers[seat].id, cast) for seat, cast in self._electorate.ballots(subjects, reached)]
         liars, forged = [peers[seat] for seat in self._liars if seat in reached], []
@@ -148,17 +153,19 @@ class Simulation:
             if forged := [rng.randbytes(ID_BYTES) for _ in range(plot.forgeries)]:
                 cast = plot.forged(subjects, self._is_real)
                 entries += [Entry(key, cast) for key in forged]
-        return self._within_limit(entries), set(forged)
+        return self._within_limit(asker, entries), set(forged)
 
-    def _within_limit(self, entries: list[Entry]) -> list[Entry]:
-        """As in a full ballot box: in order of arrival, but voters with global trust displace strangers."""
+    def _within_limit(self, asker: Peer, entries: list[Entry]) -> list[Entry]:
+        """As in a full ballot box: in order of arrival, but known voters displace strangers."""
         if len(entries) <= (limit := self._settings.limits.ballots_per_poll):
             return entries
         self._rng.shuffle(entries)
-        return sorted(entries, key=lambda entry: not self._known(entry.voter))[:limit]
+        return sorted(entries, key=lambda entry: not self._known(asker, entry.voter))[:limit]
 
-    def _known(self, peer: bytes) -> bool:
-        return self._trust.values.get(peer, 0) >= self._trust.scale * self._settings.trust.stranger_below
+    def _known(self, asker: Peer, peer: bytes) -> bool:
+        """While replies arrive, a daemon has the global trust only of those that it has asked about before."""
+        heard_of = self._trust.standing(peer) if peer in asker.looked_up else 0
+        return max(heard_of, first_hand(peer, asker.ledger, self._trust)) >= self._settings.trust.stranger_below
 
     def _download(self, asker: Peer, dealing: Dealing, assessment: Assessment) -> bool:
         """Whether the user is content with what came."""
