@@ -11,7 +11,8 @@ Positive = Annotated[float, Meta(gt=0, le=1e12)]
 Amount = Annotated[float, Meta(ge=0, le=1e12)]
 Count = Annotated[int, Meta(ge=1, le=1 << 40)]
 CountOrNone = Annotated[int, Meta(ge=0, le=1 << 40)]
-ModelName = Literal["combined", "fuzzy", "owa", "kalman", "eigentrust", "none"]
+Points = Annotated[float, Meta(ge=-1000, le=100)]
+ModelName = Literal["combined", "fuzzy", "owa", "kalman", "eigentrust", "community", "none"]
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -299,6 +300,34 @@ class Epochs(Section, frozen=True):
     """For how many epochs an absent peer's row counts."""
 
 
+class Community(Section, frozen=True):
+    threshold: Points = 0
+    """Under the `community` model, a source with a lower score at the tracker needs `--force`."""
+    timeout: Positive = 3
+    """The time allowed for the tracker's reply."""
+
+
+class Tracker(Section, frozen=True):
+    listen: str = "0.0.0.0:7471"
+    """Where `vouchd tracker run` listens."""
+    url: Annotated[str, Meta(pattern=r"\A(https?://[^\s/]+/?)?\Z")] = ""
+    """The scheme, host and port at which members reach it. Empty: where it listens."""
+    proxies: str = ""
+    """Addresses of reverse proxies whose `X-Forwarded-For` is believed, separated by commas."""
+    interval: Count = 900
+    """The time between a client's announces. After twice that it has left, and time stops counting."""
+    rescore: Positive = 60
+    """How often all scores are worked out, and clients that have left are dropped."""
+    threshold: Points = 0
+    """Members with a lower score are left out of peer lists."""
+    floor: Annotated[float, Meta(ge=-1000, le=0)] = -10
+    """Members with a lower score are removed."""
+    posts_per_day: CountOrNone = 5
+    """How many of a member's comments count in 24 hours."""
+    writes_per_day: Count = 200
+    """How many it may write."""
+
+
 class Settings(Section, frozen=True):
     daemon: Daemon = Daemon()
     network: Network = Network()
@@ -314,6 +343,8 @@ class Settings(Section, frozen=True):
     eigentrust: Eigentrust = Eigentrust()
     swap: Swap = Swap()
     epochs: Epochs = Epochs()
+    community: Community = Community()
+    tracker: Tracker = Tracker()
     limits: Limits = Limits()
 
     def discloses(self, route: Literal["publish_row", "reshare", "show_preference"]) -> bool:

@@ -46,8 +46,8 @@ def run(launch: Launch, on_ready: Callable[[], None]) -> None:
     in_force = layers.load(launch.home.config, os.environ, launch.flags)
     invite = Invite.parse(launch.join) if launch.join is not None else None
     with launch.home.occupied(), closing(Database(launch.home.database)) as database:
-        _start_logging(in_force.settings.daemon.log_level, launch.home.log if launch.log_to_file else None)
-        with asyncio.Runner(loop_factory=_new_loop) as runner:
+        start_logging(in_force.settings.daemon.log_level, launch.home.log if launch.log_to_file else None)
+        with asyncio.Runner(loop_factory=new_loop) as runner:
             runner.run(_serve(launch, in_force, invite, database, on_ready))
     log.info("Stopped")
 
@@ -59,9 +59,7 @@ async def _serve(
     database: Database,
     on_ready: Callable[[], None],
 ) -> None:
-    home, stop = launch.home, asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    home, stop = launch.home, stop_on_signals()
     identity = identity_in(home)
     enrolment, new = enrol(database, identity.id, invite, closed=launch.closed)
     enrolment.name = in_force.settings.daemon.name or enrolment.name
@@ -89,6 +87,13 @@ async def _serve(
         ) from None
 
 
+def stop_on_signals() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
 def identity_in(home: Home) -> Identity:
     try:
         return Identity(bytes.fromhex(home.secret(home.identity, lambda: Identity.generate().seed.hex())))
@@ -96,7 +101,7 @@ def identity_in(home: Home) -> Identity:
         raise VouchdError(f"{home.identity} is damaged. Restore it, or remove it to become a new peer.") from None
 
 
-def _new_loop() -> asyncio.AbstractEventLoop:
+def new_loop() -> asyncio.AbstractEventLoop:
     try:
         import uvloop
     except ImportError:
@@ -104,7 +109,7 @@ def _new_loop() -> asyncio.AbstractEventLoop:
     return uvloop.new_event_loop()
 
 
-def _start_logging(level: str, file: Path | None) -> None:
+def start_logging(level: str, file: Path | None) -> None:
     handler = (
         logging.handlers.RotatingFileHandler(file, maxBytes=_LOG_BYTES, backupCount=1)
         if file

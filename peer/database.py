@@ -1,7 +1,7 @@
 """The peer's SQLite file: its schema, its version, and typed books of keys and values."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -35,23 +35,23 @@ MIGRATIONS = (
 
 
 class Database:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, migrations: Sequence[str] = MIGRATIONS) -> None:
         path.touch(mode=0o600)
         self.sql = sqlite3.connect(path, isolation_level=None)
         try:
-            self._migrate(path)
+            self._migrate(path, migrations)
         except sqlite3.DatabaseError as error:
             raise VouchdError(
                 f"Cannot open {path}: {error}. Restore it, or move it aside; the identity is kept apart from it."
             ) from None
 
-    def _migrate(self, path: Path) -> None:
+    def _migrate(self, path: Path, migrations: Sequence[str]) -> None:
         (version,) = self.sql.execute("PRAGMA user_version").fetchone()
-        if version > len(MIGRATIONS):
+        if version > len(migrations):
             self.close()
             raise VouchdError(f"{path} was written by a newer vouchd. Upgrade to open it.")
         self.sql.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
-        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        for number, script in enumerate(migrations[version:], version + 1):
             self.sql.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
 
     def close(self) -> None:
@@ -63,7 +63,7 @@ class Database:
         if self.sql.in_transaction:
             yield
             return
-        self.sql.execute("BEGIN")
+        self.sql.execute("BEGIN IMMEDIATE")
         with self.sql:
             yield
 

@@ -3,13 +3,17 @@
 import fcntl
 import json
 import os
+import select
 import shlex
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from config.errors import VouchdError
+
+_STOP_TIMEOUT = 30
 
 
 class Home:
@@ -20,6 +24,7 @@ class Home:
 
             folder = platformdirs.user_data_path("vouchd")
         self.folder = folder.expanduser().resolve()
+        self._outer: Home | None = None
         self.config = self.folder / "config.toml"
         self.database = self.folder / "vouchd.db"
         self.identity = self.folder / "identity.key"
@@ -41,13 +46,19 @@ class Home:
 
         return platformdirs.user_downloads_path() / "vouchd"
 
+    def inner(self, name: str) -> "Home":
+        """A home within this one, for another process. Its advice names the outer, as the user does."""
+        inner = Home(self.folder / name)
+        inner._outer = self
+        return inner
+
     def secret(self, path: Path, make: Callable[[], str]) -> str:
         if not path.exists():
             _write_private(path, make() + "\n")
         return path.read_text("ascii", "replace").strip()
 
     @contextmanager
-    def occupied(self) -> Iterator[None]:
+    def occupied(self, stop: str = "stop") -> Iterator[None]:
         """Hold the home for one daemon. The system drops the lock however the process ends."""
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -60,7 +71,7 @@ class Home:
             except BlockingIOError:
                 raise VouchdError(
                     f"A daemon is already running in {self.folder}.\n"
-                    f"Stop it with {self.command('stop')}, or use another --home."
+                    f"Stop it with {(self._outer or self).command(stop)}, or use another --home."
                 ) from None
             self._runtime.unlink(missing_ok=True)
             try:
@@ -81,6 +92,17 @@ class Home:
         except (OSError, ValueError):
             return None
         return runtime if self.locked() else None
+
+    def wait_for_exit(self, pid: int) -> None:
+        until = time.monotonic() + _STOP_TIMEOUT
+        with suppress(AttributeError, OSError):
+            process = os.pidfd_open(pid)
+            select.select([process], [], [], _STOP_TIMEOUT)
+            os.close(process)
+        while self.locked():
+            if time.monotonic() > until:
+                raise VouchdError(f"Process {pid} has not stopped. See {self.log}.")
+            time.sleep(0.02)
 
     def locked(self) -> bool:
         try:

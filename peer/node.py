@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING
 
 from config.layers import InForce
 from crypto.identity import Identity
@@ -34,6 +35,9 @@ from protocol.epoch.member import Member, Memory
 from protocol.signing import Notary
 from reputation.ledger import Ledger
 from reputation.models import make_model
+
+if TYPE_CHECKING:
+    from peer.community.client import CommunityClient
 
 MakeConduct = Callable[[Library, Ledger, Notary], Conduct]
 
@@ -84,6 +88,23 @@ class Node:
         answering = Answering(conduct, notary, switchboard, floods, settings)
         helper = Helper(conduct, switchboard, self.scores, workshop, database, settings)
         Voter(conduct, answering, helper, switchboard, floods, self.scores, workshop, settings.privacy)
+
+        self._database = database
+        self.community: CommunityClient | None = None
+        joined = database.get("state", b"community", object)
+        if joined or settings.trust.model == "community":
+            self.open_community()
+
+    def open_community(self) -> "CommunityClient":
+        if not self.community:
+            from peer.community.client import CommunityClient
+
+            self.community = CommunityClient(
+                self.notary.identity, self._database, self.model, self.settings, self._tasks
+            )
+            self.poller.consult = self.community.consult
+            self.ratings.on_rated.append(self.community.rated)
+        return self.community
 
     def _charter(self) -> Charter:
         return self.membership.charter

@@ -1,7 +1,7 @@
 """A scenario: the world and the attack, as a TOML file. The defaults are the EigenTrust paper's world, simplified."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 from msgspec import Meta
@@ -9,10 +9,11 @@ from msgspec.structs import replace
 
 from config import layers
 from config.errors import UsageError
-from config.settings import Amount, Count, CountOrNone, Section, Share
+from config.settings import Amount, Count, CountOrNone, ModelName, Section, Share
 from config.text import read_toml
 
 BUILT_IN = Path(__file__).with_name("scenarios")
+MODELS = [model for model in get_args(ModelName) if model != "community"]
 
 
 class Honest(Section, frozen=True):
@@ -128,7 +129,10 @@ class Scenario(Section, frozen=True):
     def assignments(self, model: str | None) -> list[layers.Assignment]:
         chosen = [layers.Assignment("trust.model", model, "--model")] if model else []
         tries = layers.Assignment("downloads.give_up_after", self.tries, "the scenario")
-        return [tries, *layers.from_tables(self.settings, "the scenario"), *chosen]
+        assignments = [tries, *layers.from_tables(self.settings, "the scenario"), *chosen]
+        if layers.apply(assignments).settings.trust.model not in MODELS:
+            raise UsageError("The community model needs a tracker, and scenarios have none. Choose another.")
+        return assignments
 
     def on_overlay(self, edges: Path) -> "Scenario":
         return replace(self, overlay=Overlay(str(edges)))
@@ -169,7 +173,7 @@ def load(name: str) -> Scenario:
         scenario = msgspec.convert(read_toml(path), Scenario, strict=False)
     except msgspec.ValidationError as error:
         raise UsageError(f"{path}: {str(error).replace('`$.', '`')}.") from None
-    layers.apply(scenario.assignments(None))
+    scenario.assignments(None)
     if edges := scenario.overlay.edges:
         return scenario.on_overlay(path.parent / Path(edges).expanduser())
     return scenario

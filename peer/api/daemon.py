@@ -42,6 +42,8 @@ def _warnings(node: Node) -> list[str]:
     if summary and (managers := len(summary.opening.roster)) <= summary.opening.committee:
         who = "One peer manages everyone's score" if managers == 1 else f"Only {managers} peers manage scores"
         warnings.append(f"{who}, so each sees every row. That ends as more peers earn trust.")
+    if node.community and node.community.trouble:
+        warnings.append(f"{node.community.trouble} Going on with the scores last heard.")
     return warnings
 
 

@@ -84,6 +84,7 @@ async def search(call: Call, request: Search) -> Json:
         "results": [_result_view(result) for result in results],
         "votes": ballots_view(survey),
         "private": secrecy_view(survey),
+        "notice": survey.notice,
         "neighbours": len(call.node.overlay.neighbours),
     }
 

@@ -13,7 +13,7 @@ import msgspec
 from aiohttp import web
 
 from config.errors import UsageError, VouchdError
-from peer.api import daemon, files, peers, why
+from peer.api import community, daemon, files, peers, why
 from peer.api.call import Call, Json
 from peer.net.switchboard import cannot_listen
 from peer.node import Node
@@ -28,6 +28,7 @@ ROUTES: dict[str, tuple[Operation, ...]] = {
     "POST": (
         *(daemon.stop, files.share, files.unshare, files.search, files.get, files.cancel, files.rate),
         *(why.why, peers.vouch, peers.block, peers.pretrust, peers.trust),
+        *(community.join_community, community.community),
     ),
 }
 STREAM = "application/x-ndjson"

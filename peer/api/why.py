@@ -67,6 +67,7 @@ def _explained(call: Call, subject: bytes, survey: Survey) -> Json:
         "model": "owa" if survey.secrecy else call.node.settings.trust.model,
         "method": Private.summary if survey.secrecy else call.node.model.summary,
         "private": secrecy_view(survey, subject),
+        "notice": survey.notice,
         "local": score.local,
         "network": score.network,
         "weight": score.weight,

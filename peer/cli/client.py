@@ -2,11 +2,8 @@
 
 import http.client
 import json
-import os
-import select
-import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 from config.errors import NoDaemon, UsageError, VouchdError
@@ -14,7 +11,6 @@ from peer.home import Home
 
 Json = dict[str, Any]
 OnEvent = Callable[[Json], None]
-_STOP_TIMEOUT = 30
 
 
 class Client:
@@ -29,15 +25,8 @@ class Client:
 
     def stop(self) -> Json:
         """Returns once the process has exited."""
-        answer, until = self.post("stop"), time.monotonic() + _STOP_TIMEOUT
-        with suppress(AttributeError, OSError):
-            process = os.pidfd_open(answer["pid"])
-            select.select([process], [], [], _STOP_TIMEOUT)
-            os.close(process)
-        while self._home.locked():
-            if time.monotonic() > until:
-                raise VouchdError(f"The daemon (pid {answer['pid']}) has not stopped. See {self._home.log}.")
-            time.sleep(0.02)
+        answer = self.post("stop")
+        self._home.wait_for_exit(answer["pid"])
         return answer
 
     def _request(self, method: str, route: str, body: str | None, on_event: OnEvent | None) -> Json:

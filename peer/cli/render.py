@@ -32,6 +32,11 @@ def _ballots(votes: Json) -> str:
     return f"{count(votes['received'], 'ballot')} received, {votes['checked']} checked, {votes['failed']} failed"
 
 
+def _notice(answer: Json) -> None:
+    if answer["notice"]:
+        say(answer["notice"], style="yellow")
+
+
 def _fallback(private: Json) -> None:
     say(f"Scored by your own experience and global trust alone: {private['fallback']}.", style="yellow")
 
@@ -93,6 +98,7 @@ def search(session: Session, answer: Json) -> None:
     _listed(session, "files", [result["hash"] for result in results], headings, rows)
     first = _handle(session, 1, results[0]["hash"])
     say(f"{_ballots(answer['votes'])}.", style="dim")
+    _notice(answer)
     if answer["private"] and answer["private"]["fallback"]:
         _fallback(answer["private"])
     say(f"Next: {session.command('get ' + first)}, or `why {first}` for the reasons.", style="dim")
@@ -206,6 +212,7 @@ def why(session: Session, answer: Json) -> None:
     say(f"{_ballots(answer['votes'])}.")
     if is_file and (sources := answer["sources"]):
         say(f"{count(len(sources), 'source')}, scoring {sources[0]['score']:.2f} at best ({who(sources[0])}).")
+    _notice(answer)
     say(f"Model {answer['model']}: {answer['method']}", style="dim")
 
 

@@ -75,7 +75,7 @@ class Downloads:
         # Every path ever downloaded to, since a file can be fetched again elsewhere.
         self._copies = database.read("copies", tuple[bytes, str])
         self._share_if_good()
-        ratings.on_rated.append(self._share_if_good)
+        ratings.on_rated.append(lambda dealing, rating: self._share_if_good(dealing.file))
         overlay.on_arrival.append(lambda link: self._wake.set())
 
     def start(self) -> None:

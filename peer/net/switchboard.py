@@ -33,6 +33,12 @@ def cannot_listen(address: Address, error: OSError, flag: str) -> VouchdError:
     return VouchdError(f"Cannot listen on {address}: {_reason(error)}. Choose another address with {flag}.")
 
 
+def dialable(listening: Address, host: str | None = None) -> Address:
+    """A listening address with `host`, or this machine's outward address, in place of a wildcard."""
+    wildcard = (ip := ip_of(listening.host)) and ip.is_unspecified
+    return Address(host or _outward_host(), listening.port) if wildcard else listening
+
+
 class Switchboard:
     def __init__(
         self,
@@ -84,9 +90,8 @@ class Switchboard:
     def me(self) -> Contact:
         """This peer as others should dial it."""
         address = self._advertised or self.listening
-        if (ip := ip_of(address.host)) and ip.is_unspecified:
-            outermost = min(self.neighbours.values(), key=lambda link: link.scope, default=None)
-            address = Address(outermost.local_host if outermost else _outward_host(), address.port)
+        outermost = min(self.neighbours.values(), key=lambda link: link.scope, default=None)
+        address = dialable(address, outermost.local_host if outermost else None)
         return Contact(self._identity.id, Address(address.host, address.port or self.listening.port), self._name)
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:

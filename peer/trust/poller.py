@@ -43,6 +43,7 @@ class Survey(NamedTuple):
     assessment: Assessment
     ballots: Mapping[bytes, Cast]
     secrecy: Secrecy | None = None
+    notice: str = ""
 
 
 class Poller:
@@ -60,6 +61,8 @@ class Poller:
         # Whoever could predict the draws could place forgeries where nobody looks.
         self._rng = random.SystemRandom()
         self.threshold = Threshold(settings.votes)
+        self.consult: Callable[[Sequence[bytes]], Awaitable[str]] | None = None
+        """Asks a community's tracker about the sources, and returns a notice if that fails."""
 
     def standing(self, peer: bytes) -> float:
         return standing(peer, self._ledger, self._scores.known())
@@ -87,7 +90,8 @@ class Poller:
         await asyncio.gather(
             self._check(entries, box.ballots), self._scores.look_up([*box.ballots, *question.sources()])
         )
-        return Survey(self._assess(question, asked, entries), box.ballots)
+        notice = await self.consult(question.sources()) if self.consult else ""
+        return Survey(self._assess(question, asked, entries), box.ballots, notice=notice)
 
     def without_polling(self, peers: Sequence[bytes]) -> Assessment:
         return self._assess(Question((), {}, peers), Agenda([], []), [])

@@ -17,7 +17,7 @@ def _key(file: bytes, name: str) -> bytes:
 class Ratings:
     def __init__(self, database: Database, model: Model) -> None:
         self._database, self._model = database, model
-        self.on_rated: list[Callable[[bytes], None]] = []
+        self.on_rated: list[Callable[[Dealing, Rating], None]] = []
 
     def dealing(self, sighting: Sighting) -> Dealing:
         dealing = self._database.get("dealings", _key(sighting.file, sighting.name), Dealing)
@@ -39,7 +39,7 @@ class Ratings:
             settle(dealing := self.dealing(sighting), rating, self._model, time.time())
             self._save(dealing)
         for listener in self.on_rated:
-            listener(sighting.file)
+            listener(dealing, rating)
 
     def _save(self, dealing: Dealing) -> None:
         self._database.put("dealings", _key(dealing.file, dealing.name), dealing)

@@ -4,6 +4,7 @@ from config.settings import ModelName, Settings
 from reputation.ledger import Ledger
 from reputation.models.base import Model
 from reputation.models.combined import Combined
+from reputation.models.community import Community
 from reputation.models.eigentrust import Eigentrust
 from reputation.models.fuzzy import Fuzzy
 from reputation.models.kalman import Kalman
@@ -16,6 +17,7 @@ MODELS: dict[ModelName, type[Model]] = {
     "owa": Owa,
     "kalman": Kalman,
     "eigentrust": Eigentrust,
+    "community": Community,
     "none": NoTrust,
 }
 

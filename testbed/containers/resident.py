@@ -74,7 +74,6 @@ class Resident:
         self._seat = seat_for(service, number, self._world)
         name = layers.Assignment("daemon.name", service if self._seat.pretrusted else self._seat.role, "")
         self._flags = [*pace.assignments(), *scenario.assignments(model), name]
-        layers.apply(self._flags)
         self._plotted: tuple[float, Plot] | None = None
         self._renewing = False
 

@@ -8,9 +8,8 @@ from typing import Literal, Self, cast, get_args
 
 from config.errors import UsageError
 from peer.cli.text import plain
-from reputation.models import MODELS
 from testbed import scenario
-from testbed.scenario import Scenario
+from testbed.scenario import MODELS, Scenario
 
 Study = Literal["forgery", "estimation", "swapping"]
 

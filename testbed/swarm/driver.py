@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
-from config import layers
 from config.errors import UsageError
 from peer.cli.client import Json
 from testbed.cluster import Cluster, Daemon, wait_for
@@ -60,7 +59,6 @@ class Swarm:
         if scenario.overlay.edges:
             raise UsageError("Real peers find their own neighbours. Remove overlay.edges, or use `vouchd-testbed sim`.")
         assignments = scenario.assignments(model)
-        layers.apply(assignments)
         self._settings = _PACE | {key: value for key, value, _ in assignments} | _FIXED
         self._cluster, self._scenario, self._rng = cluster, scenario, Random(f"swarm {seed}")
         self.world = World(scenario, seed)

@@ -3,6 +3,7 @@ import pytest
 from config.errors import VouchdError
 from reputation.models import MODELS
 from reputation.threshold import bounds
+from testbed import scenario
 from testbed.attackers import Denier
 from testbed.cluster import wait_for
 from tests.peer.scenes import friends, get_and_rate, outcomes, search, start_all, why
@@ -101,7 +102,7 @@ def test_well_rated_file_gains_nothing_under_a_name_that_shares_the_search_word(
 
 def test_every_model_ranks_downloads_and_explains_itself_in_the_daemon(cluster):
     founder, honest, cheat = friends(cluster, "founder", "honest", "cheat")
-    askers = {model: cluster.add(model, {"trust.model": model}).start(founder) for model in MODELS}
+    askers = {model: cluster.add(model, {"trust.model": model}).start(founder) for model in scenario.MODELS}
     honest.offer("atlas.txt", b"real")
     cheat.offer("atlas.txt", b"decoy")
     real = get_and_rate(founder, "atlas", "good", source=honest.id)["hash"]

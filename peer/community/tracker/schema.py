@@ -1,0 +1,37 @@
+"""The tracker's database. Script n takes it from version n to n+1; add to the end, and edit none that is released."""
+
+MIGRATIONS = (
+    """
+    CREATE TABLE entries (book TEXT NOT NULL, key BLOB NOT NULL, value BLOB NOT NULL, PRIMARY KEY (book, key));
+    -- A removed member keeps its row, for its posts and marks, but has no passkey.
+    CREATE TABLE members (
+        id INTEGER PRIMARY KEY, name TEXT NOT NULL COLLATE NOCASE, passkey TEXT UNIQUE, peer BLOB UNIQUE,
+        seconds REAL NOT NULL DEFAULT 0, score REAL NOT NULL DEFAULT 0
+    );
+    CREATE UNIQUE INDEX members_by_name ON members (name) WHERE passkey IS NOT NULL;
+    CREATE TABLE torrents (
+        hash BLOB PRIMARY KEY, name TEXT NOT NULL, size INTEGER NOT NULL, layer INTEGER NOT NULL,
+        provider INTEGER, info BLOB NOT NULL
+    );
+    CREATE TABLE transfers (
+        torrent BLOB NOT NULL, member INTEGER NOT NULL, uploaded INTEGER NOT NULL, downloaded INTEGER NOT NULL,
+        completed INTEGER NOT NULL, PRIMARY KEY (torrent, member)
+    );
+    CREATE INDEX transfers_by_member ON transfers (member);
+    CREATE TABLE posts (
+        id INTEGER PRIMARY KEY, torrent BLOB NOT NULL, member INTEGER NOT NULL, at REAL NOT NULL, text TEXT NOT NULL,
+        counted INTEGER NOT NULL
+    );
+    CREATE INDEX posts_by_torrent ON posts (torrent);
+    CREATE INDEX posts_by_member ON posts (member, at);
+    CREATE TABLE donations (giver INTEGER NOT NULL, taker INTEGER NOT NULL, bytes INTEGER NOT NULL, at REAL NOT NULL);
+    CREATE INDEX donations_by_giver ON donations (giver);
+    CREATE INDEX donations_by_taker ON donations (taker);
+    CREATE TABLE marks (
+        marker INTEGER NOT NULL, content BLOB NOT NULL, provider INTEGER NOT NULL, step INTEGER NOT NULL,
+        at REAL NOT NULL, PRIMARY KEY (provider, marker, content)
+    );
+    CREATE TABLE nonces (nonce BLOB PRIMARY KEY, time INTEGER NOT NULL);
+    CREATE INDEX nonces_by_time ON nonces (time);
+    """,
+)

@@ -1,0 +1,79 @@
+"""The tracker's process."""
+
+import asyncio
+import logging
+import sqlite3
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from config.settings import Settings
+from peer import daemon
+from peer.community.tracker.activity import Activity
+from peer.community.tracker.bittorrent import BitTorrent
+from peer.community.tracker.pages import Pages
+from peer.community.tracker.petitions import Petitions
+from peer.community.tracker.state import State
+from peer.home import Home
+from peer.net.switchboard import cannot_listen
+from protocol.address import Address
+
+_FLUSH_EVERY = 1
+log = logging.getLogger(__name__)
+
+
+def run(home: Home, settings: Settings, on_ready: Callable[[], None], *, log_to_file: bool) -> None:
+    with home.occupied("tracker stop"), closing(State(home, settings.tracker)) as state:
+        daemon.start_logging(settings.daemon.log_level, home.log if log_to_file else None)
+        # Its complaints about a malformed request quote the request's line, and so the passkey.
+        logging.getLogger("aiohttp.server").addFilter(_without_request_lines)
+        with asyncio.Runner(loop_factory=daemon.new_loop) as runner:
+            runner.run(_serve(home, state, on_ready))
+
+
+def _without_request_lines(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+async def _serve(home: Home, state: State, on_ready: Callable[[], None]) -> None:
+    stop, identity, address = daemon.stop_on_signals(), daemon.identity_in(home), Address.parse(state.settings.listen)
+    activity = Activity(state.database, 2 * state.settings.interval)
+    bittorrent, app = BitTorrent(state, activity), web.Application()
+    for part in (bittorrent, Petitions(state, activity, identity), Pages(state, activity, bittorrent, identity.id)):
+        app.add_routes(part.routes())
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, address.host, address.port).start()
+        except OSError as error:
+            raise cannot_listen(address, error, "--listen") from None
+        address = Address(address.host, runner.addresses[0][1])
+        state.database.put("state", b"url", state.url_for(address))
+        home.announce(address.host, address.port)
+        log.info("Tracker %s listens on %s, and is reached as %s", identity.id.hex(), address, state.url)
+        on_ready()
+        await _keep_house(state, activity, bittorrent, stop)
+    finally:
+        await runner.cleanup()
+        activity.flush()
+
+
+async def _keep_house(state: State, activity: Activity, bittorrent: BitTorrent, stop: asyncio.Event) -> None:
+    rescore_at = 0.0
+    while True:
+        try:
+            activity.flush()
+            if (now := time.monotonic()) >= rescore_at:
+                rescore_at = now + state.settings.rescore
+                state.members.rescore()
+                bittorrent.expire(now)
+            bittorrent.hidden = state.members.hidden()
+        except sqlite3.OperationalError as error:
+            log.warning("The database cannot be written just now: %s", error)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), _FLUSH_EVERY)
+            return
