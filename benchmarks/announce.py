@@ -37,7 +37,7 @@ def empty(home: Home) -> None:
         return web.Response(body=b"d5:peers0:e")
 
     async def serve() -> None:
-        (app := web.Application()).router.add_get("/{passkey}/announce", nothing)
+        (app := web.Application()).router.add_get("/announce/{passkey}", nothing)
         await (runner := web.AppRunner(app, access_log=None)).setup()
         await web.TCPSite(runner, "127.0.0.1", 0).start()
         home.announce(*runner.addresses[0])
@@ -55,7 +55,7 @@ def populate(home: Home) -> list[str]:
         passkeys = [state.members.add(str(number)).passkey for number in range(MEMBERS)]
     hashes = [quote_from_bytes(random.choice(torrents).hash) for _ in passkeys]
     return [
-        f"/{passkey}/announce?info_hash={info_hash}&peer_id={passkey[:20]}&port=6881&left=1&compact=1"
+        f"/announce/{passkey}?info_hash={info_hash}&peer_id={passkey[:20]}&port=6881&left=1&compact=1"
         for passkey, info_hash in zip(passkeys, hashes, strict=True)
     ]
 

@@ -29,7 +29,7 @@ def size(amount: float) -> str:
 
 
 def parse_size(text: str) -> int:
-    if not (match := re.fullmatch(r"(\d+(?:\.\d+)?) *([kmg]?)(i?)b?(?:/s)?", text.strip().lower())):
+    if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d+)?) *([kmg]?)(i?)b?(?:/s)?", text.strip().lower())):
         raise UsageError(f"{text!r} is not a number of bytes. Write one such as 500000, 500k or 2MiB.")
     return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmg".index(match[2] or " "))
 

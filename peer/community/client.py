@@ -33,19 +33,23 @@ class Tracker(Struct, frozen=True):
     id: bytes
 
 
+class _Heard(Struct, frozen=True):
+    score: float | None
+
+
 class CommunityClient:
     def __init__(self, identity: Identity, database: Database, model: Model, settings: Settings, tasks: Tasks) -> None:
         self._identity, self._database, self._settings, self._tasks = identity, database, settings, tasks
         self._members = model.members if isinstance(model, Community) else None
         if self._members is not None:
-            self._members |= database.read("members", float)
+            self._members |= {peer: heard.score for peer, heard in database.read("members", _Heard).items()}
         self._marking = asyncio.Lock()
         self.tracker = database.get("state", b"community", Tracker)
         self.trouble = ""
 
     async def join(self, announce: str, expected: str | None) -> m.Ruling:
         """The tracker's key is taken on trust now, unless its id is given, and is required from then on."""
-        if not (match := re.fullmatch(r"(https?://\S+)/([0-9a-f]{32})/announce", announce.strip())):
+        if not (match := re.fullmatch(r"(https?://\S+)/announce/([0-9a-f]{32})", announce.strip())):
             raise UsageError("Give your announce URL. The operator has it, and it is on your page at the tracker.")
         tracker = Tracker(match[1], peer_id(await self._fetch(match[1] + m.KEY_ROUTE)))
         if expected and not tracker.id.hex().startswith(expected.lower()):
@@ -79,9 +83,10 @@ class CommunityClient:
             for peer in peers:
                 self._members.pop(peer, None)
                 self._members[peer] = scores.get(peer)
-                self._database.put("members", peer, scores.get(peer))
+                self._database.put("members", peer, _Heard(scores.get(peer)))
         for oldest in list(self._members)[: -self._settings.limits.scores_cached]:
             del self._members[oldest]
+            self._database.put("members", oldest, None)
         self._tasks.start(self.send_marks())
         return ""
 
@@ -100,7 +105,8 @@ class CommunityClient:
                         await self.ask(mark)
                     except Refused as refusal:
                         log.info("The tracker did not take a mark: %a", str(refusal))
-                    self._database.put("marks", key, None)
+                    if self._database.get("marks", key, m.MarkSource) == mark:
+                        self._database.put("marks", key, None)
 
     async def _petition(self, tracker: Tracker, action: m.AnyAction) -> m.Ruling:
         notary = m.notary_for(self._identity, tracker.id)
@@ -111,7 +117,7 @@ class CommunityClient:
             ruling = notary.open(signed, m.Ruling)
             if signed.signer == tracker.id and ruling.nonce == petition.nonce:
                 if ruling.refusal:
-                    raise Refused(ruling.refusal)
+                    raise (Unreachable if ruling.retry else Refused)(ruling.refusal)
                 return ruling
         raise Violation("The reply was not signed by the tracker for this request.")
 

@@ -62,6 +62,8 @@ class Ruling(Message, frozen=True):
     member: str = ""
     score: Annotated[float, Meta(ge=-1e6, le=100)] = 0
     scores: dict[PeerId, Annotated[float, Meta(ge=-1e6, le=100)]] = {}
+    retry: bool = False
+    """Whether the refusal may pass, as one over a clock or a passkey does."""
 
 
 def notary_for(identity: Identity, tracker: bytes) -> Notary:

@@ -83,7 +83,8 @@ class BitTorrent:
         async def scrape(request: web.Request) -> web.Response:
             return self._respond(request, self._scrape)
 
-        return [web.get("/{passkey}/announce", announce), web.get("/{passkey}/scrape", scrape)]
+        # libtorrent refuses a tracker on loopback whose path does not start with /announce.
+        return [web.get("/announce/{passkey}", announce), web.get("/scrape/{passkey}", scrape)]
 
     def expire(self, now: float) -> None:
         for swarm in self.swarms.values():
@@ -114,8 +115,10 @@ class BitTorrent:
         swarm, seeding = self.swarms[torrent.hash], said.left == 0
         if not (client := swarm.clients.get((member.id, said.peer_id))):
             # Counters run from `started`. For a client met later, what they hold may have been counted already.
-            baseline = (0, 0) if said.event == "started" else (said.uploaded, said.downloaded)
-            swarm.admit(client := Client(member.id, said.peer_id, *baseline))
+            # A completed download is taken whole all the same, since it counts only up to the torrent's size.
+            uploaded = 0 if said.event == "started" else said.uploaded
+            downloaded = 0 if said.event in ("started", "completed") else said.downloaded
+            swarm.admit(client := Client(member.id, said.peer_id, uploaded, downloaded))
         up, down = max(0, said.uploaded - client.uploaded), max(0, said.downloaded - client.downloaded)
         if up or down or (seeding and not client.seeding):
             self._activity.moved(member.id, torrent, up, down, whole=seeding)

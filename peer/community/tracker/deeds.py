@@ -61,16 +61,22 @@ class Deeds:
 
     def mark_torrent(self, marker: Member, torrent: Torrent, good: bool, now: float) -> None:
         with self._database.transaction():
-            self._mark(self.objection(marker, torrent), marker, torrent.hash, torrent.provider, good, now)
+            objection = self.objection(marker, torrent)
+            if not objection and not good and self._marked_lately(marker, torrent.provider, "step < 0", now):
+                objection = "You gave this member a bad mark today. One member alone must not be able to sink another."
+            self._mark(objection, marker, torrent.hash, torrent.provider, good, now)
 
     def mark_source(self, marker: Member, source: bytes, file: bytes, good: bool, now: float) -> None:
-        """The tracker does not see downloads between peers, so it takes one such mark a day for each pair."""
+        """The tracker does not see downloads between peers, so it takes one good and one bad mark a day from a pair."""
         with self._database.transaction():
             provider = member.id if (member := self._members.find("peer", source)) else None
-            query = "SELECT 1 FROM marks WHERE provider = ? AND marker = ? AND at > ? AND length(content) = 32"
-            recent = self._sql.execute(query, (provider, marker.id, now - DAY)).fetchone()
+            recent = self._marked_lately(marker, provider, "step > 0" if good else "step < 0", now)
             objection = self._objection(marker, file, provider) or ("You marked this member today." if recent else "")
             self._mark(objection, marker, file, provider, good, now)
+
+    def _marked_lately(self, marker: Member, provider: int | None, condition: str, now: float) -> bool:
+        query = f"SELECT 1 FROM marks WHERE provider = ? AND marker = ? AND at > ? AND {condition}"
+        return bool(self._sql.execute(query, (provider, marker.id, now - DAY)).fetchone())
 
     def _objection(self, marker: Member, content: bytes, provider: int | None) -> str:
         query = "SELECT 1 FROM marks WHERE provider = ? AND marker = ? AND content = ?"

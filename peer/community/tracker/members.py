@@ -59,8 +59,8 @@ class Account(NamedTuple):
 
     @property
     def donated(self) -> int:
-        """Net, so that passing credit back and forth, or round a ring, earns nothing."""
-        return max(0, self.given - self.received)
+        """Net, so that passing credit back and forth, or round a ring, earns nothing, and never above own upload."""
+        return max(0, min(self.given - self.received, self.uploaded))
 
     @property
     def credit(self) -> int:
@@ -113,6 +113,7 @@ class Members:
 
     def remove(self, member: int) -> None:
         self._sql.execute("UPDATE members SET passkey = NULL, peer = NULL WHERE id = ?", (member,))
+        self._sql.execute("UPDATE torrents SET provider = NULL WHERE provider = ?", (member,))
 
     def hidden(self) -> set[int]:
         """Those left out of peer lists."""

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 import jinja2
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from config.errors import VouchdError
 from peer.cli.text import parse_size, size
@@ -108,7 +109,7 @@ class Pages:
 
     async def _sign_in(self, request: web.Request) -> web.Response:
         try:
-            passkey = _text(await _form(request, 4096), "passkey").strip().removesuffix("/announce")[-32:].lower()
+            passkey = _text(await _form(request, 4096), "passkey").strip()[-32:].lower()
             if not (member := passkey.isascii() and self._state.members.find("passkey", passkey)):
                 raise VouchdError("That passkey is not known.")
         except VouchdError as error:
@@ -182,7 +183,7 @@ class Pages:
 async def _form(request: web.Request, limit: int) -> Form:
     try:
         return await request.clone(client_max_size=limit).post()
-    except (LookupError, ValueError, web.HTTPRequestEntityTooLarge):
+    except (HttpProcessingError, LookupError, RuntimeError, ValueError, web.HTTPException, web.RequestPayloadError):
         raise VouchdError("That form is too large, or malformed.") from None
 
 

@@ -14,6 +14,10 @@ from protocol.codec import decode, encode
 from protocol.signing import Signed
 
 
+class _NotHeard(VouchdError):
+    """The petition was not judged on its merits, and may be made again."""
+
+
 class Petitions:
     def __init__(self, state: State, activity: Activity, identity: Identity) -> None:
         self._state, self._activity, self._notary = state, activity, m.notary_for(identity, identity.id)
@@ -28,12 +32,12 @@ class Petitions:
         try:
             signed = decode(await request.clone(client_max_size=m.MESSAGE_BYTES).read(), Signed)
             petition = self._notary.open(signed, m.Petition)
-        except Violation:
+        except (Violation, web.RequestPayloadError):
             raise web.HTTPForbidden from None
         try:
             ruling = self._rule(signed.signer, petition)
         except VouchdError as error:
-            ruling = m.Ruling(petition.nonce, str(error))
+            ruling = m.Ruling(petition.nonce, str(error), retry=isinstance(error, _NotHeard))
         return web.Response(body=encode(self._notary.sign(ruling)))
 
     def _rule(self, peer: bytes, petition: m.Petition) -> m.Ruling:
@@ -41,7 +45,7 @@ class Petitions:
         action, scores = petition.action, {}
         member = members.find("passkey", action.passkey) if isinstance(action, m.Enrol) else members.find("peer", peer)
         if not member:
-            raise VouchdError("The tracker does not know this member. Join with your current announce URL.")
+            raise _NotHeard("The tracker does not know this member. Join with your current announce URL.")
         self._spend(petition, now)
         self._activity.seen(member.id, time.monotonic())
         self._activity.flush()
@@ -64,7 +68,7 @@ class Petitions:
         """Nonces are kept on disk for as long as their time stamp would pass, so a restart allows no replay."""
         sql = self._state.database.sql
         if abs(petition.time - now) > CLOCK_SKEW_SECONDS:
-            raise VouchdError("The request is too old or too new. Check this machine's clock.")
+            raise _NotHeard("The request is too old or too new. Check this machine's clock.")
         sql.execute("DELETE FROM nonces WHERE time < ?", (now - 2 * CLOCK_SKEW_SECONDS,))
         if not sql.execute("INSERT OR IGNORE INTO nonces VALUES (?, ?)", (petition.nonce, petition.time)).rowcount:
             raise VouchdError("The request has been made before.")

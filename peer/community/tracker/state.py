@@ -39,4 +39,4 @@ class State:
         return self.settings.url.rstrip("/") or f"http://{dialable(listening)}"
 
     def announce_url(self, member: Member) -> str:
-        return f"{self.url}/{member.passkey}/announce"
+        return f"{self.url}/announce/{member.passkey}"

@@ -75,14 +75,14 @@ class Site:
     def announce(self, member, info_hash, headers=None, **given):
         fields = {"info_hash": quote_from_bytes(info_hash), "peer_id": member.passkey[:20], "port": 6881 + member.id}
         query = "&".join(f"{key}={value}" for key, value in (fields | {"left": 1} | given).items())
-        status, body = self.fetch(f"/{member.passkey}/announce?{query}", headers=headers)
+        status, body = self.fetch(f"/announce/{member.passkey}?{query}", headers=headers)
         assert status == 200
         return bdecode(body)
 
     def scrape(self, member, *hashes):
         """It also has the tracker write what it holds in memory."""
         query = "&".join(f"info_hash={quote_from_bytes(one)}" for one in hashes)
-        return bdecode(self.fetch(f"/{member.passkey}/scrape?{query}")[1])
+        return bdecode(self.fetch(f"/scrape/{member.passkey}?{query}")[1])
 
     def exchange(self, seeder, leecher, info_hash, uploaded=100 * MIB, downloaded=100 * MIB):
         for member, left in ((seeder, 0), (leecher, 1)):

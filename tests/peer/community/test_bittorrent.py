@@ -31,7 +31,7 @@ def test_two_libtorrent_clients_exchange_a_file_and_the_seeder_is_credited(site,
     site.state.torrents.add(metainfo, 1, None)
 
     def join(member):
-        quiet = dict.fromkeys(("enable_dht", "enable_lsd", "enable_upnp", "enable_natpmp", "ssrf_mitigation"), False)
+        quiet = dict.fromkeys(("enable_dht", "enable_lsd", "enable_upnp", "enable_natpmp"), False)
         session = libtorrent.session(quiet | {"listen_interfaces": "127.0.0.1:0", "dht_bootstrap_nodes": ""})
         torrent = libtorrent.load_torrent_buffer(for_member(metainfo.info, site.state.announce_url(member)))
         torrent.save_path = str(tmp_path / member.name)
@@ -107,7 +107,7 @@ def test_reset_passkey_stops_the_old_one_and_neither_is_logged(site):
     assert b"failure reason" in site.announce(alder, film)
     assert b"peers" in site.announce(renewed, film)
     with socket.create_connection(("127.0.0.1", site.port)) as raw:
-        raw.sendall(f"GET /{alder.passkey}/announce?x=\x01 y HTTP/9\r\n\r\n".encode())
+        raw.sendall(f"GET /announce/{alder.passkey}?x=\x01 y HTTP/9\r\n\r\n".encode())
         assert b" 400 " in raw.recv(100)
 
 
@@ -121,6 +121,12 @@ def test_member_below_the_threshold_is_left_out_and_one_below_the_floor_removed(
             wait_for(lambda: not site.announce(markers[0], film)[b"peers"], "the cheat to be left out")
     assert b"Unknown passkey" in site.announce(cheat, film)[b"failure reason"]
     assert site.account(*site.members(cheat.name)).score == 0
+
+
+def test_download_that_completes_after_a_restart_counts(site):
+    (alder,), film = site.members("alder"), site.torrent()
+    site.announce(alder, film, left=0, downloaded=100 * MIB, event="completed")
+    assert site.scrape(alder, film)[b"files"][film][b"downloaded"] == 1
 
 
 def test_clients_expire_and_one_member_has_only_so_many():

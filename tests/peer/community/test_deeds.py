@@ -45,6 +45,18 @@ def test_passing_credit_round_earns_nothing_and_overdrawing_is_refused(site):
     assert site.account(ring[0]).credit == 100 * MIB
 
 
+def test_one_member_gives_another_one_bad_mark_a_day(site):
+    victim, bully = site.members("victim", "bully")
+    torrents = [site.state.torrents.open(bully, site.torrent(name, provider=victim)) for name in "ab"]
+    for torrent in torrents:
+        site.exchange(victim, bully, torrent.hash)
+    site.state.deeds.mark_torrent(bully, torrents[0], False, 0)
+    with pytest.raises(VouchdError, match="today"):
+        site.state.deeds.mark_torrent(bully, torrents[1], False, DAY - 1)
+    site.state.deeds.mark_torrent(bully, torrents[1], False, DAY + 1)
+    assert site.account(victim).steps == -2
+
+
 def test_mark_needs_a_download_counts_once_and_survives_recomputing(site):
     (seeder, leecher, bystander), film = site.members("seeder", "leecher", "bystander"), site.torrent()
     site.exchange(seeder, leecher, film)
