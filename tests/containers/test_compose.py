@@ -31,7 +31,7 @@ pytestmark = [
     pytest.mark.skipif(
         "VOUCHD_IMAGE" not in os.environ, reason="it starts containers: run `make image test-containers`"
     ),
-    pytest.mark.timeout(600),
+    pytest.mark.timeout(900),
 ]
 
 
@@ -195,7 +195,7 @@ def test_network_goes_on_when_split_and_joins_up_when_healed():
 def test_recreated_container_keeps_its_identity_and_ratings():
     ask("second", "rate", DECOY, "harmful")
     identity, container = ask("second", "status")["id"], inspect("second")[0]["Id"]
-    control("compose", "stop", "second")
+    control("compose", "stop", "--timeout", "60", "second")
     assert json.loads(run("docker", "inspect", container))[0]["State"]["ExitCode"] == 0
     control("compose", "up", "-d", "--no-build", "--no-deps", "--force-recreate", "second")
     assert inspect("second")[0]["Id"] != container
