@@ -68,7 +68,7 @@ def assert_refused(outcome, status, words):
     [
         ("serach tide", 2, "Did you mean 'search'?"),
         ("search", 2, "vouchd search --help"),
-        ("search tide --min-bandwidth fast", 2, "is not a speed"),
+        ("search tide --min-bandwidth fast", 2, "is not a number of bytes"),
         ("rate ab superb", 2, "'superb' is not one of"),
         ("status --home elsewhere", 2, "--home goes before the command"),
         ("run --listen 127.0.0.1:0 --set network.tll=3", 2, "Did you mean network.ttl?"),
