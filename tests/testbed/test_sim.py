@@ -32,10 +32,10 @@ def test_same_seed_gives_the_same_run_and_another_seed_does_not():
     assert first == again != other
 
 
-# The bounds are those promised at full size, widened for a run with a sixth of the queries.
+# The bounds are those promised at full size, widened for a run with a third of the queries.
 @pytest.mark.parametrize(("name", "fakes"), [("collective", 0.03), ("spies-25", 0.03), ("whitewash-spies", 0.06)])
 def test_default_model_holds(name, fakes):
-    default, baseline = figures(name, "combined"), figures(name, "none")
+    default, baseline = figures(name, "combined", queries=2000), figures(name, "none")
     assert default["fake_from_attackers"] <= fakes
     assert default["satisfied"] >= 0.95
     assert baseline["fake_from_attackers"] > 0.3
