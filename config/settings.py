@@ -23,9 +23,15 @@ class Daemon(Section, frozen=True):
     name: Annotated[str, Meta(max_length=wire.NICKNAME_CHARS, pattern=r"\A[^\x00-\x1f\ud800-\udfff]*\Z")] = ""
     """The nickname that others see beside this peer's id."""
     api: str = "127.0.0.1:0"
-    """Where the control API listens. It must be a loopback address."""
+    """Where the control API and the dashboard listen."""
+    api_beyond_loopback: bool = False
+    """Let them listen on another address. They speak plain HTTP, so put TLS or a private network in front."""
+    api_hosts: str = ""
+    """Host names under which they may be reached, besides `localhost`, separated by commas."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """How much is logged."""
+    log_format: Literal["text", "json"] = "text"
+    """`json` writes one object to a line."""
 
 
 class Network(Section, frozen=True):
