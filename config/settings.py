@@ -11,6 +11,7 @@ Positive = Annotated[float, Meta(gt=0, le=1e12)]
 Amount = Annotated[float, Meta(ge=0, le=1e12)]
 Count = Annotated[int, Meta(ge=1, le=1 << 40)]
 CountOrNone = Annotated[int, Meta(ge=0, le=1 << 40)]
+Bytes = Annotated[int, Meta(ge=0, le=1 << 50, extra={"unit": "bytes"})]
 Points = Annotated[float, Meta(ge=-1000, le=100)]
 ModelName = Literal["combined", "fuzzy", "owa", "kalman", "eigentrust", "community", "none"]
 
@@ -47,7 +48,11 @@ class Network(Section, frozen=True):
     """How many neighbours to aim for."""
     max_neighbours: Count = 32
     """How many neighbours to accept."""
-    bandwidth: CountOrNone = 0
+    upload_limit: Bytes = 0
+    """Bytes per second for all uploads and relaying together. 0: no limit."""
+    download_limit: Bytes = 0
+    """Bytes per second for all downloads together. 0: no limit."""
+    bandwidth: Bytes = 0
     """The upload speed declared in hits, in bytes per second. 0: not declared."""
     flood_wait: Positive = 3
     """The longest wait for replies to a query or poll. It ends sooner once every peer has answered."""
@@ -129,7 +134,7 @@ class Downloads(Section, frozen=True):
     pipeline: Count = 4
     """Chunks requested from one source at once."""
     chunk_timeout: Positive = 25
-    """The time allowed for one chunk."""
+    """A source that sends next to nothing for this long is dropped. One that sends no whole chunk makes way."""
     retries: CountOrNone = 4
     """How often a busy or silent source is tried again."""
     give_up_after: Count = 3

@@ -18,6 +18,7 @@ from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
 from peer.net.overlay import Overlay
+from peer.net.stream import Rates
 from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
 from peer.private.helper import Helper
@@ -30,6 +31,7 @@ from peer.trust.epochs import Epochs
 from peer.trust.poller import Poller
 from peer.trust.ratings import Ratings
 from peer.trust.scores import Scores
+from protocol.bounded import Throttle
 from protocol.charter import Charter
 from protocol.epoch.member import Member, Memory
 from protocol.signing import Notary
@@ -62,6 +64,7 @@ class Node:
         self.library = library = Library(database, home.folder, settings.sharing, tasks)
         conduct = make_conduct(library, ledger, notary)
 
+        self.rates = rates = Rates(Throttle(settings.network.upload_limit), Throttle(settings.network.download_limit))
         self.book = book = AddressBook(database, identity.id, settings.limits.known_peers)
         self.switchboard = switchboard = Switchboard(
             identity, enrolment.invite, enrolment.name, settings, book, ledger.blocked
@@ -82,9 +85,9 @@ class Node:
         self.searcher = Searcher(notary, floods, self.poller, ledger, book, settings.limits)
         self.ratings = Ratings(database, model)
         self.downloads = Downloads(
-            database, self.searcher, self.ratings, library, model, switchboard, overlay, settings, tasks
+            database, self.searcher, self.ratings, library, model, switchboard, overlay, rates.down, settings, tasks
         )
-        self.uploads = Uploads(conduct, switchboard, self.poller, settings)
+        self.uploads = Uploads(conduct, switchboard, self.poller, rates.up, settings)
         answering = Answering(conduct, notary, switchboard, floods, settings)
         helper = Helper(conduct, switchboard, self.scores, workshop, database, settings)
         Voter(conduct, answering, helper, switchboard, floods, self.scores, workshop, settings.privacy)

@@ -36,3 +36,24 @@ class Bucket:
             return False
         self._tokens -= amount
         return True
+
+
+class Throttle:
+    """A rate that many streams share. Each books its next slice on one timeline, so they take turns."""
+
+    _SLICE_SECONDS = 0.05
+    _CATCH_UP_SECONDS = 0.1
+
+    def __init__(self, limit: int = 0) -> None:
+        self.limit = limit
+        """Bytes per second, or 0 for no limit."""
+        self.total = 0
+        self._booked_until = float("-inf")
+
+    def book(self, waiting: int, now: float) -> tuple[int, float]:
+        """How many of the waiting bytes may pass, and after what pause."""
+        if not self.limit:
+            return waiting, 0
+        amount = min(waiting, max(1, int(self.limit * self._SLICE_SECONDS)))
+        self._booked_until = max(self._booked_until, now - self._CATCH_UP_SECONDS) + amount / self.limit
+        return amount, max(0, self._booked_until - now)

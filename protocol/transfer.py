@@ -76,6 +76,12 @@ class Transfer:
     def wake_at(self, now: float) -> float | None:
         return min((rested for rested in self._waiting.values() if rested > now), default=None)
 
+    def outstayed(self, source: bytes, waited: float, now: float) -> bool:
+        """Whether a source that has sent no whole chunk for that long should make way. Its time doubles each turn."""
+        tries = self._tries[source]
+        overdue = tries < self._settings.retries and waited >= self._settings.chunk_timeout * 2**tries
+        return overdue and any(rested <= now for rested in self._waiting.values())
+
     def assign(self, source: bytes) -> int | None:
         """At the end, chunks that others have yet to deliver are asked again, so a slow source holds up nothing."""
         if self._unasked:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import random
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -22,11 +23,13 @@ from peer.net.switchboard import Switchboard
 from peer.search import Result, Searcher, Sighting
 from peer.tasks import Tasks, nap
 from peer.trust.ratings import Ratings
+from protocol.bounded import Throttle
 from protocol.query import Source
 from reputation.experience import Rating
 from reputation.models.base import Model
 
 _RESUME_EVERY = 60
+_NO_SOURCE = "No source can serve the file just now. The download resumes when one can."
 log = logging.getLogger(__name__)
 
 
@@ -35,7 +38,7 @@ class Download(Struct):
     folder: bytes
     only_from: bytes | None = None
     force: bool = False
-    state: Literal["running", "waiting", "finished", "failed"] = "running"
+    state: Literal["running", "waiting", "paused", "finished", "failed"] = "running"
     """A waiting download has no source just now, and is tried again."""
     path: bytes | None = None
     done_bytes: int = 0
@@ -59,15 +62,17 @@ class Downloads:
         model: Model,
         switchboard: Switchboard,
         overlay: Overlay,
+        throttle: Throttle,
         settings: Settings,
         tasks: Tasks,
     ) -> None:
         self._database, self._searcher, self._ratings, self._library = database, searcher, ratings, library
         self._model, self._switchboard, self._settings, self._tasks = model, switchboard, settings, tasks
-        self._inspector = Inspector(settings.downloads)
+        self._throttle, self._inspector = throttle, Inspector(settings.downloads)
         self._running: dict[bytes, asyncio.Task[None]] = {}
         self._wake = asyncio.Event()
         self.fetches: dict[bytes, Fetch] = {}
+        self.on_change: list[Callable[[Download], None]] = []
         self.all = database.read("downloads", Download)
         for download in self.all.values():
             if download.state == "running":
@@ -85,7 +90,9 @@ class Downloads:
     def rating(self, download: Download) -> Rating | None:
         return self._model.ledger.rating_as(download.sighting.file, download.sighting.name)
 
-    async def get(self, result: Result, folder: Path, only_from: bytes | None, *, force: bool) -> Download:
+    async def get(
+        self, result: Result, folder: Path, only_from: bytes | None, *, force: bool, wait: bool = True
+    ) -> Download:
         """The download goes on if the caller stops waiting for it."""
         file = result.sighting.file
         download = Download(result.sighting, os.fsencode(folder), only_from, force)
@@ -94,22 +101,52 @@ class Downloads:
             if (earlier := self.all.get(file)) and earlier.folder != download.folder:
                 earlier.partial().discard()
             self._launch(download, result)
+        if not wait:
+            return self.all[file]
         if task := self._running.get(file):
             await asyncio.wait([task])
         if not (ended := self.all.get(file)) or ended.state != "finished":
             raise VouchdError(ended.note if ended else "The download was cancelled.")
         return ended
 
+    async def pause(self, file: bytes) -> Download:
+        """It stays paused, across restarts too, until it is resumed or asked for again."""
+        download = self._unfinished(file)
+        download.state, download.note = "paused", f"The download is paused. `vouchd resume {file.hex()[:8]}` goes on."
+        await self._halt(file)
+        self._record(download)
+        return download
+
+    def resume(self, file: bytes) -> Download:
+        if (download := self._unfinished(file)).state != "running":
+            download.state, download.note = "waiting", "Looking for sources."
+            self._record(download)
+            self._wake.set()
+        return download
+
     async def cancel(self, file: bytes) -> Download:
+        download = self._unfinished(file)
+        self._database.put("downloads", file, None)
+        del self.all[file]
+        await self._halt(file)
+        download.partial().discard()
+        return download
+
+    def _unfinished(self, file: bytes) -> Download:
         if not (download := self.all.get(file)) or download.state == "finished":
             raise VouchdError("That file is not being downloaded. `vouchd downloads` lists those that are.")
-        del self.all[file]
+        return download
+
+    async def _halt(self, file: bytes) -> None:
         if task := self._running.get(file):
             task.cancel()
             await asyncio.wait([task])
-        self._database.put("downloads", file, None)
-        download.partial().discard()
-        return download
+
+    def _record(self, download: Download) -> None:
+        if self.all.get(file := download.sighting.file) is download:
+            self._database.put("downloads", file, download)
+            for listener in self.on_change:
+                listener(download)
 
     async def _already_there(self, wanted: Download) -> bool:
         held, sighting = self.all.get(wanted.sighting.file), wanted.sighting
@@ -141,11 +178,11 @@ class Downloads:
         download.state, download.note = "running", ""
         self.all.pop(file, None)
         self.all[file] = download
-        self._database.put("downloads", file, download)
         self._running[file] = self._tasks.start(self._run(download, result))
+        self._running[file].add_done_callback(lambda task: self._running.pop(file))
+        self._record(download)
 
     async def _run(self, download: Download, result: Result) -> None:
-        file = download.sighting.file
         try:
             if await self._fetch(download, result):
                 await self._finish(download)
@@ -155,8 +192,7 @@ class Downloads:
         except VouchdError as error:
             download.state, download.note = "failed", str(error)
         finally:
-            del self._running[file]
-            self._database.put("downloads", file, download)
+            self._record(download)
         log.info("Download of %a: %s %a", download.sighting.name, download.state, download.note)
 
     async def _fetch(self, download: Download, result: Result) -> bool:
@@ -166,6 +202,7 @@ class Downloads:
             sources,
             download.partial(),
             self._switchboard,
+            self._throttle,
             self._settings,
             on_served=lambda peer: self._ratings.served(dealing, peer, assessment),
             on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, assessment.testimony(peer)),
@@ -180,8 +217,7 @@ class Downloads:
             download.bad_sources = list(dict.fromkeys([*download.bad_sources, *fetch.bad_sources]))
         if fetch.cheated:
             raise VouchdError("Gave up, because the sources sent bad data. Try again to use others.")
-        download.state = "waiting"
-        download.note = "No source can serve the file just now. The download resumes when one can."
+        download.state, download.note = "waiting", _NO_SOURCE
         return False
 
     async def _finish(self, download: Download) -> None:
@@ -208,11 +244,11 @@ class Downloads:
 
     async def _inspect_leftovers(self) -> None:
         """Downloads that finished just before a stop."""
-        for file, download in list(self.all.items()):
+        for download in list(self.all.values()):
             if download.path and not download.inspected:
                 with suppress(OSError):
                     await self._inspect(download, Path(os.fsdecode(download.path)))
-                    self._database.put("downloads", file, self.all.get(file))
+                    self._record(download)
 
     def _share_if_good(self, only: bytes | None = None) -> None:
         for path, (file, name) in self._copies.items():
@@ -226,5 +262,11 @@ class Downloads:
             for download in [download for download in self.all.values() if download.state == "waiting"]:
                 result = await self._searcher.refresh(download.sighting)
                 offered = download.only_from in result.sources if download.only_from else result.sources
-                if offered and download.state == "waiting" and self.all.get(download.sighting.file) is download:
+                file = download.sighting.file
+                if download.state != "waiting" or self.all.get(file) is not download or file in self._running:
+                    continue
+                if offered:
                     self._launch(download, result)
+                elif download.note != _NO_SOURCE:
+                    download.note = _NO_SOURCE
+                    self._record(download)

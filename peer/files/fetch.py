@@ -2,22 +2,26 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
 from config import wire
-from config.errors import PeerError, Violation
+from config.errors import PeerError, Unreachable, Violation
 from config.settings import Settings
 from crypto.manifest import Manifest, chunk_count
 from peer.files.partial import Partial
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.tasks import Tasks, nap
+from protocol.bounded import Throttle
+from protocol.link import Ping
 from protocol.query import Source
 from protocol.transfer import AskChunk, AskHashes, Data, Parting, Transfer
 
+_TRICKLE_BYTES = 8192
 log = logging.getLogger(__name__)
 
 
@@ -32,13 +36,15 @@ class Fetch:
         sources: Sequence[Source],
         partial: Partial,
         switchboard: Switchboard,
+        throttle: Throttle,
         settings: Settings,
         on_served: Callable[[bytes], None],
         on_bad: Callable[[bytes], None],
     ) -> None:
         self._sources = {source.contact.id: source for source in sources}
         self._partial, self._switchboard, self._settings = partial, switchboard, settings
-        self._on_served, self._on_bad = on_served, on_bad
+        self._throttle, self._on_served, self._on_bad = throttle, on_served, on_bad
+        self._waiting_since: dict[bytes, float] = {}
         self._transfer = Transfer(self._sources, settings.downloads)
         self._missing: set[int] = set()
         self._disk_error: OSError | None = None
@@ -77,11 +83,14 @@ class Fetch:
         why: Parting = "gone"
         try:
             with closing(await self._switchboard.dial(source.contact.address, source.via, peer)) as link:
-                if not self.manifest:
-                    await self._plan(link, source)
-                async with asyncio.TaskGroup() as lanes:
-                    for _ in range(self._settings.downloads.pipeline):
-                        lanes.create_task(self._lane(link, source.offer.file))
+                link.limit_receiving(self._throttle)
+                async with asyncio.TaskGroup() as work:
+                    watch = work.create_task(self._watch(link))
+                    if not self.manifest:
+                        await self._plan(link, source)
+                    lanes = range(self._settings.downloads.pipeline)
+                    await asyncio.wait([work.create_task(self._lane(link, source.offer.file)) for _ in lanes])
+                    watch.cancel()
         except* _Parted as group:
             reasons = [error.why for error in group.exceptions if isinstance(error, _Parted)]
             why = "bad" if "bad" in reasons else reasons[0]
@@ -96,6 +105,20 @@ class Fetch:
         if why == "bad":
             log.warning("Source %s sent data that fails its hash", peer.hex()[:8])
             self._on_bad(peer)
+
+    async def _watch(self, link: Link) -> None:
+        """Progress is judged by bytes, since under a rate limit one honest chunk can take minutes."""
+        window = self._settings.downloads.chunk_timeout
+        heard, flowed_at = 0, time.monotonic()
+        while True:
+            await asyncio.sleep(window / 4)
+            link.send(Ping())
+            now, excused = time.monotonic(), link.held_back or not link.unanswered
+            if excused or link.heard_bytes - heard >= _TRICKLE_BYTES:
+                heard, flowed_at = link.heard_bytes, now
+            waited = 0 if excused else now - self._waiting_since[link.peer]
+            if min(waited, now - flowed_at) >= window or self._transfer.outstayed(link.peer, waited, now):
+                raise Unreachable("it is too slow")
 
     async def _plan(self, link: Link, source: Source) -> None:
         file, size = source.offer.file, source.offer.size
@@ -126,9 +149,10 @@ class Fetch:
                 self._wake.set()
 
     async def _ask(self, link: Link, request: AskHashes | AskChunk) -> bytes:
-        # A request waits behind those sent before it, and is allowed their time as well.
-        timeout = self._settings.downloads.chunk_timeout * (1 + link.unanswered)
-        answer = await link.request(request, Data, timeout)
+        if not link.unanswered:
+            self._waiting_since[link.peer] = time.monotonic()
+        answer = await link.request(request, Data, math.inf)
+        self._waiting_since[link.peer] = time.monotonic()
         if answer.status != "ok":
             raise _Parted("busy" if answer.status == "busy" else "gone")
         return answer.data

@@ -9,6 +9,7 @@ from peer.conduct import Conduct
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.trust.poller import Poller
+from protocol.bounded import Throttle
 from protocol.slots import Slots
 from protocol.transfer import AskChunk, AskHashes, Data
 
@@ -21,9 +22,10 @@ class Uploads:
         conduct: Conduct,
         switchboard: Switchboard,
         poller: Poller,
+        throttle: Throttle,
         settings: Settings,
     ) -> None:
-        self._conduct, self._poller = conduct, poller
+        self._conduct, self._poller, self._throttle = conduct, poller, throttle
         self._slots = Slots(settings.sharing, settings.trust.stranger_below)
         self.sent_bytes = 0
         switchboard.on(AskHashes, self._hashes)
@@ -48,5 +50,6 @@ class Uploads:
                     return Data("busy")
             if (data := await self._conduct.chunk(request.file, request.index)) is None:
                 return Data("gone")
+            link.limit_sending(self._throttle)
             self.sent_bytes += len(data)
             return Data("ok", data)

@@ -3,15 +3,17 @@
 import asyncio
 import itertools
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from config import wire
 from config.errors import PeerError, Unreachable, Violation
 from config.settings import Settings
 from crypto.channel import TAG_BYTES, Handshake
 from crypto.identity import peer_id
+from peer.net.stream import Stream
 from peer.tasks import Tasks
 from protocol.address import Address, Contact, ip_of, scope_of
 from protocol.codec import Message, convert
@@ -27,7 +29,7 @@ _REQUESTS_AT_ONCE = 64
 log = logging.getLogger(__name__)
 
 
-class Link(asyncio.Protocol):
+class Link(Stream):
     """`greeted` is set once the handshake is done and `Hello` has come, and no handler runs before that."""
 
     def __init__(
@@ -39,15 +41,13 @@ class Link(asyncio.Protocol):
         on_greeted: Callable[["Link"], None],
         on_closed: Callable[["Link"], None],
     ) -> None:
+        super().__init__()
         self._handshake, self._hello, self._settings, self._handlers = handshake, hello, settings, handlers
         self._on_greeted, self._on_closed = on_greeted, on_closed
         self._loop = asyncio.get_running_loop()
-        self._transport: asyncio.Transport | None = None
         self._splitter = Splitter()
         self._unsent: list[bytes] = []
         self._unsent_bytes = 0
-        self._writable = asyncio.Event()
-        self._writable.set()
         self._refs = itertools.count(1)
         self._awaited: dict[int, asyncio.Future[Frame]] = {}
         self._tasks = Tasks()
@@ -60,6 +60,7 @@ class Link(asyncio.Protocol):
         self.contact = Contact(b"")
         self.closed: PeerError | None = None
         self.heard_at = time.monotonic()
+        self.heard_bytes = 0
         self.turn = asyncio.Lock()
         """For handlers whose large answers should be made one at a time."""
 
@@ -81,7 +82,7 @@ class Link(asyncio.Protocol):
 
     @property
     def backlog(self) -> int:
-        return self._unsent_bytes + (self._transport.get_write_buffer_size() if self._transport else 0)
+        return self._unsent_bytes + super().backlog
 
     @property
     def unanswered(self) -> int:
@@ -92,14 +93,17 @@ class Link(asyncio.Protocol):
         if self.closed:
             raise Unreachable(str(self.closed))
 
-    async def request(self, message: Message, wanted: type[M], timeout: float | None = None) -> M:
+    async def request(self, message: Message, wanted: type[M], timeout: float = 0) -> M:
+        """With a `timeout` of infinity, the caller watches over the link."""
         if self.closed:
             raise Unreachable(str(self.closed))
         ref = next(self._refs)
         future = self._awaited[ref] = self._loop.create_future()
         self.send_frame(frame(message, ref))
         try:
-            async with asyncio.timeout(timeout or self._settings.network.request_timeout):
+            async with asyncio.timeout(
+                None if timeout == math.inf else timeout or self._settings.network.request_timeout
+            ):
                 answer = await future
         except TimeoutError:
             raise Unreachable("it did not answer in time") from None
@@ -115,30 +119,30 @@ class Link(asyncio.Protocol):
         self.closed = reason or Unreachable("the link was closed")
         self._timer.cancel()
         self._tasks.cancel()
-        if self._transport:
-            if not reason:
-                self._flush()
-            self._transport.abort()
+        if not reason:
+            self._flush()
+        self.abort()
         for future in self._awaited.values():
             if not future.done():
                 future.set_exception(Unreachable(str(self.closed)))
-        self._writable.set()
         self.greeted.set()
         # Not at once: whoever closed the link may be halfway through its own list of them.
         self._loop.call_soon(self._on_closed, self)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
+        super().connection_made(transport)
         remote = transport.get_extra_info("peername")
         if self.closed or not remote or not (ip := ip_of(remote[0])):
             self.close()
-            self._transport.abort()
+            self.abort()
             return
         self.host, self.scope = str(ip), scope_of(ip)
         self.local_host = str(ip_of(transport.get_extra_info("sockname")[0]))
         self._shake()
 
-    def data_received(self, data: bytes) -> None:
+    def received(self, data: bytes) -> None:
+        if self.peer:
+            self.heard_at, self.heard_bytes = time.monotonic(), self.heard_bytes + len(data)
         self._splitter.feed(data)
         try:
             while not self.closed:
@@ -146,7 +150,6 @@ class Link(asyncio.Protocol):
                 if (record := self._splitter.next(limit)) is None:
                     break
                 if self._handshake.finished:
-                    self.heard_at = time.monotonic()
                     for received in frames_in(self._receiving.decrypt(record)):
                         self._dispatch(received)
                 else:
@@ -159,17 +162,10 @@ class Link(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self.close(Unreachable("it hung up" if self.peer else "it hung up: another network, or a wrong secret"))
 
-    def pause_writing(self) -> None:
-        self._writable.clear()
-
-    def resume_writing(self) -> None:
-        self._writable.set()
-
     def _shake(self) -> None:
-        assert self._transport
         if self._handshake.my_turn and not self._handshake.finished:
             message = self._handshake.write()
-            self._transport.write(prefix(message) + message)
+            self.write(prefix(message), message)
         if self._handshake.finished:
             self._sending, self._receiving = self._handshake.ciphers()
             self.send(self._hello)
@@ -177,10 +173,10 @@ class Link(asyncio.Protocol):
 
     def _flush(self) -> None:
         frames, self._unsent, self._unsent_bytes = self._unsent, [], 0
-        if frames and self._transport and not self._transport.is_closing():
+        if frames:
             for plaintext in pack_records(frames):
                 record = self._sending.encrypt(plaintext)
-                self._transport.writelines((prefix(record), record))
+                self.write(prefix(record), record)
 
     def _dispatch(self, received: Frame) -> None:
         if self.closed:

@@ -56,7 +56,7 @@ class PrivatePoller(Poller):
         self._directory, self._workshop, self._privacy = directory, workshop, settings.privacy
         self.sample = ballots.Sample(settings.privacy)
 
-    async def survey(self, question: Question) -> Survey:
+    async def _survey(self, question: Question) -> Survey:
         await self._scores.look_up(question.sources())
         entries: list[Entry] = []
         secrecy = Secrecy(self._privacy.method)

@@ -61,6 +61,7 @@ class Poller:
         # Whoever could predict the draws could place forgeries where nobody looks.
         self._rng = random.SystemRandom()
         self.threshold = Threshold(settings.votes)
+        self.on_surveyed: list[Callable[[Survey], None]] = []
         self.consult: Callable[[Sequence[bytes]], Awaitable[str]] | None = None
         """Asks a community's tracker about the sources, and returns a notice if that fails."""
 
@@ -80,6 +81,12 @@ class Poller:
         return self.standing(peer) >= self._settings.trust.stranger_below
 
     async def survey(self, question: Question) -> Survey:
+        survey = await self._survey(question)
+        for listener in self.on_surveyed:
+            listener(survey)
+        return survey
+
+    async def _survey(self, question: Question) -> Survey:
         asked = agenda(question, self._model, self._rng, time.time())
         words, claims = fitted(question.words), [question.claim(subject) for subject in asked.subjects]
         limit = self._settings.limits.ballots_per_poll

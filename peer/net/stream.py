@@ -1,0 +1,134 @@
+"""The bytes of one TCP connection, with back pressure and, for bulk traffic, the rate limits."""
+
+import asyncio
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+from protocol.bounded import Throttle
+
+
+class Rates(NamedTuple):
+    up: Throttle
+    down: Throttle
+
+
+class _Pacer:
+    """Hands bytes on at a throttle's rate, in slices short enough not to clog a home line."""
+
+    def __init__(self, throttle: Throttle, deliver: Callable[[bytes], None], on_empty: Callable[[], None]) -> None:
+        self._throttle, self._deliver, self._on_empty = throttle, deliver, on_empty
+        self._timer: asyncio.TimerHandle | None = None
+        self.held = bytearray()
+
+    def push(self, data: bytes) -> None:
+        if self.held or self._throttle.limit:
+            self.held += data
+            if not self._timer:
+                self._book()
+        else:
+            self._throttle.total += len(data)
+            self._deliver(data)
+
+    def stop(self) -> None:
+        self.held.clear()
+        if self._timer:
+            self._timer.cancel()
+
+    def _book(self) -> None:
+        loop = asyncio.get_running_loop()
+        amount, pause = self._throttle.book(len(self.held), loop.time())
+        self._timer = loop.call_later(pause, self._release, amount)
+
+    def _release(self, amount: int) -> None:
+        piece = bytes(self.held[:amount])
+        del self.held[:amount]
+        self._throttle.total += amount
+        self._deliver(piece)
+        self._timer = None
+        if self.held:
+            self._book()
+        else:
+            self._on_empty()
+
+
+class Stream(asyncio.Protocol):
+    def __init__(self) -> None:
+        self._transport: asyncio.Transport | None = None
+        self._outward: _Pacer | None = None
+        self._inward: _Pacer | None = None
+        self._congested = False
+        self._writable = asyncio.Event()
+        self._writable.set()
+
+    def received(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    def writability_changed(self, *, writable: bool) -> None:
+        (self._writable.set if writable else self._writable.clear)()
+
+    def limit_sending(self, throttle: Throttle) -> None:
+        self._outward = self._outward or _Pacer(throttle, self._transmit, self._review)
+
+    def limit_receiving(self, throttle: Throttle) -> None:
+        self._inward = self._inward or _Pacer(throttle, self.received, lambda: self.set_reading(reading=True))
+
+    @property
+    def held_back(self) -> bool:
+        """Whether bytes have come that the download limit has yet to let through."""
+        return bool(self._inward and self._inward.held)
+
+    @property
+    def backlog(self) -> int:
+        paced = len(self._outward.held) if self._outward else 0
+        return paced + (self._transport.get_write_buffer_size() if self._transport else 0)
+
+    def write(self, *pieces: bytes) -> None:
+        if self._outward:
+            for piece in pieces:
+                self._outward.push(piece)
+            self._review()
+        elif self._transport and not self._transport.is_closing():
+            self._transport.writelines(pieces)
+
+    def set_reading(self, *, reading: bool) -> None:
+        if self._transport and not self._transport.is_closing():
+            (self._transport.resume_reading if reading else self._transport.pause_reading)()
+
+    def abort(self) -> None:
+        for pacer in filter(None, (self._outward, self._inward)):
+            pacer.stop()
+        if self._transport:
+            self._transport.abort()
+        self._writable.set()
+
+    def hand_over(self, successor: "Stream") -> None:
+        """The connection lives on, and belongs to `successor`."""
+        transport, self._transport = self._transport, None
+        if transport and not transport.is_closing():
+            transport.set_protocol(successor)
+            successor.connection_made(transport)
+        else:
+            successor.connection_lost(None)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+
+    def data_received(self, data: bytes) -> None:
+        (self._inward.push if self._inward else self.received)(data)
+        if self.held_back:
+            self.set_reading(reading=False)
+
+    def pause_writing(self) -> None:
+        self._congested = True
+        self._review()
+
+    def resume_writing(self) -> None:
+        self._congested = False
+        self._review()
+
+    def _transmit(self, data: bytes) -> None:
+        if self._transport and not self._transport.is_closing():
+            self._transport.write(data)
+
+    def _review(self) -> None:
+        self.writability_changed(writable=not self._congested and not (self._outward and self._outward.held))
