@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -86,3 +86,18 @@ class Database:
     def ledger(self, settings: Settings) -> Ledger:
         books: dict[str, Any] = {book.name: self.read(book.name, get_args(book.type)[1]) for book in fields(Books)}
         return Ledger(settings, Books(**books), self.put)
+
+
+def snapshot(path: Path, copy: Path) -> None:
+    """Copy a database as of one moment. It has its own connection, so it may run in a thread while others write."""
+    with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy)) as target:
+        source.backup(target)
+
+
+def checked_version(path: Path) -> int:
+    """The version of the schema, if the file is a sound database that has one."""
+    with closing(sqlite3.connect(path)) as sql:
+        (version,) = sql.execute("PRAGMA user_version").fetchone()
+        if version < 1 or sql.execute("PRAGMA integrity_check").fetchone() != ("ok",):
+            raise sqlite3.DatabaseError("the database is damaged")
+    return int(version)

@@ -1,0 +1,167 @@
+"""A home's identity, database and settings as one zip file, and back. Everything here blocks."""
+
+import os
+import shutil
+import sqlite3
+import time
+import zipfile
+import zlib
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import TypedDict
+
+import msgspec
+
+from config.errors import UsageError, VouchdError
+from crypto.identity import Identity
+from peer import database
+from peer.files import secrecy
+from peer.home import Home
+
+FORMAT = 1
+_LABEL_BYTES = 4096
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError, OSError)
+
+
+class Saved(TypedDict):
+    id: str
+    file: str
+    size: int
+
+
+class Restored(TypedDict):
+    id: str
+    home: str
+    set_aside: str | None
+    """The folder that now holds what was replaced."""
+
+
+class _Label(msgspec.Struct):
+    format: int
+    files: list[str] = []
+
+
+def save(home: Home, file: Path, *, force: bool) -> Saved:
+    """A daemon may be running in the home. `force` replaces an earlier backup, and no other file."""
+    if not (home.identity.exists() and home.database.exists()):
+        raise VouchdError(f"No peer has run in {home.folder}, so there is nothing to back up. Check --home.")
+    file = Path(os.path.realpath(file))
+    try:
+        peer = _id_in(home)
+        _check_vacant(file, force)
+        with TemporaryDirectory(prefix=".vouchd-", dir=file.parent) as scratch:
+            copy, draft = Home(Path(scratch)), Path(scratch, "draft")
+            database.snapshot(home.database, copy.database)
+            _check_unshared(file, home, copy)
+            _pack(draft, [home.identity, copy.database, *filter(Path.exists, [home.config])])
+            _check_vacant(file, force)
+            draft.replace(file)
+        _sync(file.parent)
+    except OSError as error:
+        raise VouchdError(f"Cannot back up to {file}: {error.strerror}. Choose another place.") from None
+    except (sqlite3.Error, ValueError) as error:
+        raise VouchdError(f"Cannot back up {home.folder}: {error}.") from None
+    return {"id": peer, "file": str(file), "size": file.stat().st_size}
+
+
+def restore(home: Home, file: Path, *, force: bool) -> Restored:
+    with TemporaryDirectory(prefix="vouchd-") as scratch:
+        peer = _unpack(file, checked := Home(Path(scratch)))
+        with home.occupied(), TemporaryDirectory(prefix=".restoring-", dir=home.folder) as nearby:
+            if home.identity.exists() and not force:
+                raise VouchdError(
+                    f"{home.folder} already has an identity.\nUse a new --home, or add --force to set its files aside."
+                )
+            # The identity comes last, so that a restore that was cut short can simply be run again.
+            parts = filter(Path.exists, (checked.config, checked.database, checked.identity))
+            drafts = [Path(shutil.copy(part, nearby)) for part in parts]
+            for draft in drafts:
+                _sync(draft)
+            aside = _set_aside(home, with_config=checked.config.exists())
+            for draft in drafts:
+                draft.rename(home.folder / draft.name)
+            _sync(home.folder)
+    return {"id": peer, "home": str(home.folder), "set_aside": aside}
+
+
+def _check_vacant(file: Path, force: bool) -> None:
+    if not file.exists():
+        return
+    if not (file.is_file() and _looks_like_backup(file)):
+        raise UsageError(f"{file} exists and is not a backup. Give the name of a new file.")
+    if not force:
+        raise VouchdError(f"{file} exists. Give another name, or add --force to replace it.")
+
+
+def _check_unshared(file: Path, home: Home, copy: Home) -> None:
+    with closing(database.Database(copy.database)) as opened:
+        for folder in map(os.fsdecode, opened.read("shares", bool)):
+            if secrecy.exposes(Path(folder), file, home.folder):
+                raise UsageError(f"{folder} is shared, and a backup holds this peer's key. Choose a place outside it.")
+
+
+def _pack(draft: Path, parts: list[Path]) -> None:
+    draft.touch(mode=0o600)
+    with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        archive.writestr(secrecy.BACKUP_LABEL, msgspec.json.encode(_Label(FORMAT, [part.name for part in parts])))
+        for part in parts:
+            archive.write(part, part.name)
+    _sync(draft)
+
+
+def _unpack(file: Path, into: Home) -> str:
+    """Gives the peer's id. The paths written are a home's own, whatever the archive calls its members."""
+    if not _looks_like_backup(file):
+        raise UsageError(f"{file} is not a backup. Give a file that `vouchd backup` wrote.")
+    newer = VouchdError(f"{file} was written by a newer vouchd. Upgrade to restore it.")
+    try:
+        with zipfile.ZipFile(file) as archive:
+            with archive.open(secrecy.BACKUP_LABEL) as member:
+                label = msgspec.json.decode(member.read(_LABEL_BYTES), type=_Label)
+            if label.format > FORMAT:
+                raise newer
+            optional = [into.config] if into.config.name in label.files else []
+            for part in (into.identity, into.database, *optional):
+                if archive.getinfo(part.name).file_size > shutil.disk_usage(into.folder).free:
+                    raise VouchdError(f"{into.folder.parent} has no room to unpack {file}. Set TMPDIR to another.")
+                part.touch(mode=0o600)
+                with archive.open(part.name) as member, part.open("wb") as unpacked:
+                    shutil.copyfileobj(member, unpacked)
+        if database.checked_version(into.database) > len(database.MIGRATIONS):
+            raise newer
+        return _id_in(into)
+    except (*_ZIP_FAULTS, msgspec.DecodeError, sqlite3.Error):
+        raise VouchdError(f"{file} is damaged or cut short. Nothing was changed; try another copy.") from None
+
+
+def _set_aside(home: Home, *, with_config: bool) -> str | None:
+    """SQLite would apply a journal left behind to the new database."""
+    journals = [Path(f"{home.database}-{suffix}") for suffix in ("wal", "shm", "journal")]
+    replaced = [home.identity, home.database, *journals, *([home.config] if with_config else [])]
+    if not (old := [path for path in replaced if os.path.lexists(path)]):
+        return None
+    aside = mkdtemp(prefix=time.strftime("replaced-%Y%m%d-"), dir=home.folder)
+    for path in old:
+        path.rename(Path(aside, path.name))
+    return aside
+
+
+def _looks_like_backup(file: Path) -> bool:
+    with file.open("rb") as opened:
+        return secrecy.is_backup(opened.read(_LABEL_BYTES))
+
+
+def _id_in(home: Home) -> str:
+    try:
+        return Identity(bytes.fromhex(home.identity.read_text("ascii"))).id.hex()
+    except ValueError:
+        raise ValueError(f"{home.identity.name} is damaged") from None
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

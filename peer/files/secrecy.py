@@ -1,0 +1,24 @@
+"""What no share offers, whatever its patterns say: dot-files, homes and backups."""
+
+import os
+from pathlib import Path
+
+BACKUP_LABEL = "vouchd-backup.json"
+"""The first member of every backup."""
+_ZIP_NAME_AT = 30
+
+
+def exposes(folder: Path, path: Path, home: Path) -> bool:
+    """Whether sharing `folder` can offer `path`, going by their names."""
+    if not path.is_relative_to(folder) or path.is_relative_to(home):
+        return False
+    return not any(part.startswith(".") for part in path.parts[len(folder.parts) :])
+
+
+def is_home(folder: Path) -> bool:
+    """Of any peer. The home that a backup came from holds the same key as the one that it was restored to."""
+    return all(os.path.lexists(folder / name) for name in ("identity.key", "vouchd.db"))
+
+
+def is_backup(start: bytes) -> bool:
+    return start.startswith(b"PK\3\4") and start.startswith(BACKUP_LABEL.encode(), _ZIP_NAME_AT)
