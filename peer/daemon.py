@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import logging.handlers
 import os
 import secrets
 import signal
@@ -15,6 +14,7 @@ from config import layers
 from config.errors import PeerError, VouchdError
 from crypto.identity import Identity
 from peer.home import Home
+from peer.logs import start_logging as start_logging
 from protocol.invite import Invite
 
 # BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.
@@ -26,7 +26,6 @@ from peer.database import Database
 from peer.membership import enrol
 from peer.node import MakeConduct, Node
 
-_LOG_BYTES = 8 << 20
 log = logging.getLogger(__name__)
 
 
@@ -44,11 +43,15 @@ class Launch:
 def run(launch: Launch, on_ready: Callable[[], None]) -> None:
     """Run a peer until it is told to stop."""
     in_force = layers.load(launch.home.config, os.environ, launch.flags)
+    settings = in_force.settings.daemon
+    start_logging(settings.log_level, launch.home.log if launch.log_to_file else None, settings.log_format)
     invite = Invite.parse(launch.join) if launch.join is not None else None
-    with launch.home.occupied(), closing(Database(launch.home.database)) as database:
-        start_logging(in_force.settings.daemon.log_level, launch.home.log if launch.log_to_file else None)
-        with asyncio.Runner(loop_factory=new_loop) as runner:
-            runner.run(_serve(launch, in_force, invite, database, on_ready))
+    with (
+        launch.home.occupied(),
+        closing(Database(launch.home.database)) as database,
+        asyncio.Runner(loop_factory=new_loop) as runner,
+    ):
+        runner.run(_serve(launch, in_force, invite, database, on_ready))
     log.info("Stopped")
 
 
@@ -107,13 +110,3 @@ def new_loop() -> asyncio.AbstractEventLoop:
     except ImportError:
         return asyncio.new_event_loop()
     return uvloop.new_event_loop()
-
-
-def start_logging(level: str, file: Path | None) -> None:
-    handler = (
-        logging.handlers.RotatingFileHandler(file, maxBytes=_LOG_BYTES, backupCount=1)
-        if file
-        else logging.StreamHandler()
-    )
-    logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%F %T", handlers=[handler])
-    logging.getLogger("peer").setLevel(level.upper())
