@@ -10,6 +10,7 @@ from msgspec.structs import fields, replace
 
 from config.errors import UsageError
 from config.settings import Settings
+from config.sizes import ADVICE, parse_size
 from config.text import read_toml
 
 _PREFIX = "VOUCHD_"
@@ -76,12 +77,26 @@ def _checked(assignment: Assignment) -> object:
     if key not in _TYPES:
         raise UsageError(f"Unknown setting {key!r} ({origin}). Did you mean {_nearest(key)}?")
     wanted = _TYPES[key]
-    choice = get_origin(wanted) is Literal
     try:
-        return msgspec.convert(value.lower() if choice and isinstance(value, str) else value, wanted, strict=False)
+        return msgspec.convert(_spelled(value, wanted) if isinstance(value, str) else value, wanted, strict=False)
+    except UsageError:
+        advice = f"It is a number of bytes. {ADVICE}"
     except msgspec.ValidationError as error:
-        advice = f"Choose from {', '.join(get_args(wanted))}" if choice else error
-        raise UsageError(f"{key} cannot be {value!r} ({origin}). {advice}.") from None
+        advice = f"Choose from {', '.join(get_args(wanted))}" if get_origin(wanted) is Literal else str(error)
+    raise UsageError(f"{key} cannot be {value!r} ({origin}). {advice}.")
+
+
+def _spelled(text: str, wanted: Any) -> object:
+    """What text stands for, where msgspec cannot tell."""
+    if get_origin(wanted) is Literal:
+        return text.lower()
+    if get_origin(wanted) is tuple:
+        return [item.strip() for item in text.split(",") if item.strip()]
+    return parse_size(text) if _counts_bytes(wanted) else text
+
+
+def _counts_bytes(wanted: Any) -> bool:
+    return any(isinstance(note, msgspec.Meta) and note.extra == {"unit": "bytes"} for note in get_args(wanted))
 
 
 def _nearest(key: str) -> str:

@@ -114,6 +114,8 @@ class Limits(Section, frozen=True):
 
 
 class Sharing(Section, frozen=True):
+    ignore: tuple[str, ...] = ()
+    """Patterns, as in `.gitignore`, for what no shared folder offers. A folder's `.vouchdignore` adds its own."""
     rescan: Positive = 600
     """How often shared folders are walked, besides being watched."""
     slots: Count = 8

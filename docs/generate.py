@@ -6,7 +6,7 @@ import json
 from itertools import pairwise
 from pathlib import Path
 
-from msgspec.inspect import FloatType, IntType, LiteralType, StrType, Type, type_info
+from msgspec.inspect import FloatType, IntType, LiteralType, Metadata, StrType, Type, VarTupleType, type_info
 from msgspec.structs import FieldInfo, fields
 
 from config.settings import Section, Settings
@@ -31,6 +31,9 @@ The daemon reads its settings once, when it starts. They come in four layers, an
 `--listen`, `--advertise`, `--api` and `--name` are short for `network.listen`, `network.advertise`, `daemon.api` and
 `daemon.name`. An unknown key or a value out of range stops the start with a message. `vouchd config` prints each value
 in force and the layer it came from.
+
+Bytes are a number, or text such as `"500k"` or `"2MiB"`: `k`, `M`, `G` and `T` are powers of 1000, and with an `i` of
+1024. A list is a TOML array in the file, and separated by commas in a variable or after `--set`.
 
 Times are in seconds unless the name says otherwise. Limits that all peers must share are not settings:
 see [the protocol](protocol.md#limits).
@@ -64,6 +67,10 @@ def meanings(section: type) -> dict[str, str]:
 
 def allowed(kind: Type) -> str:
     match kind:
+        case Metadata(extra={"unit": "bytes"}):
+            return allowed(kind.type).replace("integer", "bytes")
+        case VarTupleType():
+            return f"list of {allowed(kind.item_type)}"
         case LiteralType():
             return ", ".join(f"`{value}`" for value in kind.values)
         case StrType():

@@ -3,12 +3,13 @@
 import os
 import stat
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from config.wire import CHUNK_BYTES, FILE_BYTES
 from crypto.manifest import Manifest, chunk_count, chunk_hash
+from peer.files import secrecy
 from peer.files.index import Stamp
 
 
@@ -16,16 +17,16 @@ def _stamp(status: os.stat_result) -> Stamp:
     return Stamp(status.st_size, status.st_mtime_ns)
 
 
-def walk(top: Path, home: Path) -> dict[Path, Stamp]:
-    """The regular files at or below `top`. Links are not followed; dot-files and the peer's home are left out."""
+def walk(top: Path, offers: Callable[[Path, bool], bool]) -> dict[Path, Stamp]:
+    """The regular files on offer at or below `top`. No link is followed, and no home or withheld folder entered."""
     found, pending = {}, [top] if os.path.realpath(top) == str(top) else []
     while pending:
         path = pending.pop()
         with suppress(OSError):
             status = path.lstat()
-            if stat.S_ISDIR(status.st_mode) and path != home:
-                pending += [child for child in path.iterdir() if not child.name.startswith(".")]
-            elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES:
+            if stat.S_ISDIR(status.st_mode) and offers(path, True) and not secrecy.is_home(path):
+                pending += path.iterdir()
+            elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES and offers(path, False):
                 found[path] = _stamp(status)
     return found
 
@@ -48,7 +49,10 @@ def hash_file(path: Path, stamp: Stamp, stopping: threading.Event) -> Manifest:
         for index in range(chunk_count(stamp.size)):
             if stopping.is_set():
                 raise InterruptedError
-            hashes.append(chunk_hash(os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)))
+            chunk = os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)
+            if index == 0 and secrecy.is_backup(chunk):
+                raise OSError(0, "it is a backup, and holds a peer's key")
+            hashes.append(chunk_hash(chunk))
     return Manifest(stamp.size, b"".join(hashes))
 
 

@@ -20,5 +20,9 @@ def is_home(folder: Path) -> bool:
     return all(os.path.lexists(folder / name) for name in ("identity.key", "vouchd.db"))
 
 
+def home_around(path: Path) -> Path | None:
+    return next(filter(is_home, (path, *path.parents)), None)
+
+
 def is_backup(start: bytes) -> bool:
     return start.startswith(b"PK\3\4") and start.startswith(BACKUP_LABEL.encode(), _ZIP_NAME_AT)

@@ -110,3 +110,31 @@ def test_broken_toml_names_the_file_and_line(file):
 def test_folder_in_place_of_the_file_is_reported(file):
     file.mkdir()
     assert refusal(file).startswith(f"Cannot read {file}")
+
+
+def test_list_is_an_array_in_the_file_and_has_commas_elsewhere(file):
+    file.write_text('[sharing]\nignore = ["*.tmp", "a, b"]')
+    assert load(file, {}).settings.sharing.ignore == ("*.tmp", "a, b")
+    assert load(file, {"VOUCHD_SHARING__IGNORE": "*.iso, raw/,"}).settings.sharing.ignore == ("*.iso", "raw/")
+    assert load(file, {}, [from_flag("sharing.ignore=")]).settings.sharing.ignore == ()
+
+
+@pytest.mark.parametrize(
+    ("value", "meant"),
+    [
+        (1500, 1500),
+        ("1500", 1500),
+        ("500k", 500_000),
+        ("2MiB", 2 * 1024**2),
+        ("4.1 MB/s", 4_100_000),
+        ("1TiB", 1024**4),
+    ],
+)
+def test_bytes_may_have_a_unit(value, meant):
+    assert apply([Assignment("network.upload_limit", value, "here")]).settings.network.upload_limit == meant
+
+
+@pytest.mark.parametrize("value", ["fast", "-1k", "1,5M", "8Mbit", "", "5i"])
+def test_bytes_that_cannot_be_read_show_the_form(value):
+    with pytest.raises(UsageError, match=r"network\.upload_limit cannot be .* \(here\).*2MiB"):
+        apply([Assignment("network.upload_limit", value, "here")])

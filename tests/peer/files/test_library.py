@@ -1,13 +1,18 @@
 import asyncio
 import os
 import unicodedata
+from pathlib import Path
 
 import pytest
 
+from config.errors import VouchdError
 from config.settings import Sharing
+from peer import backup
+from peer.daemon import identity_in
 from peer.database import Database
 from peer.files import disk
 from peer.files.library import Library
+from peer.home import Home
 from peer.tasks import Tasks
 from protocol.query import Query
 
@@ -24,9 +29,9 @@ async def open_library(tmp_path):
     (home := tmp_path / "home").mkdir()
     tasks, database = Tasks(), Database(home / "vouchd.db")
 
-    async def opened():
+    async def opened(*ignore):
         await tasks.close()
-        library = Library(database, home, Sharing(), tasks)
+        library = Library(database, home, Sharing(ignore=ignore), tasks)
         library.share(tmp_path)
         library.start()
         await until(lambda: not library.indexing)
@@ -96,3 +101,70 @@ async def test_restart_rehashes_nothing(tmp_path, open_library, monkeypatch):
     hashed = []
     monkeypatch.setattr(disk, "hash_file", lambda path, *_: hashed.append(path))
     assert (everything(await open_library()), hashed) == (["kept.txt"], [])
+
+
+def create(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(name)
+
+
+async def test_index_follows_the_ignore_file_and_an_unreadable_one_shares_nothing(tmp_path, open_library):
+    create(tmp_path, "a.txt", "b.tmp", "private/c.txt")
+    library, file = await open_library("*.tmp"), tmp_path / ".vouchdignore"
+    assert everything(library) == ["a.txt", "c.txt"]
+    file.write_text("private/\n!b.tmp\n")
+    await until(lambda: everything(library) == ["a.txt", "b.tmp"])
+    file.write_bytes("privé/\n".encode("cp1252"))
+    await until(lambda: library.troubles)
+    assert everything(library) == []
+    assert f"{file}, line 1" in library.troubles[0]
+    file.unlink()
+    await until(lambda: everything(library) == ["a.txt", "c.txt"])
+    assert library.troubles == []
+    assert everything(await open_library("a.*")) == ["b.tmp", "c.txt"]
+
+
+async def test_ignored_folder_is_not_walked(tmp_path, open_library, monkeypatch):
+    create(tmp_path, "kept/a.txt", "build/deep/b.txt")
+    listed, iterdir = set(), Path.iterdir
+    monkeypatch.setattr(Path, "iterdir", lambda path: listed.add(path) or iterdir(path))
+    await open_library("build/")
+    assert listed == {tmp_path, tmp_path / "kept"}
+
+
+async def test_outer_share_does_not_offer_what_an_inner_one_ignores(tmp_path, open_library):
+    create(tmp_path, "inner/a.txt", "inner/b.txt", "inner/c.key")
+    (tmp_path / "inner/.vouchdignore").write_text("b.txt")
+    (tmp_path / ".vouchdignore").write_text("*.key")
+    (library := await open_library()).share(tmp_path / "inner")
+    await until(lambda: not library.indexing)
+    assert everything(library) == ["a.txt"]
+
+
+async def test_no_pattern_lets_in_a_dot_file_a_home_or_a_backup(tmp_path, open_library):
+    create(tmp_path, "a.txt", ".env", ".git/config", "home/tracker/x", "former/identity.key", "former/vouchd.db")
+    identity_in(home := Home(tmp_path / "home"))
+    backup.save(home, tmp_path / "holiday.jpg", force=False)
+    library = await open_library("!.env", "!.git/**", "!home/**", "!*")
+    create(tmp_path, "former/api-token", "home/api-token", "b.txt")
+    await until(lambda: len(library.index) > 1 and not library.indexing)
+    assert everything(library) == ["a.txt", "b.txt"]
+
+
+@pytest.mark.parametrize("folder", ["home", "home/tracker", "link", "link/tracker", "former", "former/tracker"])
+async def test_no_part_of_a_home_can_be_shared(tmp_path, open_library, folder):
+    create(tmp_path, "home/tracker/x", "former/identity.key", "former/vouchd.db", "former/tracker/x")
+    (tmp_path / "link").symlink_to("home")
+    with pytest.raises(VouchdError, match="holds its key"):
+        (await open_library()).share(tmp_path / folder)
+
+
+async def test_good_download_in_the_home_outlasts_a_walk_of_the_share_around_it(tmp_path, open_library):
+    create(tmp_path, "home/downloads/good.txt", "ignored.tmp")
+    library = await open_library("*.tmp")
+    for name in ("home/downloads/good.txt", "ignored.tmp"):
+        library.note_download(tmp_path / name, good=True)
+    library.share(tmp_path)
+    await until(lambda: not library.indexing)
+    assert everything(library) == ["good.txt"]
