@@ -2,23 +2,29 @@
 
 import asyncio
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from msgspec import Struct
 
 from config.errors import UsageError, VouchdError
 from crypto.identity import ID_BYTES
+from peer.api.history import History
 from peer.node import Node
 from peer.search import Sighting, words_of
-from protocol.address import Address
+from protocol.address import Address, ip_of
 
 Json = dict[str, Any]
 
 
 class Request(Struct, forbid_unknown_fields=True):
     pass
+
+
+class Label(TypedDict):
+    id: str
+    name: str
 
 
 def is_id(text: str) -> bool:
@@ -33,15 +39,29 @@ def one_of(prefix: str, ids: Iterable[bytes]) -> bytes | None:
     return found[0] if found else None
 
 
+@dataclass
+class Endpoint:
+    listening: Address
+    token: str
+
+    @property
+    def local(self) -> Address:
+        """Where this machine reaches the API, which may listen on a wildcard."""
+        if (ip := ip_of(self.listening.host)) and ip.is_unspecified:
+            return Address("127.0.0.1" if ip.version == 4 else "::1", self.listening.port)
+        return self.listening
+
+
 @dataclass(frozen=True)
 class Call:
     node: Node
-    emit: Callable[[Json], None]
+    emit: Callable[[Mapping[str, object]], None]
     """Reports progress to a client that asked for a stream."""
     stop: asyncio.Event
-    api: Address
+    api: Endpoint
+    history: History
 
-    def label(self, peer: bytes) -> Json:
+    def label(self, peer: bytes) -> Label:
         me = self.node.switchboard.me()
         return {"id": peer.hex(), "name": me.name if peer == me.id else self.node.book.name(peer)}
 

@@ -1,8 +1,10 @@
 """Operations on the daemon itself."""
 
 import os
+from urllib.parse import quote
 
 from peer.api.call import Call, Json, Request
+from peer.api.guard import page_key
 from peer.api.peers import epoch_view
 from peer.node import Node
 
@@ -15,7 +17,7 @@ async def status(call: Call, request: Request) -> Json:
         "pid": os.getpid(),
         "listen": str(node.switchboard.listening),
         "advertise": str(me.address),
-        "api": str(call.api),
+        "api": str(call.api.listening),
         "network": node.notary.network.hex(),
         "closed": node.membership.closed,
         "pretrusted": [peer.hex() for peer in node.membership.charter.pretrusted],
@@ -24,7 +26,7 @@ async def status(call: Call, request: Request) -> Json:
         "neighbours": len(node.overlay.neighbours),
         "shared_files": len(node.library.index),
         "indexing": node.library.indexing,
-        "uploaded_bytes": node.uploads.sent_bytes,
+        "uploaded_bytes": node.rates.up.total,
         **epoch_view(call),
         "warnings": _warnings(node),
     }
@@ -53,6 +55,16 @@ async def invite(call: Call, request: Request) -> Json:
 
 async def config(call: Call, request: Request) -> Json:
     return call.node.in_force.view()
+
+
+async def web(call: Call, request: Request) -> Json:
+    """The dashboard's address, which holds the token."""
+    return {"url": f"http://{call.api.local}/ui/{page_key(call.api.token)}/#token={quote(call.api.token)}"}
+
+
+async def history(call: Call, request: Request) -> Json:
+    """The latest polls and epochs since the daemon started, oldest first."""
+    return {"polls": list(call.history.polls), "epochs": list(call.history.epochs)}
 
 
 async def stop(call: Call, request: Request) -> Json:

@@ -9,7 +9,8 @@ from msgspec import Meta
 
 from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Json, Request, one_of
-from peer.api.why import ballots_view, secrecy_view, sources_view
+from peer.api.history import ballots_view
+from peer.api.why import secrecy_view, sources_view
 from peer.files.downloads import Download
 from peer.search import Result, Sources
 from peer.tasks import Tasks
@@ -35,6 +36,8 @@ class Get(Request):
     to: AbsolutePath | None = None
     source: str | None = None
     force: bool = False
+    wait: bool = True
+    """False: answer as soon as the download has started."""
 
 
 class File(Request):
@@ -47,12 +50,16 @@ class Rate(File):
 
 async def shares(call: Call, request: Request) -> Json:
     """The shared folders, and the first files in the index."""
+    offers = call.node.library.index.starting_with("")
+    return {**sharing_view(call), "files": [{"hash": o.file.hex(), "name": o.name, "size": o.size} for o in offers]}
+
+
+def sharing_view(call: Call) -> Json:
     library = call.node.library
     return {
         "folders": [str(folder) for folder in library.folders],
         "shared_files": len(library.index),
         "indexing": library.indexing,
-        "files": [{"hash": o.file.hex(), "name": o.name, "size": o.size} for o in library.index.starting_with("")],
     }
 
 
@@ -100,18 +107,29 @@ async def get(call: Call, request: Get) -> Json:
     reporter = Tasks()
     reporter.start(_report_progress(call, result.sighting.file))
     try:
-        return _download_view(call, await node.downloads.get(result, folder.resolve(), source, force=request.force))
+        download = await node.downloads.get(result, folder.resolve(), source, force=request.force, wait=request.wait)
+        return download_view(call, download)
     finally:
         await reporter.close()
 
 
 async def downloads(call: Call, request: Request) -> Json:
-    return {"downloads": [_download_view(call, download) for download in call.node.downloads.all.values()]}
+    return {"downloads": [download_view(call, download) for download in call.node.downloads.all.values()]}
+
+
+async def pause(call: Call, request: File) -> Json:
+    """Stop a download and keep what it has fetched."""
+    return download_view(call, await call.node.downloads.pause(_download(call, request)))
+
+
+async def resume(call: Call, request: File) -> Json:
+    """Go on with a paused download."""
+    return download_view(call, call.node.downloads.resume(_download(call, request)))
 
 
 async def cancel(call: Call, request: File) -> Json:
     """Stop a download and remove what it has fetched."""
-    download = await call.node.downloads.cancel(one_of(request.hash, call.node.downloads.all) or b"")
+    download = await call.node.downloads.cancel(_download(call, request))
     return {"hash": download.sighting.file.hex(), "name": download.sighting.name}
 
 
@@ -125,6 +143,10 @@ async def rate(call: Call, request: Rate) -> Json:
         sighting = download.sighting
     call.node.ratings.rate(sighting, request.rating)
     return {"hash": sighting.file.hex(), "name": sighting.name, "rating": request.rating}
+
+
+def _download(call: Call, request: File) -> bytes:
+    return one_of(request.hash, call.node.downloads.all) or b""
 
 
 def _as_words(text: str) -> str:
@@ -153,7 +175,7 @@ async def _report_progress(call: Call, file: bytes) -> None:
     while True:
         await asyncio.sleep(_PROGRESS_EVERY)
         if file in downloads.fetches:
-            call.emit({"event": "progress"} | _download_view(call, downloads.all[file]))
+            call.emit({"event": "progress"} | download_view(call, downloads.all[file]))
 
 
 def _result_view(result: Result) -> Json:
@@ -168,7 +190,7 @@ def _result_view(result: Result) -> Json:
     }
 
 
-def _download_view(call: Call, download: Download) -> Json:
+def download_view(call: Call, download: Download) -> Json:
     sighting = download.sighting
     fetch = call.node.downloads.fetches.get(sighting.file)
     return {

@@ -6,6 +6,7 @@ from config.errors import VouchdError
 from config.wire import FEWEST_VOTES
 from crypto.identity import ID_BYTES
 from peer.api.call import Call, Json, Request, is_id, one_of
+from peer.api.history import ballots_view
 from peer.search import Result, Sighting
 from peer.trust.poller import Survey
 from reputation.models.base import Question
@@ -109,12 +110,6 @@ def secrecy_view(survey: Survey, subject: bytes | None = None) -> Json | None:
             "ballots": aggregate.votes if aggregate else ballots,
         }
     return view
-
-
-def ballots_view(survey: Survey) -> Json:
-    checks = [entry.check for entry in survey.assessment.evidence.tally.entries]
-    failed = checks.count("failed")
-    return {"received": len(checks), "checked": checks.count("confirmed") + failed, "failed": failed}
 
 
 def sources_view(result: Result) -> list[Json]:

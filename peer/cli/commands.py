@@ -216,6 +216,20 @@ def invite(context: typer.Context) -> None:
 
 
 @app.command()
+def web(context: typer.Context) -> None:
+    """Open the dashboard, and print its address."""
+    from peer.cli.browser import open_in_browser
+
+    session = session_of(context)
+    answer = session.client.get("web")
+    session.tell(answer, answer["url"])
+    opened = not session.as_json and open_in_browser(session.home, answer["url"])
+    if session.live:
+        advice = "Opening it in your browser." if opened else "Open it in a browser."
+        print(f"{advice} Whoever has this address controls the peer.", file=sys.stderr)
+
+
+@app.command()
 def status(context: typer.Context) -> None:
     """Show how this peer is doing."""
     session = session_of(context)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from config.errors import PeerError, VouchdError
@@ -19,7 +20,7 @@ from peer.tasks import Tasks, nap
 from peer.trust.courier import Courier
 from protocol.address import Contact
 from protocol.epoch.member import Event, Failed, Member, Moment, Post
-from protocol.epoch.messages import Letter, News
+from protocol.epoch.messages import Letter, News, Summary
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +52,8 @@ class Epochs:
         self._timer: asyncio.TimerHandle | None = None
         self._wake = asyncio.Event()
         self._news_at = time.monotonic()
+        self._told = member.summary
+        self.on_summary: list[Callable[[Summary], None]] = []
         switchboard.on(News, self._on_news)
         overlay.on_arrival.append(lambda link: link.send(member.news()))
 
@@ -154,6 +157,10 @@ class Epochs:
         if news.summary and (summary := self._member.summary):
             opening = summary.opening
             log.info("Epoch %d: %d managers, %d rounds", opening.epoch.number, len(opening.roster), summary.rounds)
+            if summary != self._told:
+                self._told = summary
+                for listener in self.on_summary:
+                    listener(summary)
             if not self._member.unfinished:
                 self._end_attempt(None)
 

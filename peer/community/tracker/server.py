@@ -8,7 +8,6 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
 from config.settings import Settings
 from peer import daemon
@@ -18,7 +17,7 @@ from peer.community.tracker.pages import Pages
 from peer.community.tracker.petitions import Petitions
 from peer.community.tracker.state import State
 from peer.home import Home
-from peer.net.switchboard import cannot_listen
+from peer.site import serving_site
 from protocol.address import Address
 
 _FLUSH_EVERY = 1
@@ -28,14 +27,8 @@ log = logging.getLogger(__name__)
 def run(home: Home, settings: Settings, on_ready: Callable[[], None], *, log_to_file: bool) -> None:
     with home.occupied("tracker stop"), closing(State(home, settings.tracker)) as state:
         daemon.start_logging(settings.daemon.log_level, home.log if log_to_file else None)
-        # Its complaints about a malformed request quote the request's line, and so the passkey.
-        logging.getLogger("aiohttp.server").addFilter(_without_request_lines)
         with asyncio.Runner(loop_factory=daemon.new_loop) as runner:
             runner.run(_serve(home, state, on_ready))
-
-
-def _without_request_lines(record: logging.LogRecord) -> bool:
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
 async def _serve(home: Home, state: State, on_ready: Callable[[], None]) -> None:
@@ -44,21 +37,15 @@ async def _serve(home: Home, state: State, on_ready: Callable[[], None]) -> None
     bittorrent, app = BitTorrent(state, activity), web.Application()
     for part in (bittorrent, Petitions(state, activity, identity), Pages(state, activity, bittorrent, identity.id)):
         app.add_routes(part.routes())
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
     try:
-        try:
-            await web.TCPSite(runner, address.host, address.port).start()
-        except OSError as error:
-            raise cannot_listen(address, error, "--listen") from None
-        address = Address(address.host, runner.addresses[0][1])
-        state.database.put("state", b"url", state.url_for(address))
-        home.announce(address.host, address.port)
-        log.info("Tracker %s listens on %s, and is reached as %s", identity.id.hex(), address, state.url)
-        on_ready()
-        await _keep_house(state, activity, bittorrent, stop)
+        async with serving_site(app, address, "--listen", grace=1) as bound:
+            address = Address(address.host, bound.port)
+            state.database.put("state", b"url", state.url_for(address))
+            home.announce(address.host, address.port)
+            log.info("Tracker %s listens on %s, and is reached as %s", identity.id.hex(), address, state.url)
+            on_ready()
+            await _keep_house(state, activity, bittorrent, stop)
     finally:
-        await runner.cleanup()
         activity.flush()
 
 

@@ -5,7 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from peer.api.server import ROUTES, STREAM
+from peer.api.routes import ROUTES
+from peer.api.stream import NDJSON
 from testbed.cluster import Cluster
 
 EVERY_ROUTE = [(method, operation.__name__) for method, operations in ROUTES.items() for operation in operations]
@@ -78,7 +79,7 @@ def test_malformed_body_is_the_callers_fault(alder, route, body):
 
 
 def test_failure_ends_a_stream_with_its_error(alder):
-    _, [answer] = post(alder, "get", '{"what": "nothing"}', Accept=STREAM)
+    _, [answer] = post(alder, "get", '{"what": "nothing"}', Accept=NDJSON)
     assert "Nothing was found" in answer["error"]
 
 
@@ -87,7 +88,7 @@ def test_hits_are_streamed_before_the_answer_only_when_asked_for(cluster):
     alder.offer("Tide Tables.txt", b"high water")
     birch = cluster.add("birch").start(alder)
 
-    _, [hit, answer] = post(birch, "search", '{"words": "tide"}', Accept=STREAM)
+    _, [hit, answer] = post(birch, "search", '{"words": "tide"}', Accept=NDJSON)
     assert (hit["event"], hit["name"], hit["sources"]) == ("hit", "Tide Tables.txt", 1)
     assert "event" not in answer
     assert [result["hash"] for result in answer["results"]] == [hit["hash"]]

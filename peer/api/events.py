@@ -1,0 +1,77 @@
+"""Tells listening clients what happens in the peer. While nobody listens it does nothing."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+
+from aiohttp import web
+
+from peer.api.call import Call
+from peer.api.files import download_view, sharing_view
+from peer.api.stream import NDJSON, SSE, Stream
+from peer.files.downloads import Download
+from peer.tasks import Tasks
+from reputation.dealing import Dealing
+from reputation.experience import Rating
+
+_LOOK_EVERY = 0.5
+_HEARTBEAT_EVERY = 15
+
+
+class Events:
+    def __init__(self, call: Call) -> None:
+        self._call, node = call, call.node
+        self._streams: set[Stream] = set()
+        self._watcher = Tasks()
+        node.downloads.on_change.append(self._on_download)
+        node.overlay.on_arrival.append(lambda link: self._on_neighbour(link.peer, linked=True))
+        node.overlay.on_departure.append(lambda peer: self._on_neighbour(peer, linked=False))
+        node.ratings.on_rated.append(self._on_rated)
+        call.history.on_poll.append(lambda record: self._publish("poll", record))
+        call.history.on_epoch.append(lambda record: self._publish("epoch", record))
+
+    async def serve(self, request: web.Request) -> web.StreamResponse:
+        if not self._streams:
+            self._watcher.start(self._watch(sharing_view(self._call)))
+        self._streams.add(stream := Stream())
+        stream.send({"event": "hello"})
+        try:
+            return await stream.pour(request, SSE if SSE in request.headers.get("Accept", "") else NDJSON)
+        finally:
+            self._streams.remove(stream)
+            if not self._streams:
+                self._watcher.cancel()
+
+    async def close(self, app: web.Application) -> None:
+        for stream in self._streams:
+            stream.end()
+        await self._watcher.close()
+
+    def _publish(self, event: str, details: Mapping[str, object]) -> None:
+        for stream in self._streams:
+            stream.send({"event": event, **details})
+
+    def _on_download(self, download: Download) -> None:
+        if self._streams:
+            self._publish("download", download_view(self._call, download))
+
+    def _on_neighbour(self, peer: bytes, *, linked: bool) -> None:
+        if self._streams:
+            neighbours = len(self._call.node.overlay.neighbours)
+            self._publish("neighbour", {**self._call.label(peer), "neighbour": linked, "neighbours": neighbours})
+
+    def _on_rated(self, dealing: Dealing, rating: Rating) -> None:
+        self._publish("rated", {"hash": dealing.file.hex(), "name": dealing.name, "rating": rating})
+
+    async def _watch(self, shared: Mapping[str, object]) -> None:
+        """Progress and indexing change too often to tell of each step."""
+        downloads, beat = self._call.node.downloads, time.monotonic()
+        while True:
+            await asyncio.sleep(_LOOK_EVERY)
+            for file in downloads.fetches.keys() & downloads.all.keys():
+                self._on_download(downloads.all[file])
+            if shared != (shared := sharing_view(self._call)):
+                self._publish("shares", shared)
+            if time.monotonic() >= beat + _HEARTBEAT_EVERY:
+                beat = time.monotonic()
+                self._publish("heartbeat", {})
