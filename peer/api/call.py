@@ -4,7 +4,7 @@ import asyncio
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from msgspec import Struct
 
@@ -14,8 +14,6 @@ from peer.api.history import History
 from peer.node import Node
 from peer.search import Sighting, words_of
 from protocol.address import Address, ip_of
-
-Json = dict[str, Any]
 
 
 class Request(Struct, forbid_unknown_fields=True):

@@ -1,15 +1,10 @@
 """Operations on this peer's membership of a community."""
 
-from typing import TYPE_CHECKING
+from typing import TypedDict
 
-import msgspec
-
-from config.errors import UsageError
-from peer.api.call import Call, Json, Request
+from peer.api.call import Call, Request
+from peer.community.messages import AnyAction, Ruling
 from reputation.layers import layer_of
-
-if TYPE_CHECKING:
-    from peer.community.messages import Ruling
 
 
 class Join(Request):
@@ -18,24 +13,27 @@ class Join(Request):
 
 
 class Act(Request):
-    action: Json
+    action: AnyAction
 
 
-async def join_community(call: Call, request: Join) -> Json:
+class Membership(TypedDict):
+    tracker: str
+    member: str
+    score: float
+    layer: int
+
+
+async def join_community(call: Call, request: Join) -> Membership:
+    """Tie this peer's key to the membership whose announce URL is given."""
     return _view(call, await call.node.open_community().join(request.url, request.tracker))
 
 
-async def community(call: Call, request: Act) -> Json:
-    from peer.community.messages import AnyAction
-
-    try:
-        action = msgspec.convert(request.action, AnyAction)
-    except msgspec.ValidationError as error:
-        raise UsageError(f"The request is malformed: {error}.") from None
-    return _view(call, await call.node.open_community().ask(action))
+async def community(call: Call, request: Act) -> Membership:
+    """Act as a member of the community."""
+    return _view(call, await call.node.open_community().ask(request.action))
 
 
-def _view(call: Call, ruling: "Ruling") -> Json:
+def _view(call: Call, ruling: Ruling) -> Membership:
     tracker = call.node.open_community().tracker
     assert tracker
     return {

@@ -1,72 +1,87 @@
 """Operations on the daemon itself."""
 
 import os
+from typing import TypedDict
 from urllib.parse import quote
 
-from peer.api.call import Call, Json, Request
+from peer.api.call import Call, Request
 from peer.api.guard import page_key
-from peer.api.peers import epoch_view
-from peer.node import Node
+from peer.api.history import EpochRecord, PollRecord
+from protocol.codec import Natural
 
 
-async def status(call: Call, request: Request) -> Json:
-    node, me = call.node, call.node.switchboard.me()
-    return {
-        "id": me.id.hex(),
-        "name": me.name,
-        "pid": os.getpid(),
-        "listen": str(node.switchboard.listening),
-        "advertise": str(me.address),
-        "api": str(call.api.listening),
-        "network": node.notary.network.hex(),
-        "closed": node.membership.closed,
-        "pretrusted": [peer.hex() for peer in node.membership.charter.pretrusted],
-        "model": node.settings.trust.model,
-        "private": node.settings.votes.private,
-        "neighbours": len(node.overlay.neighbours),
-        "shared_files": len(node.library.index),
-        "indexing": node.library.indexing,
-        "uploaded_bytes": node.rates.up.total,
-        **epoch_view(call),
-        "warnings": _warnings(node),
-    }
+class Limit(Request):
+    up: Natural | None = None
+    down: Natural | None = None
 
 
-def _warnings(node: Node) -> list[str]:
-    warnings, summary = [], node.member.summary
-    if not node.overlay.neighbours:
-        warnings.append("This peer has no neighbours. `vouchd invite` prints what a friend needs to join it.")
-    if summary and not summary.eligible:
-        warnings.append(
-            "The pre-trusted peers trust nobody, so nobody else has global trust. "
-            "On one of them, rate a download good or run `vouchd vouch PEER`."
-        )
-    if summary and (managers := len(summary.opening.roster)) <= summary.opening.committee:
-        who = "One peer manages everyone's score" if managers == 1 else f"Only {managers} peers manage scores"
-        warnings.append(f"{who}, so each sees every row. That ends as more peers earn trust.")
-    if node.community and node.community.trouble:
-        warnings.append(f"{node.community.trouble} Going on with the scores last heard.")
-    return warnings
+class Limits(TypedDict):
+    up: int
+    down: int
 
 
-async def invite(call: Call, request: Request) -> Json:
+class Invitation(TypedDict):
+    invite: str
+    closed: bool
+
+
+class Setting(TypedDict):
+    value: object
+    origin: str
+
+
+class Config(TypedDict):
+    settings: dict[str, Setting]
+
+
+class Dashboard(TypedDict):
+    url: str
+
+
+class Records(TypedDict):
+    polls: list[PollRecord]
+    epochs: list[EpochRecord]
+
+
+class Stopping(TypedDict):
+    pid: int
+
+
+async def invite(call: Call, request: Request) -> Invitation:
+    """What another peer needs to join."""
     return {"invite": str(call.node.membership.invite()), "closed": call.node.membership.closed}
 
 
-async def config(call: Call, request: Request) -> Json:
-    return call.node.in_force.view()
+async def config(call: Call, request: Request) -> Config:
+    """The settings in force, and where each came from."""
+    settings: dict[str, Setting] = call.node.in_force.view()["settings"]
+    for key, rate in (("network.upload_limit", call.node.rates.up), ("network.download_limit", call.node.rates.down)):
+        if settings[key]["value"] != rate.limit:
+            settings[key] = {"value": rate.limit, "origin": "vouchd limit"}
+    return {"settings": settings}
 
 
-async def web(call: Call, request: Request) -> Json:
+async def limit(call: Call, request: Limit) -> Limits:
+    """Change the rate limits that are given, until the next start. They are in bytes a second, and 0 is none."""
+    rates = call.node.rates
+    if request.up is not None:
+        rates.up.limit = request.up
+    if request.down is not None:
+        rates.down.limit = request.down
+    return {"up": rates.up.limit, "down": rates.down.limit}
+
+
+async def web(call: Call, request: Request) -> Dashboard:
     """The dashboard's address, which holds the token."""
     return {"url": f"http://{call.api.local}/ui/{page_key(call.api.token)}/#token={quote(call.api.token)}"}
 
 
-async def history(call: Call, request: Request) -> Json:
+async def history(call: Call, request: Request) -> Records:
     """The latest polls and epochs since the daemon started, oldest first."""
     return {"polls": list(call.history.polls), "epochs": list(call.history.epochs)}
 
 
-async def stop(call: Call, request: Request) -> Json:
+async def stop(call: Call, request: Request) -> Stopping:
+    """Stop the daemon. The answer comes before the process has exited."""
     call.stop.set()
     return {"pid": os.getpid()}

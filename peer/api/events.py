@@ -6,8 +6,11 @@ from collections.abc import Mapping
 
 from aiohttp import web
 
-from peer.api.call import Call
-from peer.api.files import download_view, sharing_view
+from peer.api.call import Call, Label
+from peer.api.downloads import DownloadView, download_view
+from peer.api.files import Rated
+from peer.api.history import EpochRecord, PollRecord
+from peer.api.shares import Sharing, sharing_view
 from peer.api.stream import NDJSON, SSE, Stream
 from peer.files.downloads import Download
 from peer.tasks import Tasks
@@ -16,6 +19,23 @@ from reputation.experience import Rating
 
 _LOOK_EVERY = 0.5
 _HEARTBEAT_EVERY = 15
+
+
+class NeighbourChange(Label):
+    neighbour: bool
+    neighbours: int
+
+
+EVENTS: dict[str, type | None] = {
+    "hello": None,
+    "heartbeat": None,
+    "download": DownloadView,
+    "neighbour": NeighbourChange,
+    "rated": Rated,
+    "poll": PollRecord,
+    "epoch": EpochRecord,
+    "shares": Sharing,
+}
 
 
 class Events:
@@ -58,12 +78,14 @@ class Events:
     def _on_neighbour(self, peer: bytes, *, linked: bool) -> None:
         if self._streams:
             neighbours = len(self._call.node.overlay.neighbours)
-            self._publish("neighbour", {**self._call.label(peer), "neighbour": linked, "neighbours": neighbours})
+            self._publish(
+                "neighbour", NeighbourChange(**self._call.label(peer), neighbour=linked, neighbours=neighbours)
+            )
 
     def _on_rated(self, dealing: Dealing, rating: Rating) -> None:
-        self._publish("rated", {"hash": dealing.file.hex(), "name": dealing.name, "rating": rating})
+        self._publish("rated", Rated(hash=dealing.file.hex(), name=dealing.name, rating=rating))
 
-    async def _watch(self, shared: Mapping[str, object]) -> None:
+    async def _watch(self, shared: Sharing) -> None:
         """Progress and indexing change too often to tell of each step."""
         downloads, beat = self._call.node.downloads, time.monotonic()
         while True:

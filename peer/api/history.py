@@ -5,18 +5,13 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import TypedDict
 
+from peer.api.surveys import Ballots, ballots_view
 from peer.node import Node
 from peer.tasks import Tasks
 from peer.trust.poller import Survey
 from protocol.epoch.messages import Summary
 
 _KEPT = 500
-
-
-class Ballots(TypedDict):
-    received: int
-    checked: int
-    failed: int
 
 
 class PollRecord(Ballots):
@@ -30,11 +25,6 @@ class EpochRecord(TypedDict):
     rounds: int
     managers: int
     trust: float | None
-
-
-def ballots_view(survey: Survey) -> Ballots:
-    checks = Counter(entry.check for entry in survey.assessment.evidence.tally.entries)
-    return {"received": checks.total(), "checked": checks["confirmed"] + checks["failed"], "failed": checks["failed"]}
 
 
 class History:

@@ -1,11 +1,9 @@
-"""Operations on peers: listing them, trusting them by hand, the charter, and global trust."""
+"""Operations on peers: listing them, trusting them by hand, and the charter."""
 
-import time
-from typing import Literal
+from typing import Literal, TypedDict
 
 from config.errors import UsageError
-from peer.api.call import Call, Json, Request
-from protocol.epoch.committee import seating_of
+from peer.api.call import Call, Label, Request
 from reputation.ledger import Stance
 
 
@@ -21,20 +19,39 @@ class Amend(Peer):
     action: Literal["add", "remove", "handover"]
 
 
-class Trust(Request):
-    peers: list[str] = []
-    now: bool = False
+class StanceView(Label):
+    stance: Stance | None
 
 
-async def peers(call: Call, request: Request) -> Json:
+class PeerView(StanceView):
+    neighbour: bool
+    score: float
+    standing: float
+    pretrusted: bool
+    address: str | None
+
+
+class Peers(TypedDict):
+    peers: list[PeerView]
+
+
+class CharterView(TypedDict):
+    version: int
+    holder: Label
+    pretrusted: list[Label]
+
+
+async def peers(call: Call, request: Request) -> Peers:
+    """Neighbours, then the other known peers."""
     node = call.node
     known = list(call.known_peers() - {node.notary.me})
     scores = node.poller.without_polling(known).scores
     known.sort(key=lambda peer: (peer not in node.overlay.neighbours, -scores[peer].value, peer))
 
-    def view(peer: bytes) -> Json:
+    def view(peer: bytes) -> PeerView:
         entry = node.book.get(peer)
-        return call.label(peer) | {
+        return {
+            **call.label(peer),
             "neighbour": peer in node.overlay.neighbours,
             "score": scores[peer].value,
             "standing": node.poller.standing(peer),
@@ -46,15 +63,17 @@ async def peers(call: Call, request: Request) -> Json:
     return {"peers": [view(peer) for peer in known]}
 
 
-async def vouch(call: Call, request: TakeStance) -> Json:
+async def vouch(call: Call, request: TakeStance) -> StanceView:
+    """Trust a peer by hand."""
     return _take_stance(call, request, "vouched")
 
 
-async def block(call: Call, request: TakeStance) -> Json:
+async def block(call: Call, request: TakeStance) -> StanceView:
+    """Refuse a peer's links, files and votes."""
     return _take_stance(call, request, "blocked")
 
 
-def _take_stance(call: Call, request: TakeStance, stance: Stance) -> Json:
+def _take_stance(call: Call, request: TakeStance, stance: Stance) -> StanceView:
     node, peer = call.node, call.peer(request.peer)
     if peer == node.notary.me:
         raise UsageError("That is this peer's own id. `vouchd peers` lists the others.")
@@ -64,10 +83,11 @@ def _take_stance(call: Call, request: TakeStance, stance: Stance) -> Json:
         node.ledger.take_stance(peer, None)
     if node.ledger.blocked(peer):
         node.switchboard.hang_up(peer)
-    return call.label(peer) | {"stance": node.ledger.stances.get(peer)}
+    return {**call.label(peer), "stance": node.ledger.stances.get(peer)}
 
 
-async def pretrust(call: Call, request: Amend) -> Json:
+async def pretrust(call: Call, request: Amend) -> CharterView:
+    """Amend the charter, if this peer holds it."""
     membership, peer = call.node.membership, call.peer(request.peer)
     pretrusted, holder = set(membership.charter.pretrusted), membership.charter.holder
     if request.action == "add":
@@ -82,42 +102,4 @@ async def pretrust(call: Call, request: Amend) -> Json:
         "version": charter.version,
         "holder": call.label(charter.holder),
         "pretrusted": [call.label(peer) for peer in charter.pretrusted],
-    }
-
-
-async def trust(call: Call, request: Trust) -> Json:
-    node = call.node
-    named = [call.peer(text) for text in request.peers]
-    if request.now:
-        await node.epochs.run_now()
-    listed = named or sorted(call.known_peers())
-    await node.scores.look_up(listed, insist=True)
-    summary, known = node.member.summary, node.scores.known()
-    if not named:
-        listed.sort(key=lambda peer: -known.values.get(peer, 0))
-
-    def view(peer: bytes) -> Json:
-        return call.label(peer) | {
-            "trust": known.values.get(peer, 0.0),
-            "current": node.scores.is_current(peer),
-            "pretrusted": peer in known.pretrusted,
-            "managers": [manager.hex() for manager in seating_of(summary.opening).committee(peer)] if summary else [],
-        }
-
-    return {
-        **epoch_view(call),
-        "a": summary.opening.a if summary else node.settings.epochs.a,
-        "rounds": summary.rounds if summary else 0,
-        "roster": [manager.id.hex() for manager in summary.opening.roster] if summary else [],
-        "liars": [call.label(liar) for liar in node.member.liars()],
-        "row": {peer.hex(): share for peer, share in node.member.row().items()},
-        "peers": [view(peer) for peer in listed],
-    }
-
-
-def epoch_view(call: Call) -> Json:
-    summary = call.node.member.summary
-    return {
-        "epoch": summary.opening.epoch.number if summary else 0,
-        "epoch_age": max(0.0, time.time() - summary.time) if summary else None,
     }

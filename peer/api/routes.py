@@ -3,20 +3,26 @@
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
-from peer.api import community, daemon, files, peers, why
+from peer.api import community, daemon, downloads, files, peers, shares, status, trust, why
 from peer.api.call import Call
 
 Operation = Callable[[Call, Any], Awaitable[Mapping[str, object]]]
 
 ROUTES: dict[str, tuple[Operation, ...]] = {
     "GET": (
-        *(daemon.status, daemon.invite, daemon.config, daemon.web, daemon.history),
-        *(files.shares, files.downloads, peers.peers),
+        *(status.status, daemon.invite, daemon.config, daemon.web, daemon.history),
+        *(shares.shares, downloads.downloads, peers.peers),
     ),
     "POST": (
-        daemon.stop,
-        *(files.share, files.unshare, files.search, files.get, files.pause, files.resume, files.cancel, files.rate),
-        *(why.why, peers.vouch, peers.block, peers.pretrust, peers.trust),
+        *(daemon.limit, daemon.stop),
+        *(shares.share, shares.unshare, files.search, files.rate),
+        *(downloads.get, downloads.pause, downloads.resume, downloads.cancel),
+        *(why.why, peers.vouch, peers.block, peers.pretrust, trust.trust),
         *(community.join_community, community.community),
     ),
+}
+# The events that come before the answer, for a client that accepts a stream.
+PROGRESS: dict[Operation, dict[str, type]] = {
+    files.search: {"hit": files.Hit},
+    downloads.get: {"progress": downloads.DownloadView},
 }

@@ -58,6 +58,8 @@ def application(call: Call) -> web.Application:
         for operation in operations:
             app.router.add_route(method, f"/v1/{operation.__name__}", partial(_serve, operation, call))
     app.router.add_route("GET", "/v1/events", events.serve)
+    app.router.add_route("GET", "/v1/openapi.json", _openapi)
+    app.router.add_route("GET", "/metrics", partial(_metrics, call))
     app.router.add_route("GET", "/ui/{key}/", pages.page)
     app.router.add_route("GET", "/ui/{key}/{file}", pages.page)
     return app
@@ -70,6 +72,18 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
     except web.HTTPClientError as error:
         allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
         return refusal(error.status, f"{error.reason}. /v1/openapi.json describes the API.", allowed)
+
+
+async def _openapi(request: web.Request) -> web.Response:
+    from peer.api.openapi import document
+
+    return web.json_response(document())
+
+
+async def _metrics(call: Call, request: web.Request) -> web.Response:
+    from peer.api.metrics import CONTENT_TYPE, exposition
+
+    return web.Response(body=exposition(call), headers={"Content-Type": CONTENT_TYPE})
 
 
 async def _serve(operation: Operation, call: Call, request: web.Request) -> web.StreamResponse:

@@ -1,24 +1,77 @@
 """Explains a score: own experience, who voted and with what weight, and how the ballots held up."""
 
-import numpy as np
+from typing import Literal, TypedDict
 
 from config.errors import VouchdError
-from config.wire import FEWEST_VOTES
 from crypto.identity import ID_BYTES
-from peer.api.call import Call, Json, Request, is_id, one_of
-from peer.api.history import ballots_view
-from peer.search import Result, Sighting
+from peer.api.call import Call, Request, is_id, one_of
+from peer.api.surveys import (
+    Ballots,
+    SecrecyView,
+    SourceView,
+    VoterView,
+    ballots_view,
+    secrecy_view,
+    sources_view,
+    voters_view,
+)
+from peer.search import Sighting
 from peer.trust.poller import Survey
-from reputation.models.base import Question
+from reputation.experience import Rating
+from reputation.ledger import Stance
+from reputation.models.base import Question, Verdict
 from reputation.models.private import Private
 
 
 class Why(Request):
     subject: str
-    """A peer's or a file's id, or a prefix of one."""
 
 
-async def why(call: Call, request: Why) -> Json:
+class Votes(Ballots):
+    threshold: float
+
+
+class Explanation(TypedDict):
+    id: str
+    score: float
+    verdict: Verdict
+    reason: str
+    model: str
+    method: str
+    private: SecrecyView | None
+    notice: str
+    local: float | None
+    network: float | None
+    weight: float
+    votes: Votes
+    voters: list[VoterView]
+
+
+class FileExplanation(Explanation):
+    kind: Literal["file"]
+    name: str
+    words: str
+    rating: Rating | None
+    sources: list[SourceView]
+
+
+class Outcomes(TypedDict):
+    good: int
+    bad: int
+
+
+class PeerExplanation(Explanation):
+    kind: Literal["peer"]
+    name: str
+    outcomes: Outcomes
+    stance: Stance | None
+    pretrusted: bool
+    trust: float | None
+    standing: float
+
+
+async def why(call: Call, request: Why) -> FileExplanation | PeerExplanation:
+    """Poll on a file or a peer, given by its id or a prefix of it, and explain its score."""
     text = request.subject
     subject = one_of(text, [*call.known_peers(), *call.known_files(text)])
     if not (subject and len(subject) == ID_BYTES) and (sighting := await call.find_file(text)):
@@ -30,11 +83,12 @@ async def why(call: Call, request: Why) -> Json:
     return await _why_peer(call, call.peer(text))
 
 
-async def _why_file(call: Call, sighting: Sighting) -> Json:
+async def _why_file(call: Call, sighting: Sighting) -> FileExplanation:
     result = await call.node.searcher.refresh(sighting)
     question = result.survey.assessment.evidence.question
     rated = call.node.ledger.rating(sighting.file, question.words, question.claim(sighting.file))
-    return _explained(call, sighting.file, result.survey) | {
+    return {
+        **_explained(call, sighting.file, result.survey),
         "kind": "file",
         "name": sighting.name,
         "words": sighting.words,
@@ -43,11 +97,12 @@ async def _why_file(call: Call, sighting: Sighting) -> Json:
     }
 
 
-async def _why_peer(call: Call, peer: bytes) -> Json:
+async def _why_peer(call: Call, peer: bytes) -> PeerExplanation:
     node = call.node
     survey = await node.poller.survey(Question((), {}, [peer]))
     own, trust = node.ledger.sources.get(peer), survey.assessment.evidence.trust
-    return _explained(call, peer, survey) | {
+    return {
+        **_explained(call, peer, survey),
         "kind": "peer",
         "name": call.label(peer)["name"],
         "outcomes": {"good": own.good if own else 0, "bad": own.bad if own else 0},
@@ -58,7 +113,7 @@ async def _why_peer(call: Call, peer: bytes) -> Json:
     }
 
 
-def _explained(call: Call, subject: bytes, survey: Survey) -> Json:
+def _explained(call: Call, subject: bytes, survey: Survey) -> Explanation:
     score = survey.assessment.scores[subject]
     return {
         "id": subject.hex(),
@@ -72,54 +127,6 @@ def _explained(call: Call, subject: bytes, survey: Survey) -> Json:
         "local": score.local,
         "network": score.network,
         "weight": score.weight,
-        "votes": ballots_view(survey) | {"threshold": call.node.poller.threshold.value},
-        "voters": _voters_view(subject, survey),
+        "votes": {**ballots_view(survey), "threshold": call.node.poller.threshold.value},
+        "voters": voters_view(subject, survey),
     }
-
-
-def _voters_view(subject: bytes, survey: Survey) -> list[Json]:
-    assessment = survey.assessment
-    tally = assessment.evidence.tally
-    if (column := tally.column.get(subject)) is None:
-        return []
-    rows = sorted(np.flatnonzero(tally.cast[:, column]).tolist(), key=lambda row: -assessment.weights[row, column])
-    return [
-        {
-            "id": tally.voters[row].hex(),
-            "name": survey.ballots[tally.voters[row]].voter.name,
-            "vote": float(assessment.votes[row, column]),
-            "weight": float(assessment.weights[row, column]),
-            "standing": float(tally.standing[row]),
-            "check": tally.entries[row].check,
-        }
-        for row in rows
-    ]
-
-
-def secrecy_view(survey: Survey, subject: bytes | None = None) -> Json | None:
-    """How a private poll went, for one subject or for all. `fallback` says why votes were not used."""
-    if not (secrecy := survey.secrecy):
-        return None
-    aggregate = secrecy.aggregates.get(subject) if subject else next(iter(secrecy.aggregates.values()), None)
-    ballots = secrecy.ballots.get(subject, 0) if subject else max(secrecy.ballots.values(), default=0)
-    shortfall = "a vote was out of range" if ballots >= FEWEST_VOTES else f"fewer than {FEWEST_VOTES} ballots counted"
-    view: Json = {"method": secrecy.method, "fallback": None if aggregate else secrecy.failure or shortfall}
-    if subject:
-        view |= {
-            "aggregate": aggregate.average() if aggregate else None,
-            "ballots": aggregate.votes if aggregate else ballots,
-        }
-    return view
-
-
-def sources_view(result: Result) -> list[Json]:
-    scores = result.survey.assessment.scores
-    return [
-        {
-            "peer": peer.hex(),
-            "name": result.sources[peer].contact.name,
-            "score": scores[peer].value,
-            "verdict": scores[peer].verdict,
-        }
-        for peer in sorted(result.sources, key=lambda peer: -scores[peer].value)
-    ]

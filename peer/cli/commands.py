@@ -12,7 +12,7 @@ from typer import Argument, Option
 from peer.cli import render, screen
 from peer.cli.client import Json
 from peer.cli.session import Session
-from peer.cli.text import parse_size, plain, who
+from peer.cli.text import parse_size, plain, speed_limit, who
 
 app = typer.Typer()
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder, with all below it.")]
@@ -124,6 +124,22 @@ def downloads(context: typer.Context) -> None:
     """List downloads: running, finished and not yet rated."""
     session = session_of(context)
     session.show(session.client.get("downloads"), render.downloads)
+
+
+@app.command()
+def pause(context: typer.Context, file: Hash) -> None:
+    """Stop a download and keep what it has fetched."""
+    session = session_of(context)
+    answer = session.client.post("pause", hash=session.pick(file, "files"))
+    session.tell(answer, f"Paused {plain(answer['name'])}. {session.command('resume ' + answer['hash'][:8])} goes on.")
+
+
+@app.command()
+def resume(context: typer.Context, file: Hash) -> None:
+    """Go on with a paused download."""
+    session = session_of(context)
+    answer = session.client.post("resume", hash=session.pick(file, "files"))
+    session.tell(answer, f"Resuming {plain(answer['name'])}. {session.command('downloads')} shows how far it is.")
 
 
 @app.command()
@@ -246,6 +262,22 @@ def config(context: typer.Context) -> None:
         from config import layers
 
         session.show(layers.load(session.home.config, os.environ).view(), render.config)
+
+
+@app.command()
+def limit(
+    context: typer.Context,
+    up: Annotated[str | None, Option(metavar="B", help="Bytes/s to send, such as 500k. 0: no limit.")] = None,
+    down: Annotated[str | None, Option(metavar="B", help="Bytes/s to receive, such as 2MiB. 0: no limit.")] = None,
+) -> None:
+    """Show the rate limits, or change them until the next start.
+
+    To keep them, set network.upload_limit and network.download_limit.
+    """
+    session = session_of(context)
+    given = {way: parse_size(text) for way, text in (("up", up), ("down", down)) if text is not None}
+    answer = session.client.post("limit", None, **given)
+    session.tell(answer, f"Up: {speed_limit(answer['up'])}. Down: {speed_limit(answer['down'])}.")
 
 
 @app.command()

@@ -41,7 +41,7 @@ class ShellCompleter(Completer):
                 return dict.fromkeys(Amendment, "")
             case ["vouch" | "block" | "trust" | "pretrust", *_] | [*_, "--from"]:
                 return self._peers()
-            case ["get" | "rate" | "cancel"]:
+            case ["get" | "rate" | "pause" | "resume" | "cancel"]:
                 return self._files()
             case ["why"]:
                 return self._files() | self._peers()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from peer.cli.client import Json
 from peer.cli.screen import Cell, coloured, say, table
 from peer.cli.session import Listing, Session
-from peer.cli.text import ago, count, plain, size, who
+from peer.cli.text import ago, count, plain, size, speed_limit, who
 
 _SHOWN = 10
 
@@ -45,6 +45,10 @@ def _epoch(answer: Json) -> str:
     return f"{answer['epoch']}, {ago(answer['epoch_age'])}" if answer["epoch"] else "none yet"
 
 
+def _traffic(total: int, limit: int) -> str:
+    return f"{size(total)}, {speed_limit(limit)}" if limit else size(total)
+
+
 def status(session: Session, answer: Json) -> None:
     role = ", pre-trusted" if answer["id"] in answer["pretrusted"] else ""
     reached = f", reached as {answer['advertise']}" if answer["advertise"] != answer["listen"] else ""
@@ -55,6 +59,8 @@ def status(session: Session, answer: Json) -> None:
         "api": f"{answer['api']}, pid {answer['pid']}",
         "neighbours": str(answer["neighbours"]),
         "sharing": count(answer["shared_files"], "file") + (", still indexing" if answer["indexing"] else ""),
+        "sent": _traffic(answer["uploaded_bytes"], answer["upload_limit"]),
+        "received": _traffic(answer["downloaded_bytes"], answer["download_limit"]),
         "model": "private polls" if answer["private"] else answer["model"],
         "epoch": _epoch(answer),
     }

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _STYLES = {
     **dict.fromkeys(("trusted", "good", "confirmed", "finished"), "green"),
     **dict.fromkeys(("avoid", "bad", "harmful", "failed"), "red"),
-    **dict.fromkeys(("unknown", "waiting", "not yet"), "yellow"),
+    **dict.fromkeys(("unknown", "waiting", "paused", "not yet"), "yellow"),
 }
 _LIVE_ROWS = 15
 

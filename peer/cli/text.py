@@ -28,6 +28,10 @@ def size(amount: float) -> str:
     return f"{amount / 1024**power:.{1 if power else 0}f} {_UNITS[power]}"
 
 
+def speed_limit(limit: int) -> str:
+    return f"at most {size(limit)}/s" if limit else "no limit"
+
+
 def parse_size(text: str) -> int:
     if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d+)?) *([kmg]?)(i?)b?(?:/s)?", text.strip().lower())):
         raise UsageError(f"{text!r} is not a number of bytes. Write one such as 500000, 500k or 2MiB.")
