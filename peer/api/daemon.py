@@ -1,7 +1,7 @@
 """Operations on the daemon itself."""
 
 import os
-from typing import TypedDict
+from typing import Any, TypedDict
 from urllib.parse import quote
 
 from peer.api.call import Call, Request
@@ -26,7 +26,7 @@ class Invitation(TypedDict):
 
 
 class Setting(TypedDict):
-    value: object
+    value: Any
     origin: str
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
-from peer.api import community, daemon, downloads, files, peers, shares, status, trust, why
+from peer.api import backup, community, daemon, downloads, files, peers, shares, status, trust, why
 from peer.api.call import Call
 
 Operation = Callable[[Call, Any], Awaitable[Mapping[str, object]]]
@@ -14,7 +14,7 @@ ROUTES: dict[str, tuple[Operation, ...]] = {
         *(shares.shares, downloads.downloads, peers.peers),
     ),
     "POST": (
-        *(daemon.limit, daemon.stop),
+        *(daemon.limit, backup.backup, daemon.stop),
         *(shares.share, shares.unshare, files.search, files.rate),
         *(downloads.get, downloads.pause, downloads.resume, downloads.cancel),
         *(why.why, peers.vouch, peers.block, peers.pretrust, trust.trust),

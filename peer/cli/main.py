@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from config.errors import UsageError
-from peer.cli import commands, community, tracker
+from peer.cli import backup, commands, community, tracker
 from peer.cli.commands import session_of
 from peer.cli.invoke import invoke, new_app, without_json_flag
 from peer.cli.rank import rank
@@ -102,6 +102,7 @@ def shell(context: typer.Context) -> None:
 
 app.command()(rank)
 app.add_typer(commands.app)
+app.add_typer(backup.app)
 app.add_typer(community.app, name="community")
 app.add_typer(tracker.app, name="tracker")
 
