@@ -1,8 +1,10 @@
 """Real daemons on loopback, each a process with a home of its own."""
 
+import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -26,7 +28,10 @@ Settings = Mapping[str, object]
 
 # Daemons are forked from a process that has done their imports, which saves a second or two each.
 _processes = multiprocessing.get_context("forkserver")
-_processes.set_forkserver_preload([__name__, "testbed.attackers", "uvloop", "watchfiles"])
+# Watching a folder loads anyio's backend, which costs more than all the rest of a start.
+_PRELOADED = [__name__, "testbed.attackers", "uvloop", "watchfiles", "anyio._backends._asyncio", "encodings.idna"]
+# Each child runs the imports of its parent's script again.
+_processes.set_forkserver_preload(_PRELOADED + (["testbed.cli"] if "testbed.cli" in sys.modules else []))
 
 
 def wait_for(condition: Callable[[], T], what: str, timeout: float = 60) -> T:
@@ -117,6 +122,8 @@ class Cluster:
 
 
 def _run(launch: daemon.Launch, report: Connection) -> None:
+    # The collector would otherwise walk all that was inherited, and so copy its pages.
+    gc.freeze()
     # In a session of its own, a daemon is spared the Ctrl-C meant for the shell.
     os.setsid()
     threading.Thread(target=_stop_when_orphaned, daemon=True).start()
