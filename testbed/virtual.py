@@ -4,22 +4,34 @@ import heapq
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from random import Random
+from typing import cast
 
 from config.errors import Violation
 from config.settings import Settings
 from crypto.identity import Identity
 from protocol.address import Contact
 from protocol.charter import Charter
-from protocol.codec import decode, encode
+from protocol.codec import Message, decode, encode
 from protocol.epoch import messages as m
 from protocol.epoch.committee import seating_of
 from protocol.epoch.member import Event, Failed, Member, Memory, Moment, Post
-from protocol.signing import Notary
+from protocol.signing import M, Notary, Signed
 from testbed.lies import Lie
 
 _NETWORK = bytes(16)
+
+
+class _SharingNotary(Notary):
+    """A signed message opens alike for all peers of a network, so it is checked for the first and kept for the rest."""
+
+    def __init__(self, identity: Identity, opened: Callable[[Signed, type[Message]], Message]) -> None:
+        super().__init__(identity, _NETWORK)
+        self._opened = opened
+
+    def open(self, signed: Signed, wanted: type[M]) -> M:
+        return cast(M, self._opened(signed, wanted))
 
 
 @dataclass
@@ -47,11 +59,12 @@ class VirtualNetwork:
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
         self._told: set[tuple[m.News, int]] = set()
+        self._opened = lru_cache(maxsize=1 << 12)(Notary(Identity(bytes(32)), _NETWORK).open)
         self.ids = [self.join(Identity(self.rng.randbytes(32))) for _ in range(size)]
         self.charter = Charter(1, tuple(sorted(self.ids[:pretrusted])), self.ids[0])
 
     def join(self, identity: Identity, row: Mapping[bytes, float] | None = None) -> bytes:
-        notary, held = Notary(identity, _NETWORK), dict(row or {})
+        notary, held = _SharingNotary(identity, self._opened), dict(row or {})
         member = Member(notary, self.settings, lambda: self.charter, lambda: held, Memory())
         self.peers[identity.id] = VirtualPeer(notary, member, held)
         return identity.id

@@ -8,13 +8,21 @@ from random import Random
 from statistics import median
 from typing import TypeVar
 
-from protocol.epoch.messages import Opening, Table
+from protocol.epoch.messages import Opening, Table, Values
 
 T = TypeVar("T")
 
 
 def majority(size: int) -> int:
     return size // 2 + 1
+
+
+def _median_row(rows: list[Values]) -> Values:
+    """Entry by entry, a missing one being zero."""
+    if rows.count(rows[0]) >= majority(len(rows)):
+        return rows[0]
+    targets = {target for row in rows for target in row}
+    return {target: median([row.get(target, 0.0) for row in rows]) for target in targets}
 
 
 class Seating:
@@ -65,8 +73,7 @@ class Seating:
             rows = [said[manager].get(source, {}) for manager in committee if manager in said]
             if len(rows) < majority(len(committee)):
                 continue
-            for target in sorted({target for row in rows for target in row}):
-                value = median([row.get(target, 0.0) for row in rows])
+            for target, value in sorted(_median_row(rows).items()):
                 if value > 0 and receiver in self.committee(target):
                     table.setdefault(source, {})[target] = value
         return table

@@ -20,6 +20,8 @@ from protocol.epoch.opener import Opener, summarise
 from protocol.epoch.rows import row_of
 from protocol.signing import Notary, Signed
 
+_NO_EPOCH = m.EpochId(0, 0, b"")
+
 
 class Moment(NamedTuple):
     now: float
@@ -74,8 +76,8 @@ class Member:
 
     @property
     def wake_at(self) -> float | None:
-        running = [role.steps for role in (self._manager, self._opener) if role and not role.steps.ended]
-        return min((steps.wake_at for steps in running), default=None)
+        times = [role.steps.wake_at for role in (self._manager, self._opener) if role and not role.steps.ended]
+        return min(times) if times else None
 
     @property
     def unfinished(self) -> bool:
@@ -173,7 +175,8 @@ class Member:
         return m.ScoresAnswer(None)
 
     def _latest(self) -> m.EpochId:
-        return max((opening.epoch for opening in self.openings()), default=m.EpochId(0, 0, b""))
+        opened = self.opening.epoch if self.opening else _NO_EPOCH
+        return max(opened, self.summary.opening.epoch) if self.summary else opened
 
     def _authorised(self, signed: Signed, opening: m.Opening, stamp: float, at: Moment) -> bool:
         """A neighbour with another charter or clock may pass on in good faith what is refused here."""
