@@ -1,8 +1,10 @@
 import os
 import re
+import signal
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pexpect
@@ -40,7 +42,11 @@ def test_decoy_with_more_sources_ranks_below_the_real_file(scratch):
 
 def test_shell_completes_picks_by_number_rates_by_key_and_stops_every_peer(scratch):
     environment = os.environ | {"TMPDIR": str(scratch), "TERM": "xterm", "NO_COLOR": "1", "PROMPT_TOOLKIT_NO_CPR": "1"}
-    spawned = pexpect.spawn(TESTBED, ["demo"], env=environment, dimensions=(24, 80), encoding="utf-8", timeout=90)
+    # A suite started with `&` ignores SIGINT, and its children would too.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    spawned = pexpect.spawn(
+        TESTBED, ["demo"], env=environment, dimensions=(24, 80), encoding="utf-8", timeout=90, preexec_fn=heed_ctrl_c
+    )
     with closing(spawned) as shell:
 
         def at_prompt(keys, then):
