@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -15,6 +17,12 @@ PATIENT = {
     "trust.lookup_timeout": 30,
     "epochs.row_window": 2,
 }
+
+
+def pytest_collection_finish():
+    """Spares the tests that allocate much from having the collector walk every imported library, over and over."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture
