@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,7 +31,7 @@ class Patterns:
             own = _lines_of(folder / IGNORE_FILE)
             self.lines = [*general, *own]
             if any(self.lines):
-                self._spec = _compile(general, "sharing.ignore") + _compile(own, folder / IGNORE_FILE)
+                self._spec = _compile(tuple(general), tuple(own), folder / IGNORE_FILE)
         except UsageError as error:
             self.trouble = f"Nothing in {folder} is shared. {error}"
 
@@ -50,7 +51,7 @@ class Patterns:
 
 def check(general: Sequence[str]) -> None:
     if general:
-        _compile(general, "sharing.ignore")
+        _compile(tuple(general), (), None)
 
 
 def _lines_of(file: Path) -> list[str]:
@@ -64,17 +65,20 @@ def _lines_of(file: Path) -> list[str]:
     return text.split("\n")
 
 
-def _compile(lines: Sequence[str], origin: object) -> "GitIgnoreSpec":
+@lru_cache(maxsize=64)
+def _compile(general: tuple[str, ...], own: tuple[str, ...], file: Path | None) -> "GitIgnoreSpec":
+    """Cached, because the file is read again before every change in its folder is indexed."""
     from pathspec import GitIgnoreSpec
 
-    patterns = []
-    for line in lines:
+    spec = GitIgnoreSpec([], backend="simple")
+    for line in (*general, *own):
         try:
             if any(pattern.include is not None for pattern in GitIgnoreSpec.from_lines([line]).patterns):
-                patterns += GitIgnoreSpec.from_lines([_with_ending(line)], backend="simple").patterns
+                spec += GitIgnoreSpec.from_lines([_with_ending(line)], backend="simple")
         except (ValueError, re.error):
+            origin = "sharing.ignore" if line in general else file
             raise UsageError(f"{line!r} in {origin} is not a pattern. Write it as in a .gitignore file.") from None
-    return GitIgnoreSpec(patterns, backend="simple")
+    return spec
 
 
 def _with_ending(line: str) -> str:
@@ -83,5 +87,6 @@ def _with_ending(line: str) -> str:
 
 
 def _comparable(text: str) -> str:
-    """Systems differ in how they spell accents, and pathspec's wildcards stop at a line feed."""
+    """Accents have two spellings, an ASCII locale leaves names undecoded, and pathspec's `**` stops at a line feed."""
+    text = text.encode(errors="surrogateescape").decode(errors="surrogateescape")
     return unicodedata.normalize("NFC", text).replace("\n", " ")

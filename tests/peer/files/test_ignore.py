@@ -89,3 +89,8 @@ def test_ignore_file_that_cannot_be_read_withholds_everything(tmp_path, spoil):
 def test_bad_pattern_in_the_settings_stops_the_start(tmp_path):
     with pytest.raises(UsageError, match=r"sharing\.ignore"):
         Scope(tmp_path, ["private\\"])
+
+
+def test_pattern_holds_for_a_name_listed_in_an_ascii_locale(tmp_path):
+    listed = "privé".encode().decode("ascii", "surrogateescape")
+    assert Patterns(tmp_path, ["privé"]).ignore(tmp_path / listed, is_folder=True)
