@@ -1,4 +1,5 @@
 import json
+import signal
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -10,6 +11,8 @@ from peer.backup import restore, save
 from peer.daemon import identity_in
 from peer.database import Database
 from peer.home import Home
+from testbed.cluster import wait_for
+from tests.peer.scenes import friends, get_and_rate, outcomes
 
 
 def make_home(folder, note):
@@ -170,3 +173,35 @@ def test_paths_in_the_archive_are_not_followed(tmp_path, new, file):
     restore(new, file, force=False)
     assert sorted(path.name for path in new.folder.iterdir()) == ["daemon.lock", "identity.key", "vouchd.db"]
     assert list(tmp_path.rglob("stray")) == []
+
+
+def test_restored_peer_has_the_same_id_and_scores_with_nobody_left_to_ask(cluster, tmp_path):
+    alder, birch = friends(cluster, "alder", "birch")
+    birch.offer("atlas.txt", b"atlas")
+    birch.offer("decoy.txt", b"decoy")
+    get_and_rate(alder, "atlas", "good")
+    get_and_rate(alder, "decoy", "bad")
+    alder.client.post("vouch", peer=birch.id)
+    alder.client.post("trust", now=True)
+    wait_for(lambda: birch.status()["epoch"], "the epoch's news")
+    trust = {peer["id"]: peer["trust"] for peer in birch.client.post("trust")["peers"]}
+    assert trust[birch.id] > 0
+
+    def scores(daemon):
+        (other,) = [peer for peer in daemon.client.get("peers")["peers"] if peer["id"] != daemon.status()["id"]]
+        return daemon.status()["id"], round(other["score"], 4), round(other["standing"], 4)
+
+    before = {daemon: scores(daemon) for daemon in (alder, birch)}
+    for daemon in before:
+        daemon.client.post("backup", file=str(tmp_path / f"{daemon.name}.zip"))
+    for daemon in before:
+        daemon.stop(signal.SIGKILL)
+    for daemon in before:
+        twin = cluster.add(f"{daemon.name}-twin")
+        restore(twin.home, tmp_path / f"{daemon.name}.zip", force=True)
+        assert scores(twin.start()) == before[daemon]
+        if daemon is alder:
+            assert outcomes(twin, birch) == (1, 1)
+        else:
+            assert {peer["id"]: peer["trust"] for peer in twin.client.post("trust")["peers"]} == trust
+        twin.stop()

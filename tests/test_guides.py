@@ -1,0 +1,67 @@
+"""The commands in the guides work as printed."""
+
+import pytest
+
+from peer.cli.client import Client
+from peer.home import Home
+from tests.manual import Reader, shell_blocks
+
+
+@pytest.fixture
+def readers(tmp_path):
+    yield (readers := {name: Reader(tmp_path / name) for name in ("alder", "birch", "cedar")})
+    for reader in readers.values():
+        reader.stop()
+    for log in tmp_path.rglob("vouchd.log"):
+        assert "Traceback" not in log.read_text()
+
+
+def vouched_by(client):
+    return {peer["name"] for peer in client.get("peers")["peers"] if peer["stance"]}
+
+
+def test_three_friends_share_a_folder(readers):
+    alder, birch, cedar = readers.values()
+    blanks = {
+        "INVITE": lambda reader: alder.printed["vouchd invite"].strip(),
+        "HASH": lambda reader: reader.id_beside("Rye bread.txt"),
+        **{name.upper(): lambda reader, name=name: reader.id_beside(name) for name in readers},
+    }
+    for who, *block in shell_blocks("docs/friends.md"):
+        readers[who.removeprefix("# ")].follow(block, blanks)
+
+    for friend in (birch, cedar):
+        got = friend.folder / "Downloads/vouchd/Rye bread.txt"
+        assert got.read_bytes() == (alder.folder / "Friends/Rye bread.txt").read_bytes()
+        assert vouched_by(friend.client) == {"alder"}
+    assert vouched_by(alder.client) == {"birch", "cedar"}
+    (result,) = [line.split() for line in cedar.printed["vouchd search bread"].splitlines() if "Rye" in line]
+    assert result[2] == "2", "sources"
+    assert "birch" in cedar.printed["vouchd why HASH"]
+    assert birch.client.get("status")["api"] in birch.printed["vouchd web"]
+    status = alder.client.get("status")
+    assert (status["name"], status["closed"], status["shared_files"]) == ("alder", True, 1)
+
+
+def test_readme_shares_a_file_and_the_backup_keeps_id_and_scores(readers):
+    alder, birch, _ = readers.values()
+    (alder.folder / "Public").mkdir()
+    (alder.folder / "Public/Sky Atlas.txt").write_text("Vega")
+    blanks = {
+        "INVITE": lambda reader: alder.printed["vouchd invite"].strip(),
+        "PEER": lambda reader: reader.id_beside("alder"),
+        "HASH": lambda reader: reader.id_beside("Sky Atlas.txt"),
+    }
+    for reader, block in zip((alder, birch), shell_blocks("README.md", "Share with friends"), strict=True):
+        reader.follow(block, blanks)
+    assert (birch.folder / "Downloads/vouchd/Sky Atlas.txt").read_text() == "Vega"
+    assert [download["rating"] for download in birch.client.get("downloads")["downloads"]] == ["good"]
+
+    def known_to(client):
+        peers = [(peer["id"], round(peer["score"], 4), peer["stance"]) for peer in client.get("peers")["peers"]]
+        return client.get("status")["id"], peers
+
+    before = known_to(birch.client)
+    (block,) = shell_blocks("docs/operating.md", "Backup and restore")
+    birch.follow(block, {})
+    assert known_to(Client(Home(birch.folder / "new-home"))) == before
