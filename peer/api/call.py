@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypedDict
 
 from msgspec import Struct
@@ -11,6 +11,7 @@ from msgspec import Struct
 from config.errors import UsageError, VouchdError
 from crypto.identity import ID_BYTES
 from peer.api.history import History
+from peer.files.downloads import Download
 from peer.node import Node
 from peer.search import Sighting, words_of
 from protocol.address import Address, ip_of
@@ -58,6 +59,7 @@ class Call:
     stop: asyncio.Event
     api: Endpoint
     history: History
+    on_cancelled: list[Callable[[Download], None]] = field(default_factory=list)
 
     def label(self, peer: bytes) -> Label:
         me = self.node.switchboard.me()

@@ -77,7 +77,9 @@ async def resume(call: Call, request: File) -> DownloadView:
 async def cancel(call: Call, request: File) -> NamedFile:
     """Stop a download and remove what it has fetched."""
     download = await call.node.downloads.cancel(_download(call, request))
-    return {"hash": download.sighting.file.hex(), "name": download.sighting.name}
+    for listener in call.on_cancelled:
+        listener(download)
+    return named(download)
 
 
 def _download(call: Call, request: File) -> bytes:
@@ -104,12 +106,15 @@ async def _report_progress(call: Call, file: bytes) -> None:
             call.emit({"event": "progress", **download_view(call, downloads.all[file])})
 
 
+def named(download: Download) -> NamedFile:
+    return {"hash": download.sighting.file.hex(), "name": download.sighting.name}
+
+
 def download_view(call: Call, download: Download) -> DownloadView:
     sighting = download.sighting
     fetch = call.node.downloads.fetches.get(sighting.file)
     return {
-        "hash": sighting.file.hex(),
-        "name": sighting.name,
+        **named(download),
         "size": sighting.size,
         "state": download.state,
         "rating": call.node.downloads.rating(download),

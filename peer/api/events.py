@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from aiohttp import web
 
 from peer.api.call import Call, Label
-from peer.api.downloads import DownloadView, download_view
-from peer.api.files import Rated
+from peer.api.downloads import DownloadView, download_view, named
+from peer.api.files import NamedFile, Rated
 from peer.api.history import EpochRecord, PollRecord
 from peer.api.shares import Sharing, sharing_view
 from peer.api.stream import NDJSON, SSE, Stream
@@ -30,6 +30,7 @@ EVENTS: dict[str, type | None] = {
     "hello": None,
     "heartbeat": None,
     "download": DownloadView,
+    "cancelled": NamedFile,
     "neighbour": NeighbourChange,
     "rated": Rated,
     "poll": PollRecord,
@@ -47,6 +48,7 @@ class Events:
         node.overlay.on_arrival.append(lambda link: self._on_neighbour(link.peer, linked=True))
         node.overlay.on_departure.append(lambda peer: self._on_neighbour(peer, linked=False))
         node.ratings.on_rated.append(self._on_rated)
+        call.on_cancelled.append(lambda download: self._publish("cancelled", named(download)))
         call.history.on_poll.append(lambda record: self._publish("poll", record))
         call.history.on_epoch.append(lambda record: self._publish("epoch", record))
 

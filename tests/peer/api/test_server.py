@@ -1,53 +1,12 @@
-import http.client
-import json
-import stat
-from contextlib import closing
-
 import pytest
 
-from peer.api.routes import ROUTES
 from peer.api.stream import NDJSON
-from testbed.cluster import Cluster
-
-EVERY_ROUTE = [(method, operation.__name__) for method, operations in ROUTES.items() for operation in operations]
-
-
-@pytest.fixture(scope="module")
-def alder(tmp_path_factory):
-    """One daemon for all the requests that must change nothing."""
-    with Cluster(tmp_path_factory.mktemp("api")) as cluster:
-        yield (daemon := cluster.add("alder").start())
-    assert "Traceback" not in daemon.home.log.read_text()
-
-
-def token_of(daemon):
-    return daemon.home.token.read_text().strip()
-
-
-def send(daemon, method, route, body=None, headers=None):
-    """The status, and each line of the answer as JSON."""
-    runtime = daemon.home.running()
-    with closing(http.client.HTTPConnection(runtime["host"], runtime["port"])) as connection:
-        connection.request(method, f"/v1/{route}", body, headers or {})
-        response = connection.getresponse()
-        return response.status, [json.loads(line) for line in response.read().splitlines()]
+from tests.peer.api.wire import send
 
 
 def post(daemon, route, body, **headers):
-    return send(daemon, "POST", route, body, {"Authorization": f"Bearer {token_of(daemon)}", **headers})
-
-
-@pytest.mark.parametrize(("method", "route"), EVERY_ROUTE)
-def test_every_route_wants_the_whole_token(alder, method, route):
-    token = token_of(alder)
-    for wrong in (None, "Bearer", f"Bearer {token[:-1]}", f"Bearer {token}x", token, "Bearer é"):
-        status, [answer] = send(alder, method, route, headers={"Authorization": wrong} if wrong else {})
-        assert (status, list(answer)) == (401, ["error"])
-    assert alder.status()["id"] == alder.id
-
-
-def test_only_the_owner_can_read_the_token(alder):
-    assert stat.S_IMODE(alder.home.token.stat().st_mode) == 0o600
+    reply = send(daemon, "POST", f"/v1/{route}", body, headers)
+    return reply.status, reply.lines
 
 
 @pytest.mark.parametrize(
@@ -70,12 +29,29 @@ def test_only_the_owner_can_read_the_token(alder):
         ("get", b'{"what": "tide", "to": "relative"}'),
         ("rate", b'{"hash": "ab", "rating": "superb"}'),
         ("trust", b'{"peers": "ab"}'),
+        ("limit", b'{"up": -1}'),
+        ("limit", b'{"down": "fast"}'),
+        ("community", b'{"action": {"kind": "bribe"}}'),
         ("stop", b"null"),
     ],
 )
 def test_malformed_body_is_the_callers_fault(alder, route, body):
     status, [answer] = post(alder, route, body)
     assert (status, answer["usage"]) == (400, True), answer
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body", "status"),
+    [
+        ("GET", "/v1/nothing", None, 404),
+        ("GET", "/v1/stop", None, 405),
+        ("POST", "/v1/stop", b" " * ((1 << 20) + 1), 413),
+    ],
+    ids=["path", "method", "size"],
+)
+def test_request_that_reaches_no_operation_gets_a_json_error(alder, method, path, body, status):
+    reply = send(alder, method, path, body)
+    assert (reply.status, list(reply.lines[0])) == (status, ["error"])
 
 
 def test_failure_ends_a_stream_with_its_error(alder):

@@ -73,6 +73,9 @@ def assert_refused(outcome, status, words):
         ("status --home elsewhere", 2, "--home goes before the command"),
         ("run --listen 127.0.0.1:0 --set network.tll=3", 2, "Did you mean network.ttl?"),
         ("run --listen 127.0.0.1:0 --join nonsense", 2, "not an invite"),
+        ("run --listen 127.0.0.1:0 --api 0.0.0.0:0", 2, "daemon.api_beyond_loopback"),
+        ("limit --up fast", 2, "is not a number of bytes"),
+        ("web", 3, "No daemon is running"),
         ("status", 3, "No daemon is running"),
         ("stop", 3, "No daemon is running"),
     ],
@@ -132,6 +135,41 @@ def test_friends_bad_rating_warns_whoever_vouched_for_that_friend(cluster, vouch
     assert {"id", "trust", "managers"} <= trust["peers"][0].keys()
     assert ask(cedar, "search", "nothing")["results"] == []
     assert_refused(vouchd(cedar.home.folder, "why", "nothing"), 1, "No known peer or file")
+
+
+def test_limit_changes_only_the_direction_given_and_config_says_so(cluster, vouchd, ask):
+    alder = cluster.add("alder", {"network.download_limit": 7000}).start()
+    assert ask(alder, "limit") == {"up": 0, "down": 7000}
+    assert ask(alder, "limit", "--up", "2MiB") == {"up": 2 << 20, "down": 7000}
+    assert ask(alder, "config")["settings"]["network.upload_limit"] == {"value": 2 << 20, "origin": "vouchd limit"}
+    assert vouchd(alder.home.folder, "limit", "--down", "0")[1] == "Up: at most 2.0 MiB/s. Down: no limit.\n"
+    assert "at most 2.0 MiB/s" in vouchd(alder.home.folder, "status")[1]
+    for command in ("pause", "resume"):
+        assert_refused(vouchd(alder.home.folder, command, "abcd"), 1, "not being downloaded")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the opener is not xdg-open")
+def test_web_opens_a_browser_only_on_a_display_and_keeps_the_token_out_of_its_arguments(
+    cluster, vouchd, ask, tmp_path, monkeypatch
+):
+    alder, opener, calls = cluster.add("alder").start(), tmp_path / "xdg-open", tmp_path / "xdg-open.calls"
+    page = alder.home.folder / "dashboard.html"
+    opener.write_text('#!/bin/sh\necho "$@" >> "$0.calls"\n')
+    opener.chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+    monkeypatch.setenv("DISPLAY", ":99")
+    url = ask(alder, "web")["url"]
+    assert url.endswith(f"/#token={alder.home.token.read_text().strip()}")
+    monkeypatch.delenv("DISPLAY")
+    assert vouchd(alder.home.folder, "web")[:2] == (0, f"{url}\n")
+    assert not page.exists()
+
+    monkeypatch.setenv("DISPLAY", ":99")
+    assert vouchd(alder.home.folder, "web")[:2] == (0, f"{url}\n")
+    assert wait_for(lambda: calls.exists() and calls.read_text(), "the opener") == f"{page.as_uri()}\n"
+    assert url in page.read_text()
+    assert page.stat().st_mode & 0o777 == 0o600
 
 
 def test_names_reach_the_screen_as_plain_text(cluster, vouchd):
