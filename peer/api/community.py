@@ -1,10 +1,15 @@
 """Operations on this peer's membership of a community."""
 
-from typing import TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
+import msgspec
+
+from config.errors import UsageError
 from peer.api.call import Call, Request
-from peer.community.messages import AnyAction, Ruling
 from reputation.layers import layer_of
+
+if TYPE_CHECKING:
+    from peer.community.messages import Ruling
 
 
 class Join(Request):
@@ -13,7 +18,8 @@ class Join(Request):
 
 
 class Act(Request):
-    action: AnyAction
+    action: dict[str, Any]
+    """An `AnyAction`, which a peer outside any community does not import."""
 
 
 class Membership(TypedDict):
@@ -30,10 +36,16 @@ async def join_community(call: Call, request: Join) -> Membership:
 
 async def community(call: Call, request: Act) -> Membership:
     """Act as a member of the community."""
-    return _view(call, await call.node.open_community().ask(request.action))
+    from peer.community.messages import AnyAction
+
+    try:
+        action = msgspec.convert(request.action, AnyAction)
+    except msgspec.ValidationError as error:
+        raise UsageError(f"The request is malformed: {error}.") from None
+    return _view(call, await call.node.open_community().ask(action))
 
 
-def _view(call: Call, ruling: Ruling) -> Membership:
+def _view(call: Call, ruling: "Ruling") -> Membership:
     tracker = call.node.open_community().tracker
     assert tracker
     return {

@@ -11,6 +11,7 @@ import msgspec
 from peer.api.events import EVENTS
 from peer.api.routes import PROGRESS, ROUTES, Operation
 from peer.api.stream import NDJSON, SSE
+from peer.community.messages import AnyAction
 
 Json = dict[str, Any]
 _JSON, _TEXT = "application/json", {"type": "string"}
@@ -44,6 +45,7 @@ class _Writer:
             for operation in operations
         }
         paths |= {path: {"get": described} for path, described in self._others().items()}
+        self._schemas["Act"]["properties"]["action"] = self._schema(AnyAction)
         error = _content({_JSON: self._schema(Error)})
         return {
             "openapi": "3.1.0",

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from config.sizes import parse_size
 from peer.cli.commands import session_of
-from peer.cli.text import parse_size, plain
+from peer.cli.text import plain
 
 app = typer.Typer(help="Take part in a community: join, post, donate, mark.")
 Torrent = Annotated[str, Argument(metavar="TORRENT", help="Its info hash, or the start of it.")]

@@ -10,9 +10,10 @@ import typer
 from typer import Option
 
 from config.errors import UsageError
-from peer.cli import backup, commands, community, tracker
-from peer.cli.commands import session_of
+from peer.cli import tracker
+from peer.cli.commands import absolute, session_of
 from peer.cli.invoke import invoke, new_app, without_json_flag
+from peer.cli.menu import add_shared_commands
 from peer.cli.rank import rank
 from peer.cli.session import Session
 from peer.home import Home
@@ -70,7 +71,7 @@ def run(
         Assignment("daemon.name", name, "--name"),
     ]
     flags = [*map(from_flag, settings or ()), *(flag for flag in named if flag.value is not None)]
-    folders = [Path(commands.absolute(folder)) for folder in share or ()]
+    folders = [Path(absolute(folder)) for folder in share or ()]
 
     def serve(on_ready: Callable[[], None]) -> None:
         from peer import daemon
@@ -101,9 +102,7 @@ def shell(context: typer.Context) -> None:
 
 
 app.command()(rank)
-app.add_typer(commands.app)
-app.add_typer(backup.app)
-app.add_typer(community.app, name="community")
+add_shared_commands(app)
 app.add_typer(tracker.app, name="tracker")
 
 

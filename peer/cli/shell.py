@@ -10,10 +10,9 @@ from prompt_toolkit import PromptSession
 from prompt_toolkit.auto_suggest import AutoSuggestFromHistory
 from prompt_toolkit.history import FileHistory
 
-from peer.cli import commands, community
-from peer.cli.backup import backup
 from peer.cli.completion import ShellCompleter
 from peer.cli.invoke import invoke, new_app, without_json_flag
+from peer.cli.menu import add_shared_commands
 from peer.cli.screen import say, table
 from peer.cli.session import Session
 from peer.cli.text import count
@@ -28,9 +27,7 @@ class Shell:
     def __init__(self, home: Home) -> None:
         self._session = Session(home, in_shell=True)
         self._app = new_app("", completion=False)
-        self._app.add_typer(commands.app)
-        self._app.command()(backup)
-        self._app.add_typer(community.app, name="community")
+        add_shared_commands(self._app)
         group: Any = typer.main.get_command(self._app)
         self._commands = group.commands
 

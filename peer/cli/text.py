@@ -1,10 +1,9 @@
 """Values as text for a terminal. Whatever a peer chose passes through `plain`."""
 
-import re
 import unicodedata
 from typing import Any
 
-from config.errors import UsageError
+from config.sizes import parse_size as parse_size
 
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB")
 
@@ -30,12 +29,6 @@ def size(amount: float) -> str:
 
 def speed_limit(limit: int) -> str:
     return f"at most {size(limit)}/s" if limit else "no limit"
-
-
-def parse_size(text: str) -> int:
-    if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d+)?) *([kmg]?)(i?)b?(?:/s)?", text.strip().lower())):
-        raise UsageError(f"{text!r} is not a number of bytes. Write one such as 500000, 500k or 2MiB.")
-    return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmg".index(match[2] or " "))
 
 
 def ago(seconds: float) -> str:
