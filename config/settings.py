@@ -36,10 +36,12 @@ class Daemon(Section, frozen=True):
 
 
 class Network(Section, frozen=True):
-    listen: str = "0.0.0.0:7470"
-    """Where other peers connect."""
+    listen: str = "[::]:7470"
+    """Where other peers connect. `[::]` is every address, IPv4 and IPv6; `0.0.0.0` is every IPv4 address."""
     advertise: str = ""
-    """The address that others are told. Empty: work it out from the listening socket and the links."""
+    """The host name or address, and port, that others are told. Empty: where neighbours reach this peer."""
+    probe_interval: Positive = 600
+    """How often neighbours are asked to dial back."""
     discover: bool = True
     """Link to peers learned from neighbours. False: only to the inviter and to peers that call."""
     ttl: Annotated[int, Meta(ge=1, le=wire.TTL)] = wire.TTL
@@ -68,6 +70,13 @@ class Network(Section, frozen=True):
     """The first pause before redialling a peer. It doubles with each failure."""
     retry_longest: Positive = 300
     """The longest such pause."""
+
+
+class Relay(Section, frozen=True):
+    daily_bytes: Bytes = 1 << 30
+    """What this peer relays in a day (UTC) for neighbours that take no calls. 0: nothing."""
+    circuits: Count = 8
+    """Transfers relayed at once. One neighbour gets half."""
 
 
 class Limits(Section, frozen=True):
@@ -344,6 +353,7 @@ class Tracker(Section, frozen=True):
 class Settings(Section, frozen=True):
     daemon: Daemon = Daemon()
     network: Network = Network()
+    relay: Relay = Relay()
     sharing: Sharing = Sharing()
     downloads: Downloads = Downloads()
     votes: Votes = Votes()

@@ -17,10 +17,16 @@ from protocol.signing import Notary, Signed
 
 class Answering:
     def __init__(
-        self, conduct: Conduct, notary: Notary, switchboard: Switchboard, floods: Floods, settings: Settings
+        self,
+        conduct: Conduct,
+        notary: Notary,
+        switchboard: Switchboard,
+        floods: Floods,
+        summons_key: bytes,
+        settings: Settings,
     ) -> None:
         self._conduct, self._notary, self._switchboard = conduct, notary, switchboard
-        self._bandwidth = settings.network.bandwidth
+        self._summons_key, self._bandwidth = summons_key, settings.network.bandwidth
         self._cast = Recent[bytes, None](settings.limits.ballots_remembered)
         floods.answer(Query, self._hit)
         if not settings.votes.private:
@@ -31,7 +37,9 @@ class Answering:
         offers = self._conduct.offers(query) if self._bandwidth >= query.min_bandwidth else []
         while offers:
             me = self._switchboard.me()
-            reply = encode(self._notary.sign(Hit(flood, offers, me.address, me.name, self._bandwidth)))
+            address = me.address or self._switchboard.address
+            hit = Hit(flood, offers, address, me.name, self._bandwidth, bool(me.address), self._summons_key)
+            reply = encode(self._notary.sign(hit))
             if len(reply) <= wire.REPLY_BYTES:
                 yield reply
                 return

@@ -74,9 +74,11 @@ class Membership:
         self._database.put("state", b"network", self._enrolment)
 
     def invite(self) -> Invite:
-        contacts = [self._switchboard.me(), *(link.contact for link in self._overlay.neighbours.values())]
-        addresses = tuple(contact.address for contact in contacts if contact.address)
-        return replace(self._enrolment.invite, addresses=addresses[:3])
+        """A peer that takes no calls names neighbours first, and itself for whoever is behind the same router."""
+        links = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, not link.outgoing))
+        others, own = [link.contact.address for link in links if link.contact.address][:2], self._switchboard.address
+        addresses = (own, *others) if self._switchboard.me().address else (*others, own)
+        return replace(self._enrolment.invite, addresses=addresses)
 
     def amend(self, pretrusted: Sequence[bytes], holder: bytes) -> None:
         self._adopt(self._succession.amended(pretrusted, holder))

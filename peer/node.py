@@ -18,6 +18,9 @@ from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
 from peer.net.overlay import Overlay
+from peer.net.reach import Reach
+from peer.net.relay import Relay
+from peer.net.rendezvous import Rendezvous
 from peer.net.stream import Rates
 from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
@@ -74,6 +77,9 @@ class Node:
         self.swaps = Swaps(switchboard, overlay, ledger, settings, tasks)
         floods = Floods(switchboard, overlay, settings, tasks)
         directory = Directory(notary, switchboard, floods, book)
+        self.reach = Reach(switchboard, overlay, book, settings, tasks)
+        self.relay = Relay(switchboard, database, rates.up, settings)
+        rendezvous = Rendezvous(switchboard, floods, book, settings.network)
 
         memory = database.get("state", b"epoch", Memory) or Memory()
         self.member = member = Member(notary, settings, self._charter, conduct.row, memory)
@@ -85,10 +91,10 @@ class Node:
         self.searcher = Searcher(notary, floods, self.poller, ledger, book, settings.limits)
         self.ratings = Ratings(database, model)
         self.downloads = Downloads(
-            database, self.searcher, self.ratings, library, model, switchboard, overlay, rates.down, settings, tasks
+            database, self.searcher, self.ratings, library, model, rendezvous, overlay, rates.down, settings, tasks
         )
         self.uploads = Uploads(conduct, switchboard, self.poller, rates.up, settings)
-        answering = Answering(conduct, notary, switchboard, floods, settings)
+        answering = Answering(conduct, notary, switchboard, floods, rendezvous.key, settings)
         helper = Helper(conduct, switchboard, self.scores, workshop, database, settings)
         Voter(conduct, answering, helper, switchboard, floods, self.scores, workshop, settings.privacy)
 
@@ -120,9 +126,10 @@ class Node:
                 if newcomer:
                     await self.overlay.enter()
                 self.membership.save()
-                for part in (self.overlay, self.swaps, self.library, self.downloads, self.epochs):
+                for part in (self.overlay, self.reach, self.swaps, self.library, self.downloads, self.epochs):
                     part.start()
                 yield
             finally:
                 await self._tasks.close()
+                self.relay.close()
                 self.scores.save()

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from peer.net.switchboard import cannot_listen
+from peer.net.sockets import cannot_listen
 from protocol.address import Address
 
 

@@ -6,6 +6,7 @@ Without the policy, one ballot could aim every poller at a victim or at a servic
 import ipaddress
 import re
 from enum import IntEnum
+from functools import lru_cache
 from typing import Annotated, Self
 
 from msgspec import Meta, Struct
@@ -15,10 +16,11 @@ from protocol.codec import Nickname, PeerId
 
 IP = ipaddress.IPv4Address | ipaddress.IPv6Address
 _HOST = r"[A-Za-z0-9._:-]{1,253}"
+Host = Annotated[str, Meta(pattern=rf"\A{_HOST}\Z")]
 
 
 class Address(Struct, frozen=True, array_like=True):
-    host: Annotated[str, Meta(pattern=rf"\A{_HOST}\Z")]
+    host: Host
     port: Annotated[int, Meta(ge=0, le=65535)]
 
     @classmethod
@@ -27,7 +29,16 @@ class Address(Struct, frozen=True, array_like=True):
         match = re.fullmatch(rf"(\[{_HOST}\]|(?!.*:.*:){_HOST}):([0-9]{{1,5}})", text.strip())
         if not match or int(match[2]) > 65535:
             raise UsageError(f"{text!r} is not an address. Write HOST:PORT, such as 127.0.0.1:7470 or [::1]:7470.")
-        return cls(match[1].strip("[]"), int(match[2]))
+        host = match[1].strip("[]")
+        return cls(str(ip_of(host) or host), int(match[2]))
+
+    @property
+    def wildcard(self) -> bool:
+        return bool((ip := ip_of(self.host)) and ip.is_unspecified)
+
+    def seen_from(self, host: str) -> "Address":
+        """A wildcard stands for the host that a link comes from."""
+        return Address(host, self.port) if self.wildcard else self
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -47,6 +58,7 @@ class Scope(IntEnum):
     LOOPBACK = 2
 
 
+@lru_cache(maxsize=4096)
 def ip_of(host: str) -> IP | None:
     """None for a host name. An IPv4-mapped address equals its IPv4 form."""
     try:
@@ -56,6 +68,7 @@ def ip_of(host: str) -> IP | None:
     return ip.ipv4_mapped or ip if isinstance(ip, ipaddress.IPv6Address) else ip
 
 
+@lru_cache(maxsize=4096)
 def scope_of(ip: IP) -> Scope:
     return Scope.LOOPBACK if ip.is_loopback else Scope.PUBLIC if ip.is_global else Scope.PRIVATE
 

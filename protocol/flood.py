@@ -14,6 +14,7 @@ from msgspec import Meta
 
 from config import wire
 from config.settings import Limits
+from protocol.address import Scope
 from protocol.bounded import Bucket, Recent
 from protocol.codec import Bytes16, Message, Natural, encode
 
@@ -24,16 +25,19 @@ class Flood(Message, frozen=True):
     ttl: Natural
     topic: Annotated[str, Meta(max_length=32)]
     body: Annotated[bytes, Meta(max_length=wire.FLOOD_BYTES)]
+    via: Scope = Scope.LOOPBACK
+    """The widest link crossed so far. An address inside is dialled only if it is no closer than that."""
 
     @property
     def id(self) -> bytes:
-        """A relay that changes anything but the TTL has made another flood, whose replies nobody awaits."""
+        """A relay that changes anything but the TTL and scope has made another flood, whose replies nobody awaits."""
         return hashlib.sha256(self.topic.encode() + b"\0" + self.body).digest()[:16]
 
 
 class Reply(Message, frozen=True):
     flood: Bytes16
     body: Annotated[bytes, Meta(max_length=wire.REPLY_BYTES)]
+    via: Scope = Scope.LOOPBACK
 
 
 class Done(Message, frozen=True):
@@ -116,7 +120,7 @@ class Router:
         else:
             route = self._routes[flood_id] = _Route(sender, ttl, now + self._limits.flood_memory)
         if ttl > 1:
-            yield from self._pass_on(Flood(ttl - 1, flood.topic, flood.body), route, sender)
+            yield from self._pass_on(Flood(ttl - 1, flood.topic, flood.body, flood.via), route, sender)
         if not known:
             yield Answer(flood)
         yield from self._conclude(flood_id, route)

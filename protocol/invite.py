@@ -20,7 +20,7 @@ class Invite(Struct, frozen=True, array_like=True):
     network: Bytes16
     founder: PeerId
     addresses: Annotated[tuple[Address, ...], Meta(max_length=8)] = ()
-    """The inviter's own comes first."""
+    """The inviter's own comes first, if it takes calls."""
     secret: Bytes32 | None = None
 
     def __str__(self) -> str:

@@ -51,6 +51,9 @@ class Hit(Message, frozen=True):
     address: Address | None = None
     name: Nickname = ""
     bandwidth: Natural = 0
+    reachable: bool = True
+    key: Bytes32 | None = None
+    """What a summons to this source is sealed to."""
 
 
 class Locate(Message, frozen=True):
@@ -70,6 +73,8 @@ class Source(NamedTuple):
     contact: Contact
     via: Scope
     offer: Offer
+    reachable: bool = True
+    key: bytes | None = None
 
 
 class Hits:
@@ -100,6 +105,6 @@ class Hits:
             if offer.file in self.files or len(self.files) < room * self._limits.files_per_search:
                 sources = self.files.setdefault(offer.file, {})
                 if peer not in sources and len(sources) < room * self._limits.sources_per_file:
-                    sources[peer] = Source(Contact(peer, hit.address, hit.name), via, offer)
+                    sources[peer] = Source(Contact(peer, hit.address, hit.name), via, offer, hit.reachable, hit.key)
                     grown.append(offer.file)
         return grown

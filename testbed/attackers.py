@@ -3,15 +3,16 @@
 import os
 import signal
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from peer.conduct import Conduct
 from peer.files.library import Library
+from protocol.address import Address, Contact
 from protocol.codec import Message
 from protocol.epoch.messages import Letter
 from protocol.poll import Poll
 from protocol.private.messages import Mixed
-from protocol.signing import Notary
+from protocol.signing import Notary, Signed
 from reputation import votes
 from reputation.experience import Experience
 from reputation.ledger import Ledger
@@ -47,6 +48,17 @@ class Denier(Conduct):
 
     def confirms(self, cast: bool) -> bool:
         return False
+
+
+class Borrower(Conduct):
+    """Signs its ballots with another peer's address."""
+
+    def __init__(self, address: Address, library: Library, ledger: Ledger, notary: Notary) -> None:
+        super().__init__(library, ledger, notary)
+        self._address = address
+
+    def ballots(self, poll: Poll, flood: bytes, me: Contact) -> Iterator[Signed]:
+        return super().ballots(poll, flood, Contact(me.id, self._address, me.name))
 
 
 class LyingManager(Conduct):

@@ -1,6 +1,7 @@
 """How the peer is doing, and what its owner should do about it."""
 
 import os
+from typing import Literal
 
 from peer.api.call import Call, Request
 from peer.api.trust import EpochView, epoch_view
@@ -13,6 +14,7 @@ class Status(EpochView):
     pid: int
     listen: str
     advertise: str
+    reachability: Literal["unknown", "reachable", "unreachable"]
     api: str
     network: str
     closed: bool
@@ -37,7 +39,8 @@ async def status(call: Call, request: Request) -> Status:
         "name": me.name,
         "pid": os.getpid(),
         "listen": str(node.switchboard.listening),
-        "advertise": str(me.address),
+        "advertise": str(node.switchboard.address),
+        "reachability": node.reach.state,
         "api": str(call.api.listening),
         "network": node.notary.network.hex(),
         "closed": node.membership.closed,
@@ -60,6 +63,9 @@ def _warnings(node: Node) -> list[str]:
     warnings, summary = [], node.member.summary
     if not node.overlay.neighbours:
         warnings.append("This peer has no neighbours. `vouchd invite` prints what a friend needs to join it.")
+    if node.reach.advice:
+        warnings.append(node.reach.advice)
+    warnings += node.library.troubles
     if summary and not summary.eligible:
         warnings.append(
             "The pre-trusted peers trust nobody, so nobody else has global trust. "

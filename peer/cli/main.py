@@ -46,7 +46,7 @@ def options(
 @app.command()
 def run(
     context: typer.Context,
-    listen: Annotated[str | None, Option(metavar="H:P", help="Where peers connect (0.0.0.0:7470).")] = None,
+    listen: Annotated[str | None, Option(metavar="H:P", help="Where peers connect ([::]:7470).")] = None,
     api: Annotated[str | None, Option(metavar="H:P", help="Where the control API listens.")] = None,
     advertise: Annotated[str | None, Option(metavar="H:P", help="The address that others are told.")] = None,
     join: Annotated[str | None, Option(metavar="INVITE", help="Join this network, not found one.")] = None,

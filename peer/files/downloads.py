@@ -19,7 +19,7 @@ from peer.files.inspection import Inspector
 from peer.files.library import Library
 from peer.files.partial import Partial, is_copy
 from peer.net.overlay import Overlay
-from peer.net.switchboard import Switchboard
+from peer.net.rendezvous import Rendezvous
 from peer.search import Result, Searcher, Sighting
 from peer.tasks import Tasks, nap
 from peer.trust.ratings import Ratings
@@ -60,14 +60,14 @@ class Downloads:
         ratings: Ratings,
         library: Library,
         model: Model,
-        switchboard: Switchboard,
+        rendezvous: Rendezvous,
         overlay: Overlay,
         throttle: Throttle,
         settings: Settings,
         tasks: Tasks,
     ) -> None:
         self._database, self._searcher, self._ratings, self._library = database, searcher, ratings, library
-        self._model, self._switchboard, self._settings, self._tasks = model, switchboard, settings, tasks
+        self._model, self._rendezvous, self._settings, self._tasks = model, rendezvous, settings, tasks
         self._throttle, self._inspector = throttle, Inspector(settings.downloads)
         self._running: dict[bytes, asyncio.Task[None]] = {}
         self._wake = asyncio.Event()
@@ -201,7 +201,7 @@ class Downloads:
         fetch = self.fetches[file] = Fetch(
             sources,
             download.partial(),
-            self._switchboard,
+            self._rendezvous,
             self._throttle,
             self._settings,
             on_served=lambda peer: self._ratings.served(dealing, peer, assessment),

@@ -14,7 +14,7 @@ from config.settings import Settings
 from crypto.manifest import Manifest, chunk_count
 from peer.files.partial import Partial
 from peer.net.link import Link
-from peer.net.switchboard import Switchboard
+from peer.net.rendezvous import Rendezvous
 from peer.tasks import Tasks, nap
 from protocol.bounded import Throttle
 from protocol.link import Ping
@@ -35,14 +35,14 @@ class Fetch:
         self,
         sources: Sequence[Source],
         partial: Partial,
-        switchboard: Switchboard,
+        rendezvous: Rendezvous,
         throttle: Throttle,
         settings: Settings,
         on_served: Callable[[bytes], None],
         on_bad: Callable[[bytes], None],
     ) -> None:
         self._sources = {source.contact.id: source for source in sources}
-        self._partial, self._switchboard, self._settings = partial, switchboard, settings
+        self._partial, self._rendezvous, self._settings = partial, rendezvous, settings
         self._throttle, self._on_served, self._on_bad = throttle, on_served, on_bad
         self._waiting_since: dict[bytes, float] = {}
         self._transfer = Transfer(self._sources, settings.downloads)
@@ -82,7 +82,7 @@ class Fetch:
         peer = source.contact.id
         why: Parting = "gone"
         try:
-            with closing(await self._switchboard.dial(source.contact.address, source.via, peer)) as link:
+            with closing(await self._rendezvous.link_to(source)) as link:
                 link.limit_receiving(self._throttle)
                 async with asyncio.TaskGroup() as work:
                     watch = work.create_task(self._watch(link))

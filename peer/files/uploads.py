@@ -27,9 +27,8 @@ class Uploads:
     ) -> None:
         self._conduct, self._poller, self._throttle = conduct, poller, throttle
         self._slots = Slots(settings.sharing, settings.trust.stranger_below)
-        self.sent_bytes = 0
-        switchboard.on(AskHashes, self._hashes)
-        switchboard.on(AskChunk, self._chunk)
+        switchboard.on(AskHashes, self._hashes, relayed=True)
+        switchboard.on(AskChunk, self._chunk, relayed=True)
 
     def _hashes(self, link: Link, request: AskHashes) -> Data:
         if not (manifest := self._conduct.manifest(request.file)):
@@ -51,5 +50,4 @@ class Uploads:
             if (data := await self._conduct.chunk(request.file, request.index)) is None:
                 return Data("gone")
             link.limit_sending(self._throttle)
-            self.sent_bytes += len(data)
             return Data("ok", data)

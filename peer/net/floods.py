@@ -4,7 +4,9 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
 
 from config.errors import Violation
 from config.settings import Settings
@@ -17,8 +19,14 @@ from protocol.codec import Message, decode
 from protocol.flood import Answer, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
 from protocol.framing import frame
 
+
+class Arrival(NamedTuple):
+    neighbour: bytes
+    via: Scope
+
+
 OnReply = Callable[[bytes, Scope], object]
-SlowResponder = Callable[[M, bytes, bytes], Awaitable[bytes] | None]
+SlowResponder = Callable[[M, bytes, Arrival], Awaitable[bytes | None] | None]
 log = logging.getLogger(__name__)
 
 
@@ -40,7 +48,7 @@ class Floods:
         self._responders[topic.kind()] = topic, responder
 
     def answer_slowly(self, topic: type[M], responder: SlowResponder[M]) -> None:
-        """`responder` also gets the neighbour that the flood came from, and returns the work of replying, if any."""
+        """`responder` also learns how the flood came, and returns the work of replying, if any."""
         self._slow_responders[topic.kind()] = topic, responder
 
     async def ask(self, message: Message, on_reply: OnReply, wait: float | None = None) -> None:
@@ -56,6 +64,8 @@ class Floods:
     def _from_neighbour(self, route: Callable[[bytes, M], Iterable[Event]]) -> Callable[[Link, M], None]:
         def handle(link: Link, message: M) -> None:
             if self._overlay.is_neighbour(link):
+                if isinstance(message, Flood | Reply) and link.scope < message.via:
+                    message = replace(message, via=link.scope)
                 self._perform(route(link.peer, message), link.peer)
 
         return handle
@@ -72,20 +82,21 @@ class Floods:
                             self._perform(self._router.reply(None, Reply(flood.id, body)))
                     case Answer(flood) if flood.topic in self._slow_responders:
                         topic, slow = self._slow_responders[flood.topic]
-                        if work := slow(decode(flood.body, topic), flood.id, sender):
+                        if work := slow(decode(flood.body, topic), flood.id, Arrival(sender, flood.via)):
                             self._router.hold(flood.id)
                             self._tasks.start(self._reply_later(flood.id, work))
-                    case Replied(reply, via) if reply.flood in self._asking:
-                        self._asking[reply.flood][0](reply.body, self._overlay.neighbours[via].scope)
+                    case Replied(reply, _) if reply.flood in self._asking:
+                        self._asking[reply.flood][0](reply.body, reply.via)
                     case Finished(flood_id) if flood_id in self._asking:
                         self._asking[flood_id][1].set()
             except Violation as error:
                 # The neighbour may only have relayed it, so the link stays.
                 log.debug("Dropped part of a flood: %s", error)
 
-    async def _reply_later(self, flood: bytes, work: Awaitable[bytes]) -> None:
+    async def _reply_later(self, flood: bytes, work: Awaitable[bytes | None]) -> None:
         try:
-            self._perform(self._router.reply(None, Reply(flood, await work)))
+            if body := await work:
+                self._perform(self._router.reply(None, Reply(flood, body)))
         finally:
             self._perform(self._router.release(flood))
 

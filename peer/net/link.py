@@ -15,7 +15,7 @@ from crypto.channel import TAG_BYTES, Handshake
 from crypto.identity import peer_id
 from peer.net.stream import Stream
 from peer.tasks import Tasks
-from protocol.address import Address, Contact, ip_of, scope_of
+from protocol.address import Contact, ip_of, scope_of
 from protocol.codec import Message, convert
 from protocol.framing import RECORD_BYTES, Frame, Splitter, frame, frames_in, pack_records, prefix
 from protocol.link import Hello, Unknown
@@ -129,6 +129,11 @@ class Link(Stream):
         # Not at once: whoever closed the link may be halfway through its own list of them.
         self._loop.call_soon(self._on_closed, self)
 
+    def hand_over(self, successor: Stream) -> None:
+        self._flush()
+        super().hand_over(successor)
+        self.close()
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         remote = transport.get_extra_info("peername")
@@ -136,8 +141,8 @@ class Link(Stream):
             self.close()
             self.abort()
             return
-        self.host, self.scope = str(ip), scope_of(ip)
-        self.local_host = str(ip_of(transport.get_extra_info("sockname")[0]))
+        self.host, self.scope = str(ip).partition("%")[0], scope_of(ip)
+        self.local_host = str(ip_of(transport.get_extra_info("sockname")[0])).partition("%")[0]
         self._shake()
 
     def received(self, data: bytes) -> None:
@@ -207,11 +212,8 @@ class Link(Stream):
         hello = convert(received.body, Hello)
         if not hello.oldest <= wire.VERSION <= hello.version:
             raise Unreachable(f"it speaks protocol versions {hello.oldest} to {hello.version}, not {wire.VERSION}")
-        address = hello.address
-        if address and (ip := ip_of(address.host)) and ip.is_unspecified:
-            address = Address(self.host, address.port)
         self.peer = peer_id(self._handshake.remote_key)
-        self.contact = Contact(self.peer, address, hello.name)
+        self.contact = Contact(self.peer, hello.address and hello.address.seen_from(self.host), hello.name)
         self._timer.cancel()
         self._on_greeted(self)
         self.greeted.set()

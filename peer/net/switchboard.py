@@ -1,42 +1,25 @@
 """All of a peer's connections: accepting them, dialling under the policy, and keeping their number bounded."""
 
 import asyncio
-import errno
-import os
 import resource
-import socket
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 from config import wire
-from config.errors import Unreachable, VouchdError
+from config.errors import Unreachable
 from config.settings import Settings
 from crypto.channel import Handshake
 from crypto.identity import Identity
 from peer.net.addressbook import AddressBook
 from peer.net.link import Handler, Handlers, Link, M
+from peer.net.sockets import NotDialled, cannot_dial, dialable, listen, resolve
 from peer.tasks import Tasks
-from protocol.address import IP, Address, Contact, Scope, ip_of, may_dial, scope_of
+from protocol.address import IP, Address, Contact, Scope, may_dial, scope_of
 from protocol.bounded import Bucket, Recent
 from protocol.invite import Invite
 from protocol.link import Hello, Ping, Pong
-
-
-class NotDialled(Unreachable):
-    """This peer chose not to dial, which says nothing about the other."""
-
-
-def cannot_listen(address: Address, error: OSError, flag: str) -> VouchdError:
-    if error.errno == errno.EADDRINUSE:
-        return VouchdError(f"{address} is already in use. Choose another port with {flag}; port 0 picks a free one.")
-    return VouchdError(f"Cannot listen on {address}: {_reason(error)}. Choose another address with {flag}.")
-
-
-def dialable(listening: Address, host: str | None = None) -> Address:
-    """A listening address with `host`, or this machine's outward address, in place of a wildcard."""
-    wildcard = (ip := ip_of(listening.host)) and ip.is_unspecified
-    return Address(host or _outward_host(), listening.port) if wildcard else listening
+from protocol.reach import Stay
 
 
 class Switchboard:
@@ -53,30 +36,37 @@ class Switchboard:
         self._book, self._blocked = book, blocked
         descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
         self._limit = min(settings.limits.connections, descriptors // 2 if descriptors > 0 else 1 << 30)
-        self._advertised = Address.parse(settings.network.advertise) if settings.network.advertise else None
+        self._reachable: bool | None = None
+        self._reached_at: Address | None = None
         self._handlers: Handlers = {}
+        self._relayed_handlers: Handlers = {}
         self._links: set[Link] = set()
         self._pool: dict[bytes, asyncio.Task[Link]] = {}
+        self._staying: dict[bytes, Link] = {}
         self._rates = Recent[IP, Bucket](settings.limits.known_peers)
         self._tasks = Tasks()
         self.listening = Address.parse(settings.network.listen)
+        self.advertised = Address.parse(settings.network.advertise) if settings.network.advertise else None
         self.neighbours: dict[bytes, Link] = {}
         """Kept by the overlay. These links are never closed to make room."""
         self.on_closed: list[Callable[[Link], None]] = []
-        self.on(Ping, lambda link, ping: Pong())
+        self.on(Ping, lambda link, ping: Pong(), relayed=True)
+        self.on(Stay, self._on_stay)
 
-    def on(self, wanted: type[M], handler: Handler[M]) -> None:
-        """What a handler returns is the answer. If it raises `Violation`, the link is closed."""
+    def on(self, wanted: type[M], handler: Handler[M], *, relayed: bool = False) -> None:
+        """What a handler returns is the answer. If it raises `Violation`, the link is closed.
+
+        Only `relayed` kinds are served through a relay, so that no such link passes for proof of an address.
+        """
         self._handlers[wanted.kind()] = wanted, handler
+        if relayed:
+            self._relayed_handlers[wanted.kind()] = wanted, handler
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
-        host, port = self.listening.host, self.listening.port
-        try:
-            server = await asyncio.get_running_loop().create_server(lambda: self._link(outgoing=False), host, port)
-        except OSError as error:
-            raise cannot_listen(self.listening, error, "--listen") from None
-        self.listening = Address(host, server.sockets[0].getsockname()[1])
+        server, self.listening = await listen(self.listening, lambda: self._link(outgoing=False))
+        if self.advertised and not self.advertised.port:
+            self.advertised = Address(self.advertised.host, self.listening.port)
         self._tasks.start(self._close_silent_links())
         try:
             yield
@@ -87,12 +77,35 @@ class Switchboard:
             for link in list(self._links):
                 link.close()
 
+    @property
+    def address(self) -> Address:
+        """Where this peer is most likely to be reached."""
+        address = self._reached_at or self.advertised or self.listening
+        usable = filter(self.listens_for, self.neighbours.values())
+        outermost = min(usable, key=lambda link: link.scope, default=None)
+        return address.seen_from(outermost.local_host) if outermost else dialable(address)
+
+    def addresses(self) -> list[Address]:
+        """That address, and one in the other version of IP if a neighbour's link shows it."""
+        first = self.address
+        others = [link for link in self.neighbours.values() if (":" in link.host) != (":" in first.host)]
+        other = min(others, key=lambda link: link.scope, default=None)
+        return [first, self.listening.seen_from(other.local_host)] if other and self.listening.host == "::" else [first]
+
     def me(self) -> Contact:
-        """This peer as others should dial it."""
-        address = self._advertised or self.listening
-        outermost = min(self.neighbours.values(), key=lambda link: link.scope, default=None)
-        address = dialable(address, outermost.local_host if outermost else None)
-        return Contact(self._identity.id, Address(address.host, address.port or self.listening.port), self._name)
+        """Without an address while calls may not get through, since a voter that fails its check looks a forger."""
+        takes_calls = self._reachable
+        if takes_calls is None:
+            takes_calls = all(link.scope == Scope.LOOPBACK for link in self.neighbours.values())
+        return Contact(self._identity.id, self.address if takes_calls else None, self._name)
+
+    def listens_for(self, link: Link) -> bool:
+        """Whether a call could come back over that link's version of IP."""
+        return self.listening.host != "0.0.0.0" or ":" not in link.host
+
+    def found(self, reached_at: Address | None) -> None:
+        """Note where neighbours got through to this peer, or that they did not."""
+        self._reachable, self._reached_at = reached_at is not None, reached_at
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:
         """A new link, which the caller closes. `peer` is who must answer, where that is known."""
@@ -124,7 +137,7 @@ class Switchboard:
 
     async def shared_link(self, peer: bytes) -> Link:
         """A link for small exchanges, which the caller leaves open."""
-        if (link := self.neighbours.get(peer)) and not link.closed:
+        if (link := self.neighbours.get(peer) or self._staying.get(peer)) and not link.closed:
             return link
         if peer not in self._pool or not _usable(self._pool[peer]):
             self._pool[peer] = self._tasks.start(self.call(peer))
@@ -134,6 +147,16 @@ class Switchboard:
             link.send(Ping())
         return link
 
+    def tunnel(self, relay: Link, *, outgoing: bool) -> Link:
+        """A link to whoever is at the other end of a relay's bridge. It takes over the connection to the relay."""
+        link = self._link(outgoing=outgoing, handlers=self._relayed_handlers)
+        relay.hand_over(link)
+        return link
+
+    def _on_stay(self, link: Link, stay: Stay) -> Pong:
+        self._staying[link.peer] = link
+        return Pong()
+
     def hang_up(self, peer: bytes) -> None:
         for link in self._links:
             if link.peer == peer:
@@ -141,7 +164,8 @@ class Switchboard:
 
     async def _connect(self, address: Address, via: Scope, anonymous: bool) -> Link:
         failure: Unreachable = NotDialled("its address may not be dialled from here")
-        for ip in await _resolve(address):
+        # The policy is applied to what a name resolves to, and just that is then dialled.
+        for ip in await resolve(address):
             if not may_dial(ip, address.port, via):
                 continue
             if not self._within_rate(ip):
@@ -149,8 +173,7 @@ class Switchboard:
             try:
                 return await _establish(self._link(outgoing=True, anonymous=anonymous), ip, address.port)
             except OSError as error:
-                own_fault = error.errno in (errno.EMFILE, errno.ENFILE, errno.ENETDOWN)
-                failure = (NotDialled if own_fault else Unreachable)(_reason(error))
+                failure = cannot_dial(error) if isinstance(failure, NotDialled) else failure
         raise failure
 
     def _within_rate(self, ip: IP) -> bool:
@@ -159,12 +182,12 @@ class Switchboard:
         bucket = self._rates[ip] = self._rates.get(ip) or Bucket(self._settings.limits.dials_per_second)
         return bucket.take(time.monotonic())
 
-    def _link(self, *, outgoing: bool, anonymous: bool = False) -> Link:
+    def _link(self, *, outgoing: bool, anonymous: bool = False, handlers: Handlers | None = None) -> Link:
         identity = Identity.generate() if anonymous else self._identity
         handshake = Handshake(identity, self._invite.network, self._invite.secret, initiator=outgoing)
-        address = self.me().address if self._advertised else self.listening
+        address = None if self._reachable is False else self.advertised or self.listening
         hello = Hello(wire.VERSION) if anonymous else Hello(wire.VERSION, self._name, address)
-        link = Link(handshake, hello, self._settings, self._handlers, self._greeted, self._closed)
+        link = Link(handshake, hello, self._settings, handlers or self._handlers, self._greeted, self._closed)
         self._links.add(link)
         if len(self._links) > self._limit:
             self._make_room(link)
@@ -185,6 +208,8 @@ class Switchboard:
 
     def _closed(self, link: Link) -> None:
         self._links.discard(link)
+        if self._staying.get(link.peer) is link:
+            del self._staying[link.peer]
         for listener in self.on_closed:
             listener(link)
 
@@ -210,26 +235,3 @@ async def _establish(link: Link, ip: IP, port: int) -> Link:
 
 def _usable(dial: asyncio.Task[Link]) -> bool:
     return not dial.done() or not (dial.cancelled() or dial.exception() or dial.result().closed)
-
-
-async def _resolve(address: Address) -> list[IP]:
-    """The policy is applied to what a name resolves to, and just that is then dialled."""
-    if ip := ip_of(address.host):
-        return [ip]
-    try:
-        found = await asyncio.get_running_loop().getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
-    except (OSError, UnicodeError):
-        raise Unreachable("its host name does not resolve") from None
-    return [ip for *_, place in found[:4] if (ip := ip_of(str(place[0])))]
-
-
-def _outward_host() -> str:
-    """The address of the interface with the default route. Connecting a UDP socket sends nothing."""
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, suppress(OSError):
-        probe.connect(("192.0.2.1", 9))
-        return str(probe.getsockname()[0])
-    return "127.0.0.1"
-
-
-def _reason(error: OSError) -> str:
-    return (os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)).lower()

@@ -10,7 +10,7 @@ from config.settings import Privacy
 from crypto.paillier import PublicKey
 from peer.answering import Answering
 from peer.conduct import Conduct
-from peer.net.floods import Floods
+from peer.net.floods import Arrival, Floods
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.private.helper import Helper
@@ -44,15 +44,15 @@ class Voter:
             raise Violation("a private poll asks more than this peer gives")
         return ballots.helper_key(poll.helper, poll.method, self._scores.known().pretrusted, self._notary)
 
-    def _on_poll(self, poll: PrivatePoll, flood: bytes, neighbour: bytes) -> Awaitable[bytes] | None:
+    def _on_poll(self, poll: PrivatePoll, flood: bytes, arrival: Arrival) -> Awaitable[bytes] | None:
         """A poll names no poller, so the ration is that of the neighbour it came from."""
         votes = self._conduct.private_votes(poll)
         if not votes:
             return None
         key = self._key(poll)
-        return (
-            self._ballot(poll, flood, votes, key) if self._workshop.admits(neighbour, len(votes) * key.cost) else None
-        )
+        if not self._workshop.admits(arrival.neighbour, len(votes) * key.cost):
+            return None
+        return self._ballot(poll, flood, votes, key)
 
     async def _ballot(self, poll: PrivatePoll, flood: bytes, votes: dict[int, int], key: PublicKey) -> bytes:
         cast, me = await self._workshop.for_others(lambda: ballots.encrypted(votes, key)), self._switchboard.me()

@@ -21,6 +21,8 @@ from peer.trust.courier import Courier
 from protocol.address import Contact
 from protocol.epoch.member import Event, Failed, Member, Moment, Post
 from protocol.epoch.messages import Letter, News, Summary
+from protocol.link import Pong
+from protocol.reach import Stay
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +46,7 @@ class Epochs:
     ) -> None:
         self._member, self._conduct, self._switchboard, self._overlay = member, conduct, switchboard, overlay
         self._directory, self._book, self._database = directory, book, database
-        self._settings, self._tasks = settings.epochs, tasks
+        self._settings, self._keepalive, self._tasks = settings.epochs, settings.network.keepalive, tasks
         self._courier = Courier(switchboard, self._on_letter, member.is_manager, settings.limits, tasks)
         self._rng = random.SystemRandom()
         self._opening = asyncio.Lock()
@@ -87,7 +89,28 @@ class Epochs:
                 self._news_at = time.monotonic()
 
     async def _try_once(self) -> str | None:
-        roster = await self._roster()
+        if not (roster := await self._roster()):
+            return "no pre-trusted or trusted peer takes calls, so none can manage scores"
+        staying = Tasks()
+        try:
+            if not self._switchboard.me().address:
+                await asyncio.gather(*(self._stay_with(manager.id) for manager in roster))
+                staying.start(self._keep_staying(roster))
+            return await self._open(roster)
+        finally:
+            staying.cancel()
+
+    async def _stay_with(self, manager: bytes) -> None:
+        """Managers cannot dial an opener that takes no calls, so it holds a link open to each."""
+        with suppress(PeerError):
+            await (await self._switchboard.shared_link(manager)).request(Stay(), Pong)
+
+    async def _keep_staying(self, roster: list[Contact]) -> None:
+        while True:
+            await asyncio.sleep(self._keepalive)
+            await asyncio.gather(*(self._stay_with(manager.id) for manager in roster))
+
+    async def _open(self, roster: list[Contact]) -> str | None:
         attempt = self._attempt = asyncio.get_running_loop().create_future()
         self._perform(self._member.open(self._switchboard.me(), roster, self._rng, _moment()))
         await asyncio.wait([attempt], timeout=self._settings.deadline + self._settings.patience)
@@ -104,18 +127,18 @@ class Epochs:
         while candidates and (room := size - len(roster)):
             wave, candidates = candidates[:room], candidates[room:]
             roster += filter(None, await asyncio.gather(*map(self._reach, wave)))
-        return roster or [me]
+        return roster or ([me] if me.address else [])
 
     async def _reach(self, peer: bytes) -> Contact | None:
         """A manager must take calls, so a link that the candidate dialled does not count."""
         if peer == (me := self._switchboard.me()).id:
-            return me
+            return me if me.address else None
         try:
             async with asyncio.timeout(self._settings.patience):
-                (await self._switchboard.call(peer)).close()
+                (link := await self._switchboard.call(peer)).close()
         except (PeerError, TimeoutError):
             return None
-        return known.contact if (known := self._book.get(peer)) else None
+        return known.contact if link.contact.address and (known := self._book.get(peer)) else None
 
     def _on_news(self, link: Link, news: News) -> None:
         if not self._overlay.is_neighbour(link):

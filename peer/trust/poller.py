@@ -13,7 +13,8 @@ from config.errors import PeerError
 from config.settings import Settings
 from peer.net.floods import Floods
 from peer.net.link import Link
-from peer.net.switchboard import NotDialled, Switchboard
+from peer.net.sockets import NotDialled
+from peer.net.switchboard import Switchboard
 from peer.trust.scores import Scores
 from protocol.address import block_of, ip_of, may_dial
 from protocol.check import Confirm, Confirmed, VoteCheck

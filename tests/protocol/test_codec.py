@@ -19,7 +19,7 @@ WIRE_NAMES = """
     flood reply done query hit locate located poll ballot confirm confirmed askhashes askchunk data
     opening summary news row endorsement flows claims defence parcel askscores scores scoresanswer
     askhelper helperkey helping privatepoll privateballot reconfirm mix mixed compare compared unmask unmasked
-    iszero zero declined
+    iszero zero declined probe knock probed stay meeting summons summoned bridge bridged
 """
 
 
@@ -43,7 +43,7 @@ def test_wire_names_are_unique_and_do_not_change():
 
 
 def test_message_is_a_plain_msgpack_map():
-    assert encode(Flood(7, "q", b"\1")) == b"\x83\xa3ttl\x07\xa5topic\xa1q\xa4body\xc4\x01\x01"
+    assert encode(Flood(7, "q", b"\1")) == b"\x84\xa3ttl\x07\xa5topic\xa1q\xa4body\xc4\x01\x01\xa3via\x02"
 
 
 def test_unknown_fields_are_ignored_and_missing_ones_take_their_defaults():

@@ -10,7 +10,7 @@ from peer.community.tracker.schema import MIGRATIONS
 from peer.community.tracker.torrents import Torrents
 from peer.database import Database
 from peer.home import Home
-from peer.net.switchboard import dialable
+from peer.net.sockets import dialable
 from protocol.address import Address
 from reputation.mamdani import Surface
 

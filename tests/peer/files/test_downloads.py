@@ -13,7 +13,7 @@ from peer.conduct import Conduct
 from testbed.attackers import Corrupter
 from testbed.cluster import wait_for
 from tests.peer.files.conducts import Stalling
-from tests.peer.scenes import content, friends, get_and_rate, outcomes, search, start_all
+from tests.peer.scenes import content, friends, get_and_rate, has_neighbours, outcomes, search, start_all
 
 PROGRAM = b"\x7fELF\x02\x01\x01" + bytes(100)
 
@@ -178,3 +178,27 @@ def test_short_slots_go_to_a_globally_trusted_peer_and_one_stays_with_a_newcomer
 
     assert [served(asker, "one") for asker in (first, second, third, trusted)] == [True, True, False, True]
     assert sorted(served(newcomer, "two") for newcomer in (first, second)) == [False, True]
+
+
+def test_paused_download_keeps_its_chunks_across_a_restart_until_resumed(cluster):
+    source, asker = start_all(cluster.add("source"), cluster.add("asker", {"network.download_limit": CHUNK_BYTES}))
+    source.offer("long.bin", data := content(30))
+    file = asker.client.post("get", what="long", wait=False)["hash"]
+    wait_for(lambda: listed(asker)[0]["done_bytes"], "a chunk")
+    asker.client.post("pause", hash=file)
+    asker.stop()
+    del asker.settings["network.download_limit"]
+    has_neighbours(asker.start(), 1)
+    assert (listed(asker)[0]["state"], asker.status()["downloaded_bytes"]) == ("paused", 0)
+
+    asker.client.post("resume", hash=file)
+    wait_for(lambda: listed(asker)[0]["state"] == "finished", "the rest")
+    assert Path(listed(asker)[0]["path"]).read_bytes() == data
+    assert asker.status()["downloaded_bytes"] < len(data)
+
+
+def test_chunk_may_outlast_the_time_out_while_its_bytes_keep_coming(cluster):
+    source = cluster.add("source", {"network.upload_limit": CHUNK_BYTES // 3})
+    _, asker = start_all(source, cluster.add("asker", {"downloads.chunk_timeout": 2, "downloads.retries": 0}))
+    source.offer("slow.bin", data := content(1))
+    assert Path(asker.client.post("get", what="slow")["path"]).read_bytes() == data

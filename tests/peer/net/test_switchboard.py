@@ -1,55 +1,22 @@
 import asyncio
-from contextlib import AsyncExitStack
 
 import pytest
 
 from config import wire
 from config.errors import Unreachable
-from config.layers import Assignment, apply
-from crypto.identity import Identity
-from peer.database import Database
-from peer.net.addressbook import AddressBook
-from peer.net.switchboard import NotDialled, Switchboard
+from peer.net.sockets import NotDialled
 from peer.tasks import Tasks
 from peer.trust.courier import Courier
 from protocol.address import Scope
 from protocol.codec import Message
 from protocol.epoch.messages import Batch, EpochId, Letter
-from protocol.invite import Invite
 from protocol.link import Ping, Pong
 from protocol.transfer import AskChunk, Data
+from tests.peer.net.boards import link, next_closed
 
 
 class FromTheFuture(Message, frozen=True):
     pass
-
-
-@pytest.fixture
-async def board(tmp_path):
-    """Makes listening switchboards of one network."""
-    async with AsyncExitStack() as stack:
-
-        async def made(**limits):
-            flags = {"network.listen": "127.0.0.1:0"} | {key.replace("__", "."): v for key, v in limits.items()}
-            settings = apply(Assignment(key, value, "test") for key, value in flags.items()).settings
-            identity = Identity.generate()
-            book = AddressBook(Database(tmp_path / identity.id.hex()), identity.id, 10)
-            switchboard = Switchboard(identity, Invite(bytes(16), bytes(20)), "", settings, book, lambda peer: False)
-            switchboard.book, switchboard.limits = book, settings.limits
-            await stack.enter_async_context(switchboard.serving())
-            return switchboard
-
-        yield made
-
-
-async def link(caller, callee, **options):
-    return await caller.dial(callee.listening, Scope.LOOPBACK, callee.me().id, **options)
-
-
-def next_closed(switchboard):
-    closed = asyncio.Queue()
-    switchboard.on_closed.append(closed.put_nowait)
-    return closed.get
 
 
 async def test_unknown_messages_are_ignored_and_the_link_lives_on(board):

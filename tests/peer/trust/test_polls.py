@@ -1,10 +1,13 @@
+from functools import partial
+
 import pytest
 
 from config.errors import VouchdError
+from protocol.address import Address
 from reputation.models import MODELS
 from reputation.threshold import bounds
 from testbed import scenario
-from testbed.attackers import Denier
+from testbed.attackers import Borrower, Denier
 from testbed.cluster import wait_for
 from tests.peer.scenes import friends, get_and_rate, outcomes, search, start_all, why
 
@@ -68,7 +71,9 @@ def test_voter_that_denies_its_ballot_lowers_the_threshold_and_is_not_counted(cl
 
 def test_voter_with_a_borrowed_address_fails_its_check(cluster):
     source, asker = friends(cluster, "source", "asker")
-    voter = cluster.add("voter", {"network.advertise": source.status()["listen"]}).start(source)
+    voter = cluster.add("voter")
+    voter.conduct = partial(Borrower, Address.parse(source.status()["listen"]))
+    voter.start(source)
     source.offer("notes.txt", b"notes")
     file = get_and_rate(voter, "notes", "bad")["hash"]
     votes = wait_for(lambda: (now := why(asker, file)["votes"])["checked"] and now, "a check")

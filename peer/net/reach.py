@@ -1,0 +1,123 @@
+"""Keeps track of whether other peers can dial this one, and dials back for neighbours that want to know."""
+
+import asyncio
+import logging
+import random
+import secrets
+from contextlib import closing, suppress
+from typing import Literal
+
+from config.errors import PeerError
+from config.settings import Settings
+from peer.net.addressbook import AddressBook
+from peer.net.link import Link
+from peer.net.overlay import Overlay
+from peer.net.sockets import NotDialled
+from peer.net.switchboard import Switchboard
+from peer.tasks import Tasks, nap
+from protocol.address import Address, Contact, ip_of, scope_of
+from protocol.link import Pong
+from protocol.reach import Knock, Probe, Probed, Witness, deciding
+
+_WITNESSES = 3
+_FIRST_RETRY = 10
+_MEANWHILE = "Sharing still works, by call-backs and relays, but its votes count only with peers that trust it."
+log = logging.getLogger(__name__)
+
+
+class Reach:
+    def __init__(
+        self, switchboard: Switchboard, overlay: Overlay, book: AddressBook, settings: Settings, tasks: Tasks
+    ) -> None:
+        self._switchboard, self._overlay, self._book = switchboard, overlay, book
+        self._settings, self._tasks = settings, tasks
+        self._knocked: dict[bytes, bool] = {}
+        self._asked: set[bytes] = set()
+        self._verdict: Witness | None = None
+        self._wake = asyncio.Event()
+        switchboard.on(Probe, self._dial_back)
+        switchboard.on(Knock, self._on_knock)
+        overlay.on_arrival.append(self._on_arrival)
+        overlay.on_departure.append(self._asked.discard)
+
+    def start(self) -> None:
+        self._tasks.start(self._keep_probing())
+
+    @property
+    def state(self) -> Literal["unknown", "reachable", "unreachable"]:
+        return "unknown" if not self._verdict else "reachable" if self._verdict.knocked else "unreachable"
+
+    @property
+    def advice(self) -> str:
+        if not self._verdict or self._verdict.knocked:
+            return ""
+        address, listening = self._verdict.address, self._switchboard.listening
+        if self._settings.network.advertise:
+            remedy = f"Check --advertise, and that the address leads to TCP port {listening.port} here."
+        elif (ip := ip_of(listening.host)) and ip.is_loopback:
+            remedy = "It listens on loopback only. Leave out --listen."
+        elif self._verdict.translated:
+            remedy = f"It is behind a router. Forward TCP port {listening.port} there to this machine."
+        else:
+            remedy = f"Open TCP port {listening.port} in the firewall."
+        return f"Neighbours cannot reach this peer at {address}. {remedy} {_MEANWHILE}"
+
+    def _on_arrival(self, link: Link) -> None:
+        if not self._verdict or link.scope < self._verdict.scope or len(self._asked) < _WITNESSES:
+            self._wake.set()
+
+    async def _keep_probing(self) -> None:
+        """A failure may have been a busy moment, so it is looked into again sooner."""
+        interval, retry = self._settings.network.probe_interval, _FIRST_RETRY
+        while True:
+            await nap(self._wake, interval if self.state == "reachable" else min(retry, interval))
+            neighbours = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, random.random()))
+            asked = [link for link in neighbours if self._switchboard.listens_for(link)][:_WITNESSES] or neighbours[:1]
+            self._asked.update(link.peer for link in asked)
+            if verdict := deciding(list(filter(None, await asyncio.gather(*map(self._probe, asked))))):
+                retry = _FIRST_RETRY if verdict.knocked else 2 * retry
+                self._adopt(verdict)
+
+    def _adopt(self, verdict: Witness) -> None:
+        before, self._verdict = self.state, verdict
+        self._switchboard.found(verdict.address if verdict.knocked else None)
+        if self.state != before:
+            log.info("%s", self.advice or f"Neighbours reach this peer at {verdict.address}")
+
+    async def _probe(self, link: Link) -> Witness | None:
+        address = self._switchboard.advertised or self._switchboard.listening
+        if not self._switchboard.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
+            address = Address("0.0.0.0", address.port)
+        nonce, wait = (
+            secrets.token_bytes(16),
+            self._settings.votes.check_timeout + self._settings.network.request_timeout,
+        )
+        self._knocked[nonce] = False
+        try:
+            probed = await link.request(Probe(nonce, address), Probed, wait)
+        except PeerError:
+            return None
+        finally:
+            knocked = self._knocked.pop(nonce)
+        witness = Witness(link.scope, probed.seen != link.local_host, address.seen_from(probed.seen), knocked)
+        return witness if knocked or probed.tried else None
+
+    def _on_knock(self, link: Link, knock: Knock) -> Pong:
+        if knock.nonce in self._knocked and not link.outgoing and not self._overlay.is_neighbour(link):
+            self._knocked[knock.nonce] = True
+        return Pong()
+
+    async def _dial_back(self, link: Link, probe: Probe) -> Probed:
+        """The call is made as a vote check would be, so that it foretells how those will go."""
+        if not self._overlay.is_neighbour(link) or link.turn.locked():
+            return Probed(link.host, tried=False)
+        address = probe.address.seen_from(link.host)
+        with suppress(PeerError, TimeoutError):
+            try:
+                async with link.turn, asyncio.timeout(self._settings.votes.check_timeout):
+                    with closing(await self._switchboard.dial(address, link.scope, link.peer, anonymous=True)) as back:
+                        await back.request(Knock(probe.nonce), Pong)
+            except NotDialled:
+                return Probed(link.host, tried=False)
+            self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
+        return Probed(link.host, tried=True)

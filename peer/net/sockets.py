@@ -1,0 +1,71 @@
+"""What the operating system knows of addresses: listening, resolving, and the way out."""
+
+import asyncio
+import errno
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+
+from config.errors import Unreachable, VouchdError
+from protocol.address import IP, Address, ip_of
+
+_OWN_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENETDOWN, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
+# Addresses kept for documentation, which only the default route leads to.
+_OUTSIDE = (socket.AF_INET, "192.0.2.1"), (socket.AF_INET6, "2001:db8::1")
+
+
+class NotDialled(Unreachable):
+    """This peer could not or would not dial, which says nothing about the other."""
+
+
+def cannot_listen(address: Address, error: OSError, flag: str) -> VouchdError:
+    if error.errno == errno.EADDRINUSE:
+        return VouchdError(f"{address} is already in use. Choose another port with {flag}; port 0 picks a free one.")
+    return VouchdError(f"Cannot listen on {address}: {_reason(error)}. Choose another address with {flag}.")
+
+
+def cannot_dial(error: OSError) -> Unreachable:
+    """A machine without IPv6 has no route to a voter that has, and that is not the voter's doing."""
+    return (NotDialled if error.errno in _OWN_FAULTS else Unreachable)(_reason(error))
+
+
+async def listen(address: Address, accept: Callable[[], asyncio.Protocol]) -> tuple[asyncio.Server, Address]:
+    """`[::]` takes calls over both IPv4 and IPv6, or over IPv4 alone on a machine without IPv6."""
+    if address.host == "::" and not socket.has_dualstack_ipv6():
+        address = Address("0.0.0.0", address.port)
+    try:
+        family, *_, place = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)[0]
+        listener = socket.create_server(place, family=family, dualstack_ipv6=address.host == "::")
+    except UnicodeError:
+        raise cannot_listen(address, OSError(0, "that is no host name"), "--listen") from None
+    except OSError as error:
+        raise cannot_listen(address, error, "--listen") from None
+    bound = Address(address.host, listener.getsockname()[1])
+    return await asyncio.get_running_loop().create_server(accept, sock=listener), bound
+
+
+async def resolve(address: Address) -> list[IP]:
+    if ip := ip_of(address.host):
+        return [ip]
+    try:
+        found = await asyncio.get_running_loop().getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise Unreachable("its host name does not resolve") from None
+    return list(dict.fromkeys(ip for *_, place in found if (ip := ip_of(str(place[0])))))[:4]
+
+
+def dialable(listening: Address) -> Address:
+    """A listening address with this machine's outward address in place of a wildcard."""
+    if not listening.wildcard:
+        return listening
+    for family, outside in _OUTSIDE[: 2 if ":" in listening.host else 1]:
+        # Connecting a UDP socket sends nothing.
+        with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+            probe.connect((outside, 9))
+            return Address(probe.getsockname()[0].partition("%")[0], listening.port)
+    return Address("127.0.0.1", listening.port)
+
+
+def _reason(error: OSError) -> str:
+    return (os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)).lower()

@@ -1,0 +1,108 @@
+"""A small internet made of network namespaces, with home routers that really translate addresses.
+
+Nothing joins it to this machine's own network, so its public addresses lead nowhere else.
+"""
+
+import ctypes
+import os
+import shutil
+import subprocess
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from peer.cli.client import Client
+from peer.conduct import Conduct
+
+POSSIBLE = os.geteuid() == 0 and all(map(shutil.which, ("ip", "iptables")))
+_CLONE_NEWNET = 0x40000000
+
+
+def _enter(descriptor):
+    if ctypes.CDLL(None, use_errno=True).setns(descriptor, _CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), "setns failed")
+
+
+@contextmanager
+def inside(namespace):
+    with Path("/proc/thread-self/ns/net").open() as outer, Path("/run/netns", namespace).open() as inner:
+        _enter(inner.fileno())
+        try:
+            yield
+        finally:
+            _enter(outer.fileno())
+
+
+def _moved_to(namespace, *parts):
+    """A daemon makes its conduct before it opens any socket, which is the moment to move it."""
+    with Path("/run/netns", namespace).open() as inner:
+        _enter(inner.fileno())
+    return Conduct(*parts)
+
+
+class _ClientInside(Client):
+    def _request(self, *arguments):
+        with inside(self.namespace):
+            return super()._request(*arguments)
+
+
+class Internet:
+    def __init__(self):
+        self._made = []
+
+    def __enter__(self):
+        self._core = self._namespace("core")
+        self._run(self._core, "ip link add switch up type bridge")
+        return self
+
+    def __exit__(self, *error):
+        for namespace in self._made:
+            subprocess.run(["ip", "netns", "delete", namespace], check=True)
+
+    def server(self, daemon, *addresses):
+        self._house(daemon, self._connected(daemon.name, addresses))
+
+    def home(self, daemon, public, *, forward=False):
+        """Every home uses the same private addresses, and its router drops calls without a word."""
+        router, host = self._connected(f"{daemon.name}-router", [public]), self._namespace(daemon.name)
+        self._run(
+            router,
+            f"ip link add lan up type veth peer name eth0 netns {host}",
+            "ip address add 192.168.1.1/24 dev lan",
+            "echo 1 > /proc/sys/net/ipv4/ip_forward",
+            "iptables -t nat -A POSTROUTING -o eth0 -j MASQUERADE --random",
+            "iptables -A INPUT -i eth0 -j DROP",
+        )
+        if forward:
+            self._run(router, "iptables -t nat -A PREROUTING -i eth0 -p tcp --dport 7470 -j DNAT --to 192.168.1.2")
+        self._run(
+            host,
+            "ip link set eth0 up",
+            "ip address add 192.168.1.2/24 dev eth0",
+            "ip route add default via 192.168.1.1",
+        )
+        self._house(daemon, host)
+
+    def _house(self, daemon, namespace):
+        del daemon.settings["network.listen"]
+        daemon.conduct, daemon.client = partial(_moved_to, namespace), _ClientInside(daemon.home)
+        daemon.client.namespace = namespace
+
+    def _connected(self, name, addresses):
+        namespace, port = self._namespace(name), f"port{len(self._made)}"
+        self._run(self._core, f"ip link add {port} up master switch type veth peer name eth0 netns {namespace}")
+        assigned = (
+            f"ip address add {a}/64 dev eth0 nodad" if ":" in a else f"ip address add {a}/8 dev eth0" for a in addresses
+        )
+        self._run(namespace, "ip link set eth0 up", *assigned)
+        return namespace
+
+    def _namespace(self, name):
+        subprocess.run(["ip", "netns", "add", namespace := f"vouchd-{os.getpid()}-{name}"], check=True)
+        self._made.append(namespace)
+        self._run(namespace, "ip link set lo up")
+        return namespace
+
+    def _run(self, namespace, *commands):
+        with inside(namespace):
+            subprocess.run(["sh", "-ec", "\n".join(commands)], check=True)
