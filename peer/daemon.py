@@ -14,7 +14,7 @@ from config import layers
 from config.errors import PeerError, VouchdError
 from crypto.identity import Identity
 from peer.home import Home
-from peer.logs import start_logging as start_logging
+from peer.logs import start_logging
 from protocol.invite import Invite
 
 # BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.

@@ -3,8 +3,6 @@
 import unicodedata
 from typing import Any
 
-from config.sizes import parse_size as parse_size
-
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB")
 
 

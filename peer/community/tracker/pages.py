@@ -12,7 +12,8 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from config.errors import VouchdError
-from peer.cli.text import parse_size, size
+from config.sizes import parse_size
+from peer.cli.text import size
 from peer.community.tracker.activity import Activity
 from peer.community.tracker.bittorrent import BitTorrent
 from peer.community.tracker.deeds import POST_CHARS

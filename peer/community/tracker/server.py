@@ -17,6 +17,7 @@ from peer.community.tracker.pages import Pages
 from peer.community.tracker.petitions import Petitions
 from peer.community.tracker.state import State
 from peer.home import Home
+from peer.logs import start_logging
 from peer.site import serving_site
 from protocol.address import Address
 
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 
 def run(home: Home, settings: Settings, on_ready: Callable[[], None], *, log_to_file: bool) -> None:
     with home.occupied("tracker stop"), closing(State(home, settings.tracker)) as state:
-        daemon.start_logging(settings.daemon.log_level, home.log if log_to_file else None)
+        start_logging(settings.daemon.log_level, home.log if log_to_file else None, settings.daemon.log_format)
         with asyncio.Runner(loop_factory=daemon.new_loop) as runner:
             runner.run(_serve(home, state, on_ready))
 
