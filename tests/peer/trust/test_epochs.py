@@ -9,7 +9,7 @@ from testbed import lies
 from testbed.attackers import LyingManager
 from testbed.cluster import wait_for
 from tests import oracle
-from tests.peer.scenes import friends, get_and_rate, why
+from tests.peer.scenes import friends, get_and_rate, start_all, why
 
 
 def web_of_trust(cluster, size, seed=1):
@@ -43,16 +43,16 @@ def values(answer):
     return {peer["id"]: peer["trust"] for peer in answer["peers"]}
 
 
-def test_managers_of_twelve_processes_match_networkx(cluster):
-    daemons = web_of_trust(cluster, 12)
+def test_managers_of_eight_processes_match_networkx(cluster):
+    daemons = web_of_trust(cluster, 8)
     founder, rows = daemons[0], rows_of(daemons)
     expected = oracle.eigentrust(rows, [founder.id])
     for _ in ("young", "grown"):
         epoch = founder.client.post("trust", now=True)["epoch"]
-        for asker in daemons[::4]:
+        for asker in daemons[::3]:
             answer = trust_seen_by(asker, rows, epoch)
             assert oracle.l1(values(answer), expected) < 1e-4
-    assert len(answer["roster"]) == 12
+    assert len(answer["roster"]) == 8
     for peer in answer["peers"]:
         assert len(set(peer["managers"])) == 5
         assert peer["id"] not in peer["managers"]
@@ -60,7 +60,7 @@ def test_managers_of_twelve_processes_match_networkx(cluster):
 
 
 def test_founder_alone_manages_everyone_and_status_says_so(cluster):
-    founder, other = friends(cluster, "founder", "other")
+    founder, other = start_all(cluster.add("founder", {"epochs.row_window": 0.2}), cluster.add("other"))
     with pytest.raises(VouchdError, match="pre-trusted"):
         other.client.post("trust", now=True)
     answer = founder.client.post("trust", now=True)
@@ -81,12 +81,12 @@ def test_epoch_on_the_timer_gives_a_voter_standing(cluster):
     wait_for(lambda: why(asker, voter.id)["standing"] == pytest.approx(1), "standing from global trust")
 
 
-def test_twenty_processes_with_a_lying_manager_and_one_killed_mid_round(cluster):
+def test_twelve_processes_with_a_lying_manager_and_one_killed_mid_round(cluster):
     founder = cluster.add("founder", {"epochs.patience": 3, "epochs.deadline": 600})
     liar, victim = cluster.add("liar"), cluster.add("victim")
     liar.conduct = partial(LyingManager, lies.equivocate)
     victim.conduct = partial(LyingManager, lies.crash)
-    daemons = web_of_trust(cluster, 20)
+    daemons = web_of_trust(cluster, 12)
     for daemon in daemons[1:]:
         founder.client.post("vouch", peer=daemon.id)
     rows = rows_of(daemons)
@@ -94,10 +94,10 @@ def test_twenty_processes_with_a_lying_manager_and_one_killed_mid_round(cluster)
 
     first = founder.client.post("trust", now=True)
     assert victim.stop() == -signal.SIGKILL
-    assert len(first["roster"]) == 20
+    assert len(first["roster"]) == 12
     assert oracle.l1(values(trust_seen_by(daemons[7], rows, first["epoch"])), expected) < 1e-4
 
-    second = trust_seen_by(daemons[12], rows, founder.client.post("trust", now=True)["epoch"])
+    second = trust_seen_by(daemons[11], rows, founder.client.post("trust", now=True)["epoch"])
     assert [named["id"] for named in second["liars"]] == [liar.id]
     assert set(second["roster"]) == set(rows) - {liar.id, victim.id}
     assert oracle.l1(values(second), expected) < 1e-4

@@ -5,7 +5,7 @@ from testbed.virtual import VirtualNetwork
 from tests import oracle
 
 
-def network(size=200, roster=12, seed=1, pretrusted=1, limits=None, **epochs):
+def network(size, roster=12, seed=1, pretrusted=1, limits=None, **epochs):
     settings = Settings()
     epochs, limits = replace(settings.epochs, roster=roster, **epochs), replace(settings.limits, **limits or {})
     made = VirtualNetwork(size, replace(settings, epochs=epochs, limits=limits), seed, pretrusted)

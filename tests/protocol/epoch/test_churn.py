@@ -13,7 +13,7 @@ def kill(net, peers):
 
 @pytest.mark.parametrize(("seed", "after"), [(1, 3.5), (3, 5.5)])
 def test_tenth_of_the_peers_killed_mid_epoch(seed, after):
-    net = network(seed=seed)
+    net = network(size=200, seed=seed)
     net.epoch(net.opener, net.roster)
     net.trust_at_random(degree=1)
     began, opening = net.now, net.open(net.opener)

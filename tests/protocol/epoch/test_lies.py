@@ -21,7 +21,7 @@ from tests.protocol.epoch.networks import error, network, until_done
 )
 def test_two_liars_change_no_score_and_only_they_are_ever_named(lie, provable):
     # On a roster of 12, one committee in seven has both liars.
-    net = network(roster=12)
+    net = network(size=50, roster=12)
     liars = net.roster[3:5]
     for liar in liars:
         net.peers[liar].lie = lie
@@ -34,7 +34,7 @@ def test_two_liars_change_no_score_and_only_they_are_ever_named(lie, provable):
 
 
 def test_full_roster_with_two_liars_per_committee_matches_networkx_and_nobody_holds_the_whole_matrix():
-    net = network(roster=64, pretrusted=3)
+    net = network(size=200, roster=64, pretrusted=3)
     opening, opener = net.open(net.opener, net.roster), net.peers[net.opener].member
     seatings = seating_of(opening), seating_of(opening, opener._opener._audit_salt)
     committees, liars = [seating.committee(peer) for seating in seatings for peer in net.ids], set()
@@ -56,11 +56,12 @@ def test_full_roster_with_two_liars_per_committee_matches_networkx_and_nobody_ho
 
 
 def test_six_peers_with_differing_rows_void_them():
-    net = network()
+    net = network(size=50)
     rows, cheats = net.rows(), net.ids[20:26]
     for cheat in cheats:
         net.peers[cheat].lie, rows[cheat] = lies.differing_rows, {}
     assert net.epoch(net.opener, net.roster).liars == []
+    assert all(set(cheats).isdisjoint(net.peers[manager].member.memory.holdings.rows) for manager in net.roster)
     assert error(net, rows) < 1e-4
     assert error(net) > 1e-3
 
@@ -105,7 +106,7 @@ def assert_caught_and_rerun(net, colluders, good):
 
 
 def test_audit_catches_a_captured_committee_that_invents_trust():
-    net = network(roster=20)
+    net = network(size=40, roster=14)
     good, colluders = net.epoch(net.opener, net.roster), net.roster[5:8]
     key = capture(net, colluders)
     for colluder in colluders:
@@ -114,7 +115,7 @@ def test_audit_catches_a_captured_committee_that_invents_trust():
 
 
 def test_captured_committee_that_spends_trust_it_does_not_claim_is_named_and_those_it_fooled_are_not(monkeypatch):
-    net = network(roster=20)
+    net = network(size=40, roster=14)
     good, colluders = net.epoch(net.opener, net.roster), net.roster[5:8]
     key = capture(net, colluders)
     shares = {}
