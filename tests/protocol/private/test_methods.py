@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from config import wire
 from config.errors import Violation
 from config.settings import Privacy
 from crypto.paillier import PrivateKey, PublicKey
@@ -19,6 +20,14 @@ METHODS = pytest.mark.parametrize("method", [shuffled, ranked], ids=["shuffled",
 @pytest.fixture(scope="module")
 def key():
     return PrivateKey.generate()
+
+
+@pytest.fixture(scope="module")
+def short_key():
+    """Half the length and a seventh of the work, for tests that run many exchanges."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(wire, "PAILLIER_BITS", wire.PAILLIER_BITS // 2)
+        return PrivateKey.generate()
 
 
 class Exchange:
@@ -57,15 +66,15 @@ def test_row_sums_are_the_papers(key):
 @METHODS
 @settings(max_examples=10)
 @given(votes=st.lists(st.sampled_from([0, 100]) | st.integers(0, 100), min_size=3, max_size=5), own=st.booleans())
-def test_result_is_the_open_ordered_weighted_average(key, method, votes, own):
+def test_result_is_the_open_ordered_weighted_average(short_key, method, votes, own):
     (scene := Scene("owa")).dealt_with(SOURCE, own)
     openly = scene.score(SOURCE, [ballot(p, {SOURCE: v / 100}) for p, v in zip(peers(len(votes)), votes, strict=True)])
-    result = Exchange(method, cast(votes, key), key).result
+    result = Exchange(method, cast(votes, short_key), short_key).result
     assert (result.average(), result.average(own)) == pytest.approx((openly.network, openly.value))
 
 
-def test_in_shuffled_two_voters_swapping_votes_changes_nothing_that_either_side_can_read(key):
-    views = []
+def test_in_shuffled_two_voters_swapping_votes_changes_nothing_that_either_side_can_read(short_key):
+    key, views = short_key, []
     for votes in ((0, 100, 40), (100, 0, 40)):
         ciphertexts = cast(votes, key)
         exchanges = [Exchange(shuffled, ciphertexts, key, seed) for seed in range(14)]
