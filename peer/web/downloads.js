@@ -1,0 +1,102 @@
+// Downloads: their progress, and the ratings that the network learns from.
+
+import { get, post } from "./api.js";
+import { h } from "./dom.js";
+import { count, size, span } from "./format.js";
+import { badge, button, confirm, details, empty, fileRow, heading, id, loaded, name, tone, whyLink } from "./parts.js";
+import { act, redraw, remote } from "./state.js";
+
+const SPEED_WINDOW_MS = 5000;
+const RATINGS = {
+  good: ["Good", "It is what its name says. Its sources gain trust."],
+  bad: ["Bad", "It is not what its name says."],
+  harmful: ["Harmful", "It is bad under every name."],
+};
+const samples = new Map();
+
+export const title = "Downloads";
+export const list = remote(async () => (await get("downloads")).downloads);
+export const needs = [[list]];
+
+const unrated = (download) => download.state === "finished" && !download.rating;
+export const pending = () => list.value?.filter((one) => one.state !== "finished" || unrated(one)).length;
+export const find = (hash) => list.value?.find((download) => download.hash === hash);
+export const percent = ({ done_bytes, size }) => (size ? Math.floor((100 * done_bytes) / size) : 100);
+
+export function update(download) {
+  const { hash, state, done_bytes } = download;
+  if (state === "running") samples.set(hash, [...recent(hash), { time: performance.now(), done_bytes }]);
+  else samples.delete(hash);
+  // Only progress is taken from the event. For all else the list is the one truth, whatever order answers come in.
+  if (state === "running" && find(hash)?.state === state) Object.assign(find(hash), download);
+  else list.load();
+  redraw();
+}
+
+const recent = (hash) => (samples.get(hash) ?? []).filter(({ time }) => performance.now() - time < SPEED_WINDOW_MS);
+
+function pace(download) {
+  const [first, ...later] = recent(download.hash);
+  if (!later.length) return [];
+  const speed = (1000 * (download.done_bytes - first.done_bytes)) / (later.at(-1).time - first.time);
+  return speed > 0 ? [`${size(speed)}/s`, `${span((download.size - download.done_bytes) / speed)} left`] : [];
+}
+
+const order = (route, request, done) =>
+  act(async () => {
+    await post(route, request);
+    await list.load();
+    return done;
+  });
+
+async function cancel({ hash, name: called, done_bytes }) {
+  const loss = [`The ${size(done_bytes)} fetched of `, name(called), " will be removed."];
+  if (done_bytes && !(await confirm("Cancel this download?", loss, "Cancel download"))) return;
+  order("cancel", { hash }, "Cancelled.");
+}
+
+/** `given` is the rating that the file has now. */
+export function ratingButtons(hash, given) {
+  const choice = ([rating, [label, title]]) =>
+    button(label, () => order("rate", { hash, rating }, `Rated ${rating}.`), {
+      title,
+      class: tone(rating),
+      "aria-pressed": `${rating === given}`,
+    });
+  return h("div.choices", { role: "group", "aria-label": "Your rating" }, Object.entries(RATINGS).map(choice));
+}
+
+function controls(download) {
+  const { hash, state } = download;
+  if (state === "finished") return ratingButtons(hash, download.rating);
+  const [label, route] = { paused: ["Resume", "resume"], failed: ["Retry", "resume"] }[state] ?? ["Pause", "pause"];
+  return [button(label, () => order(route, { hash })), button("Cancel", () => cancel(download))];
+}
+
+function row(download) {
+  const { hash, state, sources, bad_sources, note, path } = download;
+  const finished = state === "finished";
+  const amount = finished ? size(download.size) : `${size(download.done_bytes)} of ${size(download.size)}`;
+  const cheats = bad_sources.length > 0 && `${count(bad_sources.length, "source")} sent bad data`;
+  return fileRow(
+    hash,
+    h("div.verdict", h("b", `${percent(download)}%`), badge(state)),
+    h(
+      "div.what",
+      h("h2", name(download.name)),
+      !finished && h("progress", { class: state, max: 100, value: percent(download), "aria-label": "Fetched" }),
+      details(amount, ...pace(download), sources.length > 0 && count(sources.length, "source"), cheats, id(hash)),
+      path && h("p.path", name(path)),
+      note && h("p.muted", note),
+    ),
+    h("div.actions", controls(download), whyLink(hash)),
+  );
+}
+
+function rows(downloads) {
+  if (!downloads.length) return empty("No downloads yet", h("a", { href: "#search" }, "Search"), " to find a file.");
+  const hint = "An unrated download teaches nobody anything. Look at the file, then rate it.";
+  return [h("ul.card.rows", downloads.map(row).reverse()), downloads.some(unrated) && h("p.muted", hint)];
+}
+
+export const view = () => [heading(title), loaded(list, rows)];

@@ -1,0 +1,100 @@
+// Overview: how the daemon is doing, the invite, and its polls and epochs over time.
+
+import { get } from "./api.js";
+import { chart } from "./chart.js";
+import { h } from "./dom.js";
+import { ballots, count, fixed, short, size, span } from "./format.js";
+import { badge, button, card, command, heading, loaded, warning, who } from "./parts.js";
+import { act, remote, status } from "./state.js";
+
+const invite = remote(() => get("invite"));
+const history = remote(() => get("history"));
+
+export const title = "Overview";
+export const needs = [[status], [invite], [history, "poll", "epoch"]];
+
+function figures(now) {
+  const figure = (label, value, note) => h("div.card", h("dt", label), h("dd", h("b", value), h("span.muted", note)));
+  return h(
+    "dl.figures",
+    figure("Neighbours", now.neighbours, "linked just now"),
+    figure("Shared files", now.shared_files.toLocaleString("en"), now.indexing ? "still indexing" : "all indexed"),
+    figure("Uploaded", size(now.uploaded_bytes), "since the start"),
+    figure("Epoch", now.epoch || "–", now.epoch ? `${span(now.epoch_age)} ago` : "none yet"),
+  );
+}
+
+function facts(now) {
+  const role = now.pretrusted.includes(now.id) ? ", pre-trusted" : "";
+  const rows = {
+    Peer: who(now),
+    Network: `${short(now.network)}, ${now.closed ? "closed" : "open"}${role}`,
+    Listening: now.listen + (now.advertise === now.listen ? "" : `, reached as ${now.advertise}`),
+    Reachability: now.reachability && badge(now.reachability),
+    Model: now.private ? "private polls" : now.model,
+  };
+  return h("dl.facts", Object.entries(rows).map(([term, fact]) => fact && [h("dt", term), h("dd", fact)]));
+}
+
+function invitation({ invite, closed }) {
+  const copy = () =>
+    act(async () => {
+      document.getElementById("invite").select();
+      // Browsers offer the clipboard only to pages on loopback or behind TLS.
+      if (!navigator.clipboard) return "The invite is selected. Copy it with your keyboard.";
+      await navigator.clipboard.writeText(invite);
+      return "The invite is copied.";
+    });
+  const field = h("input.path", { id: "invite", readonly: true, value: invite, "aria-label": "Invite" });
+  return [
+    h("p", "A friend joins with ", command("run --join INVITE"), "."),
+    h("div.field", field, button("Copy", copy)),
+    h("p.muted", closed ? "Whoever has it can join, so send it privately." : "The network is open: anyone may join."),
+  ];
+}
+
+function threshold({ polls }) {
+  if (!polls.length) return h("p.muted", "No polls yet. Each ", h("a", { href: "#search" }, "search"), " holds one.");
+  const point = (poll) => ({
+    time: poll.time,
+    value: poll.threshold,
+    label: `${fixed(poll.threshold)}. ${ballots(poll)}`,
+    alarming: poll.failed > 0,
+  });
+  return [
+    h("p.muted", "The share of ballots that go unchecked. It falls when a check fails, shown in red."),
+    chart("Threshold after each poll", polls.map(point), 1),
+  ];
+}
+
+function epochs({ epochs }) {
+  if (!epochs.length) {
+    return h("p.muted", "No epoch has run yet. A pre-trusted peer can start one with ", command("trust --now"), ".");
+  }
+  const point = ({ time, epoch, rounds, managers, trust }) => ({
+    time,
+    value: trust ?? 0,
+    label: `${trust?.toFixed(4) ?? "none"} in epoch ${epoch}: ${count(managers, "manager")}, ${count(rounds, "round")}.`,
+  });
+  const points = epochs.map(point);
+  const top = [0.001, 0.01, 0.05, 0.1, 0.2, 0.5].find((top) => points.every(({ value }) => value <= top)) ?? 1;
+  return [
+    h("p.muted", "This peer's share of global trust. It grows as others rate its files good."),
+    chart("Global trust in each epoch", points, top),
+  ];
+}
+
+export const view = () => [
+  heading(title),
+  loaded(status, (now) => [
+    now.warnings.map(warning),
+    figures(now),
+    h(
+      "div.cards",
+      card("This peer", facts(now)),
+      card("Invite a friend", loaded(invite, invitation)),
+      card("Threshold", loaded(history, threshold)),
+      card("Epochs", loaded(history, epochs)),
+    ),
+  ]),
+];

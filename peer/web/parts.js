@@ -1,0 +1,76 @@
+// The pieces that pages are made of.
+
+import { h, render } from "./dom.js";
+import { short } from "./format.js";
+import { state } from "./state.js";
+
+const TONES = {
+  good: ["trusted", "good", "confirmed", "vouched", "reachable"],
+  bad: ["avoid", "bad", "harmful", "failed", "blocked"],
+  wary: ["waiting", "unreachable"],
+};
+
+export const tone = (word) => Object.keys(TONES).find((tone) => TONES[tone].includes(word));
+export const badge = (word) => h("span.badge", { class: tone(word) }, word);
+export const command = (words) => h("code", `vouchd ${words}`);
+export const id = (full) => h("span.id", { title: full }, short(full));
+
+/** Isolated, so that a right-to-left name cannot reorder what stands around it. */
+export const name = (text) => h("bdi", text);
+
+/** A nickname is only a label, so it never stands without the id. */
+export const who = (peer) => h("span.who", id(peer.id ?? peer.peer), " ", name(peer.name));
+
+export const heading = (title) => h("h1", { tabindex: -1 }, title);
+export const card = (title, ...body) => h("section.card", { key: title }, h("h2", title), body);
+export const empty = (title, ...advice) => h("div.card.empty", h("h2", title), h("p", advice));
+export const warning = (text) => text && h("p.warning", withCommands(text));
+export const button = (label, onclick, props) => h("button", { type: "button", onclick, ...props }, label);
+export const details = (...parts) => h("p.details", parts.filter(Boolean).map((part) => h("span", part)));
+
+/** The daemon's messages put commands in backticks. */
+export const withCommands = (text) => text.split("`").map((part, place) => (place % 2 ? h("code", part) : part));
+
+export const whyHref = (subject) => `#${state.page}/${subject}`;
+export const whyLink = (subject) =>
+  h("a.button", { href: whyHref(subject), "aria-label": `Why ${short(subject)}` }, "Why");
+
+/** One file in a list. It is marked while `why` explains it. */
+export const fileRow = (hash, ...cells) => h("li.row", { key: hash, class: state.subject === hash && "chosen" }, cells);
+
+export function form(props, onSubmit, ...fields) {
+  function onsubmit(event) {
+    event.preventDefault();
+    onSubmit(Object.fromEntries(new FormData(event.target)), event.target);
+  }
+  return h("form", { ...props, onsubmit }, fields);
+}
+
+export function table(headings, rows) {
+  const head = headings.map((heading) => (heading.tag ? heading : h("th", heading)));
+  return h("table", h("thead", h("tr", head)), h("tbody", rows));
+}
+
+/** `view` of a remote's value, once there is one. */
+export function loaded({ value, error }, view) {
+  if (value) return view(value);
+  return error ? warning(error) : h("p.muted.busy", "Asking the daemon…");
+}
+
+/** Resolves to whether the user agreed. The safe choice has the focus. */
+export function confirm(question, explanation, agree) {
+  const dialog = document.querySelector("dialog");
+  render(
+    dialog,
+    h("h2", { id: "question" }, question),
+    h("p", explanation),
+    h(
+      "div.actions",
+      button("Go back", () => dialog.close("no"), { autofocus: true }),
+      button(agree, () => dialog.close("yes"), { class: "danger" }),
+    ),
+  );
+  dialog.returnValue = "no";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+}

@@ -1,0 +1,64 @@
+// Shares: the folders on offer, and the files in them.
+
+import { get, post } from "./api.js";
+import { h } from "./dom.js";
+import { count, size } from "./format.js";
+import { button, card, empty, form, heading, id, loaded, name, table, whyHref } from "./parts.js";
+import { act, remote } from "./state.js";
+
+const shares = remote(() => get("shares"));
+
+export const title = "Shares";
+export const needs = [[shares, "shares", "rated"]];
+
+const add = ({ folder }, form) =>
+  act(async () => {
+    await post("share", { folder });
+    form.reset();
+    await shares.load();
+    return "The folder is shared.";
+  });
+
+const remove = (folder) =>
+  act(async () => {
+    await post("unshare", { folder });
+    await shares.load();
+    return "The folder is no longer shared. Its files are untouched.";
+  });
+
+const folderRow = (folder) =>
+  h("li.own", { key: folder }, h("span.path", name(folder)), button("Stop sharing", () => remove(folder)));
+
+const fileRow = (file) =>
+  h(
+    "tr",
+    { key: file.hash },
+    h("td", h("a", { href: whyHref(file.hash) }, name(file.name))),
+    h("td.number", size(file.size)),
+    h("td.number", id(file.hash)),
+  );
+
+function listing({ folders, files, shared_files, indexing }) {
+  if (!folders.length && !files.length) {
+    return empty("Nothing is shared", "Add a folder above. Everyone in the network can then find and fetch its files.");
+  }
+  const byName = files.toSorted((one, other) => one.name.localeCompare(other.name));
+  const more = shared_files - files.length;
+  return [
+    folders.length > 0 && card("Folders", h("ul", folders.map(folderRow))),
+    h(
+      "section.card",
+      h("h2", count(shared_files, "file"), indexing && h("span.muted.busy", " still indexing")),
+      files.length > 0 && table(["Name", h("th.number", "Size"), h("th.number", "Id")], byName.map(fileRow)),
+      more > 0 && h("p.muted", `And ${more.toLocaleString("en")} more.`),
+      h("p.muted", "Files put into a shared folder appear here, and so do downloads that you rate good."),
+    ),
+  ];
+}
+
+export function view() {
+  const label = "Full path of a folder";
+  const path = { name: "folder", required: true, pattern: "/.*", title: "A path that starts with /", spellcheck: "false" };
+  const input = h("input", { ...path, "aria-label": label, placeholder: `${label} on the daemon's machine` });
+  return [heading(title), form({}, add, input, h("button.primary", "Share")), loaded(shares, listing)];
+}

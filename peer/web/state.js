@@ -1,0 +1,52 @@
+// What all pages share: where the user is, the daemon's status, and the outcome of the last action.
+
+import { get } from "./api.js";
+
+const NOTICE_MS = 5000;
+
+export const state = { connection: "connecting", page: "", subject: "", notice: null };
+
+export const changes = new EventTarget();
+export const redraw = () => changes.dispatchEvent(new Event("change"));
+
+/** The latest answer to a question. Loads asked for while one is under way become one more load after it. */
+export function remote(ask) {
+  let running, again;
+  const held = { value: null, error: null, load };
+  async function run() {
+    do {
+      again = false;
+      try {
+        Object.assign(held, { value: await ask(), error: null });
+      } catch (error) {
+        held.error = error.message;
+      }
+      redraw();
+    } while (again);
+    running = null;
+  }
+  function load() {
+    again = true;
+    return (running ??= run());
+  }
+  return held;
+}
+
+export const status = remote(() => get("status"));
+
+export function notify(notice) {
+  state.notice = notice;
+  redraw();
+  // A failure stays until it is dismissed, since it says what to do.
+  if (notice && !notice.failed) setTimeout(() => state.notice === notice && notify(null), NOTICE_MS);
+}
+
+/** Does what the user asked for, and shows the text that `work` returns, or its failure. */
+export async function act(work) {
+  try {
+    const text = await work();
+    notify(text ? { text } : null);
+  } catch (error) {
+    notify({ text: error.message, failed: true });
+  }
+}
