@@ -61,6 +61,7 @@ function patch(node, child) {
 function set(element, name, value) {
   if (name.startsWith("on")) element[name] = value;
   else if (name.startsWith("--")) element.style.setProperty(name, value ?? "");
+  else if (name === "value") element.value = value ?? "";
   else if (present(value)) element.setAttribute(name, plain(value));
   else element.removeAttribute(name);
 }

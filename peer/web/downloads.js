@@ -3,7 +3,9 @@
 import { get, post } from "./api.js";
 import { h } from "./dom.js";
 import { count, size, span } from "./format.js";
-import { badge, button, confirm, details, empty, fileRow, heading, id, loaded, name, tone, whyLink } from "./parts.js";
+import {
+  badge, button, confirm, details, empty, fileRow, heading, id, loaded, name, tone, whyLink, withCommands,
+} from "./parts.js";
 import { act, redraw, remote } from "./state.js";
 
 const SPEED_WINDOW_MS = 5000;
@@ -87,7 +89,7 @@ function row(download) {
       !finished && h("progress", { class: state, max: 100, value: percent(download), "aria-label": "Fetched" }),
       details(amount, ...pace(download), sources.length > 0 && count(sources.length, "source"), cheats, id(hash)),
       path && h("p.path", name(path)),
-      note && h("p.muted", note),
+      state !== "paused" && note && h("p.muted", withCommands(note)),
     ),
     h("div.actions", controls(download), whyLink(hash)),
   );

@@ -14,7 +14,7 @@ import * as why from "./why.js";
 
 // Each page has a `title`, a `view`, and `needs`: its remotes, each with the events that outdate it.
 const PAGES = { overview, search, downloads, peers, shares };
-const STATUS_EVERY_MS = 5000;
+const CATCH_UP_MS = 5000;
 const app = document.getElementById("app");
 let frame, opener;
 
@@ -77,6 +77,7 @@ function navigate() {
 }
 
 function onEvent({ event, ...body }) {
+  if (event === "heartbeat") return;
   if (event === "download") return downloads.update(body);
   const all = event === "hello";
   status.load();
@@ -85,6 +86,13 @@ function onEvent({ event, ...body }) {
     downloads.list.load();
     why.open();
   }
+}
+
+/** For what changes without an event, such as the bytes uploaded, or a download cancelled from a terminal. */
+function catchUp() {
+  if (state.connection !== "live" || document.hidden) return;
+  status.load();
+  if (state.page === "downloads" && downloads.pending()) downloads.list.load();
 }
 
 function onKey({ key, target, ctrlKey, metaKey, altKey }) {
@@ -102,6 +110,6 @@ changes.addEventListener("change", () => (frame ??= requestAnimationFrame(draw))
 changes.addEventListener("stance", () => onEvent({ event: "rated" }));
 window.onhashchange = navigate;
 window.onkeydown = onKey;
-setInterval(() => state.connection === "live" && !document.hidden && status.load(), STATUS_EVERY_MS);
+setInterval(catchUp, CATCH_UP_MS);
 follow(onEvent);
 draw();

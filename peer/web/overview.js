@@ -4,6 +4,7 @@ import { get } from "./api.js";
 import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { ballots, count, fixed, short, size, span } from "./format.js";
+import { limits } from "./limits.js";
 import { badge, button, card, command, heading, loaded, warning, who } from "./parts.js";
 import { act, remote, status } from "./state.js";
 
@@ -19,7 +20,7 @@ function figures(now) {
     "dl.figures",
     figure("Neighbours", now.neighbours, "linked just now"),
     figure("Shared files", now.shared_files.toLocaleString("en"), now.indexing ? "still indexing" : "all indexed"),
-    figure("Uploaded", size(now.uploaded_bytes), "since the start"),
+    figure("Uploaded", size(now.uploaded_bytes), `${size(now.downloaded_bytes)} downloaded`),
     figure("Epoch", now.epoch || "–", now.epoch ? `${span(now.epoch_age)} ago` : "none yet"),
   );
 }
@@ -33,7 +34,7 @@ function facts(now) {
     Reachability: now.reachability && badge(now.reachability),
     Model: now.private ? "private polls" : now.model,
   };
-  return h("dl.facts", Object.entries(rows).map(([term, fact]) => fact && [h("dt", term), h("dd", fact)]));
+  return h("dl.card.facts", Object.entries(rows).map(([term, fact]) => fact && h("div", h("dt", term), h("dd", fact))));
 }
 
 function invitation({ invite, closed }) {
@@ -89,10 +90,11 @@ export const view = () => [
   loaded(status, (now) => [
     now.warnings.map(warning),
     figures(now),
+    facts(now),
     h(
       "div.cards",
-      card("This peer", facts(now)),
       card("Invite a friend", loaded(invite, invitation)),
+      card("Rate limits", limits(now)),
       card("Threshold", loaded(history, threshold)),
       card("Epochs", loaded(history, epochs)),
     ),

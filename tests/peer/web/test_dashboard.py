@@ -1,0 +1,207 @@
+import re
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from testbed.cluster import wait_for
+from tests.peer.scenes import content, get_and_rate, has_neighbours, outcomes, search, why
+
+
+def visit(page, title):
+    page.get_by_role("navigation").get_by_role("link", name=title).click()
+    expect(page.locator("h1")).to_have_text(title)
+
+
+def look_for(page, words):
+    visit(page, "Search")
+    page.get_by_role("searchbox").fill(words)
+    page.keyboard.press("Enter")
+    return row_of(page, words)
+
+
+def row_of(page, words):
+    return page.locator(".row", has_text=words)
+
+
+def press(within, name):
+    within.get_by_role("button", name=name, exact=True).click()
+
+
+def tab_to(page, target):
+    expect(target).to_be_visible()
+    for _ in range(40):
+        page.keyboard.press("Tab")
+        if target.evaluate("element => element === document.activeElement"):
+            return
+    raise AssertionError(f"Tab never reaches {target}")
+
+
+def download_of(daemon, name):
+    return next((one for one in daemon.client.get("downloads")["downloads"] if one["name"] == name), None)
+
+
+def test_empty_pages_say_what_to_do_next_and_the_token_leaves_the_address(page):
+    for title, advice in (("Downloads", "to find a file"), ("Search", "Type a few words")):
+        visit(page, title)
+        expect(page.locator(".empty")).to_contain_text(advice)
+    look_for(page, "unheard of")
+    expect(page.locator(".empty")).to_contain_text("Try fewer words")
+    look_for(page, "?!")
+    expect(page.locator(".warning")).to_contain_text("at least one word")
+    page.go_back(), page.go_back()
+    assert page.url.endswith("/")
+
+
+def test_user_searches_downloads_rates_and_opens_why_by_keyboard_alone(page, network):
+    network.source.offer("Tide Tables.bin", content(2))
+    page.keyboard.press("/")
+    expect(page.get_by_role("searchbox")).to_be_focused()
+    page.keyboard.type("tide")
+    page.keyboard.press("Enter")
+    row = row_of(page, "Tide Tables.bin")
+    expect(row.locator(".badge")).to_have_text("unknown")
+    tab_to(page, row.get_by_role("button", name="Get"))
+    page.keyboard.press("Enter")
+    expect(row.get_by_role("button", name="Saved")).to_be_focused()
+    page.keyboard.press("Enter")
+
+    tab_to(page, good := row.get_by_role("button", name="Good"))
+    page.keyboard.press("Space")
+    expect(good).to_have_attribute("aria-pressed", "true")
+    expect(good).to_be_focused()
+    assert Path(row.locator(".path").inner_text()).read_bytes() == content(2)
+    assert outcomes(network.you, network.source) == (1, 0)
+
+    tab_to(page, opener := row.get_by_role("link", name="Why"))
+    page.keyboard.press("Enter")
+    expect(page.locator("aside h2")).to_be_focused()
+    expect(page.locator("aside .reason")).to_have_text("trusted you rated it good.")
+    page.keyboard.press("Escape")
+    expect(opener).to_be_focused()
+
+
+def test_why_draws_each_vote_on_its_own_side(page, network):
+    network.you.offer("Own Notes.bin", content(0.1, seed=1))
+    network.source.offer("Decoy.bin", content(0.1, seed=2))
+    network.you.client.post("vouch", peer=network.source.id)
+    get_and_rate(network.source, "own notes", "good")
+    decoy = search(network.you, "decoy")[0]["hash"]
+    network.source.client.post("rate", hash=decoy, rating="bad")
+    for title, link, on_the_left in (("Shares", "Own Notes.bin", False), ("Search", "Why", True)):
+        look_for(page, "decoy") if title == "Search" else visit(page, title)
+        page.get_by_role("link", name=link).click()
+        expect(page.locator("aside tbody tr")).to_contain_text(network.source.id[:8])
+        cell, bar = (page.locator(part).bounding_box() for part in ("td.pull", "td.pull span"))
+        assert (bar["x"] + bar["width"] / 2 < cell["x"] + cell["width"] / 2) == on_the_left
+    expect(page.locator(".scale > b").last).to_have_text(f"{why(network.you, decoy)['score']:.2f}")
+
+
+def test_file_marked_avoid_is_fetched_only_after_a_confirmation(page, network):
+    network.source.offer("Fake.bin", content(0.1, seed=3))
+    network.you.client.post("rate", hash=search(network.you, "fake")[0]["hash"], rating="bad")
+    row = look_for(page, "fake")
+    expect(row.locator(".badge")).to_have_text("avoid")
+    press(row, "Get")
+    expect(page.get_by_role("button", name="Go back")).to_be_focused()
+    page.keyboard.press("Enter")
+    press(row, "Get")
+    assert not download_of(network.you, "Fake.bin")
+    press(page, "Get it anyway")
+    expect(row.get_by_role("button", name="Saved")).to_be_visible()
+
+
+def test_limited_download_shows_its_speed_and_keeps_the_focus_through_pause_resume_and_cancel(page, network):
+    network.source.offer("Long Film.bin", content(100, seed=4))
+    visit(page, "Overview")
+    page.get_by_label("Download, KiB/s").fill("500")
+    press(page, "Apply")
+    wait_for(lambda: network.you.status()["download_limit"] == 500 * 1024, "the limit")
+    row = look_for(page, "long film")
+    press(row, "Get")
+    visit(page, "Downloads")
+    (toggle := row.get_by_role("button", name=re.compile("Pause|Resume"))).focus()
+    expect(row).to_contain_text(re.compile(r"iB/s.*left"))
+    for state in ("paused", "running"):
+        page.keyboard.press("Enter")
+        expect(row.locator(".badge")).to_have_text(state)
+        expect(toggle).to_be_focused()
+        assert download_of(network.you, "Long Film.bin")["state"] == state
+    press(row, "Cancel")
+    press(page, "Cancel download")
+    expect(row).to_have_count(0)
+    assert not download_of(network.you, "Long Film.bin")
+    network.you.client.post("limit", down=0)
+
+
+def test_names_of_markup_stay_text_and_no_page_scrolls_sideways_on_a_phone(page, network):
+    name = "<img src=x onerror=alert(1)><i>&amp; markup \u202egpj." + "W" * 120
+    file, nickname = name.replace("\u202e", "\ufffd"), f"{network.source.id[:8]} <img src=x><i>\ufffdWWWWWWWWWWWW"
+    network.source.offer(name, content(0.1, seed=5))
+    get_and_rate(network.you, "markup", "good")
+    network.you.client.post("trust", now=True)
+    page.set_viewport_size({"width": 360, "height": 700})
+
+    def shows(*texts):
+        for text in texts:
+            expect(page.locator("main").get_by_text(text).locator("visible=true").first).to_be_visible()
+        assert page.locator("main img, main i").count() == 0
+        assert "\u202e" not in page.content()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    row = look_for(page, "markup")
+    shows(file)
+    row.get_by_role("link", name="Why").click()
+    shows(file, nickname)
+    for title, text in (("Downloads", file), ("Shares", file), ("Overview", "in epoch"), ("Peers", nickname)):
+        visit(page, title)
+        shows(text)
+    page.get_by_role("link", name=nickname).click()
+    shows(nickname, "Its record")
+
+
+def test_folder_is_shared_and_unshared_and_a_wrong_path_is_kept_to_be_mended(page, network, tmp_path):
+    (tmp_path / "Knots.bin").write_bytes(content(0.1, seed=6))
+    visit(page, "Shares")
+    (field := page.get_by_label("Full path of a folder")).fill(f"{tmp_path}/missing")
+    press(page, "Share")
+    expect(page.locator(".notice.bad")).to_contain_text("missing")
+    expect(field).to_have_value(f"{tmp_path}/missing")
+    field.fill(str(tmp_path))
+    press(page, "Share")
+    expect(file := page.get_by_role("link", name="Knots.bin")).to_be_visible()
+    press(page.locator("li", has_text=str(tmp_path)), "Stop sharing")
+    expect(file).to_have_count(0)
+
+
+def test_blocking_a_peer_takes_its_link_from_the_graph_and_can_be_undone(page, network):
+    has_neighbours(network.you, 1)
+    visit(page, "Peers")
+    expect(page.locator(".graph .link")).to_have_count(1)
+    press(page, "Block")
+    expect(page.locator(".graph .link")).to_have_count(0)
+    expect(page.get_by_role("button", name="Block")).to_have_attribute("aria-pressed", "true")
+    press(page, "Block")
+    expect(page.get_by_role("button", name="Block")).to_have_attribute("aria-pressed", "false")
+    assert network.you.client.get("peers")["peers"][0]["stance"] is None
+
+
+def test_page_says_that_the_daemon_is_gone_and_carries_on_when_it_is_back(page, network):
+    visit(page, "Overview")
+    network.you.stop()
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    network.you.start()
+    expect(page.get_by_role("alert")).to_have_count(0)
+    expect(page.locator("main")).to_contain_text("No polls yet")
+    search(network.you, "anything")
+    expect(page.get_by_role("img", name="Threshold after each poll")).to_be_visible()
+
+
+def test_tab_with_no_token_or_a_wrong_one_says_how_to_get_in(page, network):
+    url = network.you.client.get("web")["url"]
+    page.evaluate("sessionStorage.clear()")
+    page.reload()
+    expect(page.locator("main")).to_contain_text(re.compile("no token.*vouchd web"))
+    page.goto(url + "wrong")
+    expect(page.locator("main")).to_contain_text(re.compile("refused.*vouchd web"))
+    page.goto(url)
+    expect(page.locator("h1")).to_have_text("Overview")
