@@ -8,7 +8,7 @@ import {
 } from "./parts.js";
 import { act, redraw, remote } from "./state.js";
 
-const SPEED_WINDOW_MS = 5000;
+const SPEED_WINDOW_MS = 15000;
 const RATINGS = {
   good: ["Good", "It is what its name says. Its sources gain trust."],
   bad: ["Bad", "It is not what its name says."],
@@ -27,8 +27,11 @@ export const percent = ({ done_bytes, size }) => (size ? Math.floor((100 * done_
 
 export function update(download) {
   const { hash, state, done_bytes } = download;
-  if (state === "running") samples.set(hash, [...recent(hash), { time: performance.now(), done_bytes }]);
-  else samples.delete(hash);
+  // Progress comes a chunk at a time, so a speed is true only between two moments at which it moved.
+  if (state !== "running") samples.delete(hash);
+  else if (done_bytes > find(hash)?.done_bytes) {
+    samples.set(hash, [...recent(hash), { time: performance.now(), done_bytes }]);
+  }
   // Only progress is taken from the event. For all else the list is the one truth, whatever order answers come in.
   if (state === "running" && find(hash)?.state === state) Object.assign(find(hash), download);
   else list.load();
@@ -40,7 +43,7 @@ const recent = (hash) => (samples.get(hash) ?? []).filter(({ time }) => performa
 function pace(download) {
   const [first, ...later] = recent(download.hash);
   if (!later.length) return [];
-  const speed = (1000 * (download.done_bytes - first.done_bytes)) / (later.at(-1).time - first.time);
+  const speed = (1000 * (later.at(-1).done_bytes - first.done_bytes)) / (later.at(-1).time - first.time);
   return speed > 0 ? [`${size(speed)}/s`, `${span((download.size - download.done_bytes) / speed)} left`] : [];
 }
 

@@ -19,7 +19,7 @@ const apply = ({ up, down }) =>
 
 function field(label, name, limit) {
   const number = { type: "number", min: 0, max: 1e9, step: "any", placeholder: "no limit" };
-  return h("label", label, h("input", { ...number, name, value: limit ? limit / KIB : "" }));
+  return h("label", label, h("input", { ...number, name, value: limit ? Math.ceil((10 * limit) / KIB) / 10 : "" }));
 }
 
 export const limits = (now) => [
@@ -30,5 +30,5 @@ export const limits = (now) => [
     field("Download, KiB/s", "down", now.download_limit),
     h("button", "Apply"),
   ),
-  h("p.muted", "They hold until the daemon stops. The settings file keeps limits for good."),
+  h("p.muted", "They hold until the daemon stops. Lasting limits go in its settings."),
 ];

@@ -107,6 +107,7 @@ function onKey({ key, target, ctrlKey, metaKey, altKey }) {
 takeToken();
 route();
 changes.addEventListener("change", () => (frame ??= requestAnimationFrame(draw)));
+// The daemon sends no event for a stance, which outdates all that a rating does.
 changes.addEventListener("stance", () => onEvent({ event: "rated" }));
 window.onhashchange = navigate;
 window.onkeydown = onKey;

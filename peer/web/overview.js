@@ -18,7 +18,7 @@ function figures(now) {
   const figure = (label, value, note) => h("div.card", h("dt", label), h("dd", h("b", value), h("span.muted", note)));
   return h(
     "dl.figures",
-    figure("Neighbours", now.neighbours, "linked just now"),
+    figure("Neighbours", now.neighbours, "connected"),
     figure("Shared files", now.shared_files.toLocaleString("en"), now.indexing ? "still indexing" : "all indexed"),
     figure("Uploaded", size(now.uploaded_bytes), `${size(now.downloaded_bytes)} downloaded`),
     figure("Epoch", now.epoch || "–", now.epoch ? `${span(now.epoch_age)} ago` : "none yet"),
@@ -34,7 +34,8 @@ function facts(now) {
     Reachability: now.reachability && badge(now.reachability),
     Model: now.private ? "private polls" : now.model,
   };
-  return h("dl.card.facts", Object.entries(rows).map(([term, fact]) => fact && h("div", h("dt", term), h("dd", fact))));
+  const row = ([term, fact]) => fact && h("div", h("dt", term), h("dd", fact));
+  return h("dl.card.facts", Object.entries(rows).map(row));
 }
 
 function invitation({ invite, closed }) {
@@ -63,7 +64,7 @@ function threshold({ polls }) {
     alarming: poll.failed > 0,
   });
   return [
-    h("p.muted", "The share of ballots that go unchecked. It falls when a check fails, shown in red."),
+    h("p.muted", "The chance that a ballot goes unchecked. A red dot marks a failed check."),
     chart("Threshold after each poll", polls.map(point), 1),
   ];
 }
@@ -74,10 +75,11 @@ function epochs({ epochs }) {
   }
   const point = ({ time, epoch, rounds, managers, trust }) => ({
     time,
-    value: trust ?? 0,
-    label: `${trust?.toFixed(4) ?? "none"} in epoch ${epoch}: ${count(managers, "manager")}, ${count(rounds, "round")}.`,
+    value: trust,
+    label: `${trust.toFixed(4)} in epoch ${epoch}: ${count(managers, "manager")}, ${count(rounds, "round")}.`,
   });
-  const points = epochs.map(point);
+  const points = epochs.filter(({ trust }) => trust !== null).map(point);
+  if (!points.length) return h("p.muted", `Epoch ${epochs.at(-1).epoch} has run. Its managers have yet to answer.`);
   const top = [0.001, 0.01, 0.05, 0.1, 0.2, 0.5].find((top) => points.every(({ value }) => value <= top)) ?? 1;
   return [
     h("p.muted", "This peer's share of global trust. It grows as others rate its files good."),

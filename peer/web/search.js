@@ -58,7 +58,7 @@ function getButton(file) {
     return button(label, () => (location.hash = "downloads"), { title: "Show in downloads" });
   }
   const busy = requested.has(file.hash);
-  return button("Get", () => getFile(file), { class: file.verdict !== "avoid" && "primary", "aria-busy": `${busy}` });
+  return button("Get", () => getFile(file), { class: file.verdict === "trusted" && "primary", "aria-busy": `${busy}` });
 }
 
 function row(file) {
@@ -100,6 +100,6 @@ export function view() {
     h("p.muted", { role: "status" }, current && progress(current)),
     current
       ? results(current)
-      : empty("Find a file", "Type a few words of its name. The network is polled on each result, and the best is first."),
+      : empty("Find a file", "Type a few words of its name. The network votes on each result."),
   ];
 }

@@ -39,9 +39,8 @@ const fileRow = (file) =>
   );
 
 function listing({ folders, files, shared_files, indexing }) {
-  if (!folders.length && !files.length) {
-    return empty("Nothing is shared", "Add a folder above. Everyone in the network can then find and fetch its files.");
-  }
+  const advice = "Add a folder on the daemon's machine. Everyone in the network can then find and fetch its files.";
+  if (!folders.length && !files.length) return empty("Nothing is shared", advice);
   const byName = files.toSorted((one, other) => one.name.localeCompare(other.name));
   const more = shared_files - files.length;
   return [
@@ -51,14 +50,14 @@ function listing({ folders, files, shared_files, indexing }) {
       h("h2", count(shared_files, "file"), indexing && h("span.muted.busy", " still indexing")),
       files.length > 0 && table(["Name", h("th.number", "Size"), h("th.number", "Id")], byName.map(fileRow)),
       more > 0 && h("p.muted", `And ${more.toLocaleString("en")} more.`),
-      h("p.muted", "Files put into a shared folder appear here, and so do downloads that you rate good."),
+      h("p.muted", "Files put into a shared folder appear here by themselves."),
     ),
   ];
 }
 
 export function view() {
   const label = "Full path of a folder";
-  const path = { name: "folder", required: true, pattern: "/.*", title: "A path that starts with /", spellcheck: "false" };
-  const input = h("input", { ...path, "aria-label": label, placeholder: `${label} on the daemon's machine` });
+  const path = { name: "folder", required: true, pattern: "/.*", title: "A path that starts with /" };
+  const input = h("input", { ...path, spellcheck: "false", "aria-label": label, placeholder: label });
   return [heading(title), form({}, add, input, h("button.primary", "Share")), loaded(shares, listing)];
 }

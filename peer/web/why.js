@@ -26,6 +26,7 @@ export function open() {
 }
 
 const side = (value) => (value < 0.5 ? "bad" : "good");
+const weightless = (voter) => fixed(voter.weight) === fixed(0);
 const peerLink = (peer) => h("a", { href: whyHref(peer.id ?? peer.peer) }, who(peer));
 
 function gauge(label, value, colour = side(value)) {
@@ -46,7 +47,7 @@ const scale = (answer) =>
 function voters({ voters, weight }) {
   const heaviest = Math.max(...voters.map((voter) => voter.weight)) || 1;
   function row(voter) {
-    const bar = { class: [side(voter.vote), !voter.weight && "weightless"], "--share": voter.weight / heaviest };
+    const bar = { class: [side(voter.vote), weightless(voter) && "ring"], "--share": voter.weight / heaviest };
     const said = `Voted ${fixed(voter.vote)}, with a standing of ${fixed(voter.standing)}`;
     return h(
       "tr",
@@ -64,7 +65,7 @@ function voters({ voters, weight }) {
     h("h3", `${count(voters.length, "voter")}, weighing ${fixed(weight)}`),
     table(headings, voters.slice(0, SHOWN).map(row)),
     rest.length > 0 && h("p.muted", `And ${rest.length} more, weighing ${restWeight}.`),
-    voters.some((voter) => !voter.weight) && h("p.muted", "A ring is a vote that counts for nothing."),
+    voters.some(weightless) && h("p.muted", "A ring is a vote that weighs next to nothing."),
   ];
 }
 

@@ -48,8 +48,8 @@ def test_empty_pages_say_what_to_do_next_and_the_token_leaves_the_address(page):
     expect(page.locator(".empty")).to_contain_text("Try fewer words")
     look_for(page, "?!")
     expect(page.locator(".warning")).to_contain_text("at least one word")
-    page.go_back(), page.go_back()
-    assert page.url.endswith("/")
+    entries = page.evaluate("navigation.entries().map((entry) => entry.url)")
+    assert entries and not any("token" in url for url in entries)
 
 
 def test_user_searches_downloads_rates_and_opens_why_by_keyboard_alone(page, network):
@@ -82,18 +82,17 @@ def test_user_searches_downloads_rates_and_opens_why_by_keyboard_alone(page, net
 
 def test_why_draws_each_vote_on_its_own_side(page, network):
     network.you.offer("Own Notes.bin", content(0.1, seed=1))
-    network.source.offer("Decoy.bin", content(0.1, seed=2))
     network.you.client.post("vouch", peer=network.source.id)
-    get_and_rate(network.source, "own notes", "good")
-    decoy = search(network.you, "decoy")[0]["hash"]
-    network.source.client.post("rate", hash=decoy, rating="bad")
-    for title, link, on_the_left in (("Shares", "Own Notes.bin", False), ("Search", "Why", True)):
-        look_for(page, "decoy") if title == "Search" else visit(page, title)
-        page.get_by_role("link", name=link).click()
+    file = network.source.client.post("get", what="own notes")["hash"]
+    for rating in ("bad", "good"):
+        network.source.client.post("rate", hash=file, rating=rating)
+        visit(page, "Shares")
+        expect(page.locator("aside")).to_have_count(0)
+        page.get_by_role("link", name="Own Notes.bin").click()
         expect(page.locator("aside tbody tr")).to_contain_text(network.source.id[:8])
         cell, bar = (page.locator(part).bounding_box() for part in ("td.pull", "td.pull span"))
-        assert (bar["x"] + bar["width"] / 2 < cell["x"] + cell["width"] / 2) == on_the_left
-    expect(page.locator(".scale > b").last).to_have_text(f"{why(network.you, decoy)['score']:.2f}")
+        assert (bar["x"] + bar["width"] / 2 < cell["x"] + cell["width"] / 2) == (rating == "bad")
+        expect(page.locator(".scale > b").last).to_have_text(f"{why(network.you, file)['score']:.2f}")
 
 
 def test_file_marked_avoid_is_fetched_only_after_a_confirmation(page, network):
@@ -113,9 +112,9 @@ def test_file_marked_avoid_is_fetched_only_after_a_confirmation(page, network):
 def test_limited_download_shows_its_speed_and_keeps_the_focus_through_pause_resume_and_cancel(page, network):
     network.source.offer("Long Film.bin", content(100, seed=4))
     visit(page, "Overview")
-    page.get_by_label("Download, KiB/s").fill("500")
+    page.get_by_label("Download, KiB/s").fill("1000")
     press(page, "Apply")
-    wait_for(lambda: network.you.status()["download_limit"] == 500 * 1024, "the limit")
+    wait_for(lambda: network.you.status()["download_limit"] == 1000 * 1024, "the limit")
     row = look_for(page, "long film")
     press(row, "Get")
     visit(page, "Downloads")
