@@ -8,7 +8,8 @@ import {
 } from "./parts.js";
 import { act, redraw, remote } from "./state.js";
 
-const SPEED_WINDOW_MS = 15000;
+const SAMPLES = 12;
+const STALLED_STEPS = 6;
 const RATINGS = {
   good: ["Good", "It is what its name says. Its sources gain trust."],
   bad: ["Bad", "It is not what its name says."],
@@ -27,10 +28,10 @@ export const percent = ({ done_bytes, size }) => (size ? Math.floor((100 * done_
 
 export function update(download) {
   const { hash, state, done_bytes } = download;
-  // Progress comes a chunk at a time, so a speed is true only between two moments at which it moved.
+  const earlier = samples.get(hash) ?? [];
   if (state !== "running") samples.delete(hash);
-  else if (done_bytes > find(hash)?.done_bytes) {
-    samples.set(hash, [...recent(hash), { time: performance.now(), done_bytes }]);
+  else if (done_bytes !== earlier.at(-1)?.done_bytes) {
+    samples.set(hash, [...earlier, { time: performance.now() / 1000, done_bytes }].slice(-SAMPLES));
   }
   // Only progress is taken from the event. For all else the list is the one truth, whatever order answers come in.
   if (state === "running" && find(hash)?.state === state) Object.assign(find(hash), download);
@@ -38,13 +39,15 @@ export function update(download) {
   redraw();
 }
 
-const recent = (hash) => (samples.get(hash) ?? []).filter(({ time }) => performance.now() - time < SPEED_WINDOW_MS);
-
-function pace(download) {
-  const [first, ...later] = recent(download.hash);
-  if (!later.length) return [];
-  const speed = (1000 * (later.at(-1).done_bytes - first.done_bytes)) / (later.at(-1).time - first.time);
-  return speed > 0 ? [`${size(speed)}/s`, `${span((download.size - download.done_bytes) / speed)} left`] : [];
+/** Progress comes a chunk at a time, so speed is taken between moments at which it moved. The first may not be one. */
+function pace({ hash, size: total, done_bytes }) {
+  const moves = samples.get(hash)?.slice(1) ?? [];
+  if (moves.length < 2) return [];
+  const [first, last] = [moves[0], moves.at(-1)];
+  const step = (last.time - first.time) / (moves.length - 1);
+  if (performance.now() / 1000 - last.time > STALLED_STEPS * step) return ["stalled"];
+  const speed = (last.done_bytes - first.done_bytes) / (last.time - first.time);
+  return speed > 0 ? [`${size(speed)}/s`, `${span((total - done_bytes) / speed)} left`] : [];
 }
 
 const order = (route, request, done) =>
@@ -54,10 +57,9 @@ const order = (route, request, done) =>
     return done;
   });
 
-async function cancel({ hash, name: called, done_bytes }) {
-  const loss = [`The ${size(done_bytes)} fetched of `, name(called), " will be removed."];
-  if (done_bytes && !(await confirm("Cancel this download?", loss, "Cancel download"))) return;
-  order("cancel", { hash }, "Cancelled.");
+async function cancel({ hash, name: called }) {
+  const loss = ["What has been fetched of ", name(called), " will be removed."];
+  if (await confirm("Cancel this download?", loss, "Cancel download")) order("cancel", { hash }, "Cancelled.");
 }
 
 /** `given` is the rating that the file has now. */

@@ -66,7 +66,7 @@ function listing(listed) {
   const global = new Map(trust.value?.peers.map((peer) => [peer.id, peer.trust]));
   const peers = listed.map((peer) => ({ ...peer, trust: global.get(peer.id), yours: trust.value?.row[peer.id] }));
   const numbers = ["Score", "Standing", "Trust"].map((heading) => h("th.number", heading));
-  const key = "Score is a peer's worth as a source, standing its weight as a voter, trust its share of global trust.";
+  const key = "Score is a peer's worth as a source before any poll, and standing is its weight as a voter.";
   return [
     trust.value?.liars.map((liar) => warning(`${short(liar.id)} signed a false score, and manages no more.`)),
     h(

@@ -4,7 +4,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from testbed.cluster import wait_for
-from tests.peer.scenes import content, get_and_rate, has_neighbours, outcomes, search, why
+from tests.peer.scenes import content, has_neighbours, outcomes, search, why
 
 
 def visit(page, title):
@@ -110,11 +110,11 @@ def test_file_marked_avoid_is_fetched_only_after_a_confirmation(page, network):
 
 
 def test_limited_download_shows_its_speed_and_keeps_the_focus_through_pause_resume_and_cancel(page, network):
-    network.source.offer("Long Film.bin", content(100, seed=4))
+    network.source.offer("Long Film.bin", content(60, seed=4))
     visit(page, "Overview")
-    page.get_by_label("Download, KiB/s").fill("1000")
+    page.get_by_label("Download, KiB/s").fill("2000")
     press(page, "Apply")
-    wait_for(lambda: network.you.status()["download_limit"] == 1000 * 1024, "the limit")
+    wait_for(lambda: network.you.status()["download_limit"] == 2000 * 1024, "the limit")
     row = look_for(page, "long film")
     press(row, "Get")
     visit(page, "Downloads")
@@ -136,7 +136,8 @@ def test_names_of_markup_stay_text_and_no_page_scrolls_sideways_on_a_phone(page,
     name = "<img src=x onerror=alert(1)><i>&amp; markup \u202egpj." + "W" * 120
     file, nickname = name.replace("\u202e", "\ufffd"), f"{network.source.id[:8]} <img src=x><i>\ufffdWWWWWWWWWWWW"
     network.source.offer(name, content(0.1, seed=5))
-    get_and_rate(network.you, "markup", "good")
+    network.you.client.post("get", what="markup")
+    network.you.offer(name, content(0.1, seed=5))
     network.you.client.post("trust", now=True)
     page.set_viewport_size({"width": 360, "height": 700})
 
