@@ -98,7 +98,7 @@ function catchUp() {
 function onKey({ key, target, ctrlKey, metaKey, altKey }) {
   if (ctrlKey || metaKey || altKey || document.querySelector("dialog").open) return;
   if (key === "Escape" && state.subject) location.hash = state.page;
-  if (key !== "/" || target.matches("input")) return;
+  if (key !== "/" || target.matches(":read-write")) return;
   if (location.hash === "#search") app.querySelector("[type=search]")?.select();
   else location.hash = "search";
   return false;

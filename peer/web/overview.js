@@ -31,10 +31,10 @@ function facts(now) {
     Peer: who(now),
     Network: `${short(now.network)}, ${now.closed ? "closed" : "open"}${role}`,
     Listening: now.listen + (now.advertise === now.listen ? "" : `, reached as ${now.advertise}`),
-    Reachability: now.reachability && badge(now.reachability),
+    Reachability: badge(now.reachability),
     Model: now.private ? "private polls" : now.model,
   };
-  const row = ([term, fact]) => fact && h("div", h("dt", term), h("dd", fact));
+  const row = ([term, fact]) => h("div", h("dt", term), h("dd", fact));
   return h("dl.card.facts", Object.entries(rows).map(row));
 }
 
