@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from peer.api.call import Call
+from peer.api.status import Reachability
 from peer.files.downloads import Download
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -35,6 +36,9 @@ class _Peer(Collector):
         node = self._node
         yield _gauge("neighbours", "Peers linked to this one in the overlay.", len(node.overlay.neighbours))
         yield _gauge("known_peers", "Peers in the address book.", sum(1 for _ in node.book))
+        states = {state: state == node.reach.state for state in get_args(Reachability)}
+        yield _gauges("reachability", "1 for what neighbours found when they dialled back.", "state", states)
+        yield _counter("relayed_bytes", "Bytes relayed between other peers.", node.relay.relayed_bytes)
 
     def _files(self) -> Iterator[Metric]:
         node, up, down = self._node, self._node.rates.up, self._node.rates.down

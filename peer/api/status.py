@@ -7,6 +7,8 @@ from peer.api.call import Call, Request
 from peer.api.trust import EpochView, epoch_view
 from peer.node import Node
 
+Reachability = Literal["unknown", "reachable", "unreachable"]
+
 
 class Status(EpochView):
     id: str
@@ -14,7 +16,7 @@ class Status(EpochView):
     pid: int
     listen: str
     advertise: str
-    reachability: Literal["unknown", "reachable", "unreachable"]
+    reachability: Reachability
     api: str
     network: str
     closed: bool
@@ -26,6 +28,7 @@ class Status(EpochView):
     indexing: bool
     uploaded_bytes: int
     downloaded_bytes: int
+    relayed_bytes: int
     upload_limit: int
     download_limit: int
     warnings: list[str]
@@ -52,6 +55,7 @@ async def status(call: Call, request: Request) -> Status:
         "indexing": node.library.indexing,
         "uploaded_bytes": node.rates.up.total,
         "downloaded_bytes": node.rates.down.total,
+        "relayed_bytes": node.relay.relayed_bytes,
         "upload_limit": node.rates.up.limit,
         "download_limit": node.rates.down.limit,
         **epoch_view(call),

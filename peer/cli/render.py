@@ -9,6 +9,7 @@ from peer.cli.session import Listing, Session
 from peer.cli.text import ago, count, plain, size, speed_limit, who
 
 _SHOWN = 10
+_REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
 
 
 def _listed(
@@ -56,11 +57,13 @@ def status(session: Session, answer: Json) -> None:
         "peer": f"{answer['id']} {answer['name']}",
         "network": f"{answer['network'][:8]}, {'closed' if answer['closed'] else 'open'}{role}",
         "listening": answer["listen"] + reached,
+        "reachable": _REACHABLE[answer["reachability"]],
         "api": f"{answer['api']}, pid {answer['pid']}",
         "neighbours": str(answer["neighbours"]),
         "sharing": count(answer["shared_files"], "file") + (", still indexing" if answer["indexing"] else ""),
         "sent": _traffic(answer["uploaded_bytes"], answer["upload_limit"]),
         "received": _traffic(answer["downloaded_bytes"], answer["download_limit"]),
+        **({"relayed": size(answer["relayed_bytes"])} if answer["relayed_bytes"] else {}),
         "model": "private polls" if answer["private"] else answer["model"],
         "epoch": _epoch(answer),
     }

@@ -59,6 +59,7 @@ def live(day, cluster, site, folder):
     ask, hear, alder = day.ask, day.hear, day.daemon
     birch = cluster.add("birch").start(alder)
     hear("neighbour", id=birch.id, name="birch", neighbour=True)
+    wait_for(lambda: alder.status()["reachability"] == "reachable", "birch to dial back")
     birch.offer("film.bin", FILM)
     birch.offer("tides.txt", content(1, seed=1))
     birch.client.post("rate", hash=birch.client.get("shares")["files"][0]["hash"], rating="good")
@@ -171,6 +172,7 @@ def test_metrics_count_what_happened(day):
     assert (scraped["vouchd_downloads", "finished"], scraped["vouchd_downloads", "running"]) == (1, 0)
     assert scraped["vouchd_downloaded_bytes_total",] >= len(FILM)
     assert scraped["vouchd_rate_limit_bytes_per_second", "down"] == 2 * len(FILM)
+    assert (scraped["vouchd_reachability", "reachable"], scraped["vouchd_reachability", "unknown"]) == (1, 0)
     assert scraped["vouchd_polls_total",] == len(polls)
     assert scraped["vouchd_ballots_received_total",] == sum(poll["received"] for poll in polls)
     assert scraped["vouchd_global_trust",] == day.trust["peers"][0]["trust"]

@@ -1,12 +1,15 @@
 import socket
 import stat
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 
+import peer
 from tests.peer.api.wire import key_of, send, served_routes, token_of
 
 EVERY_REQUEST = [*served_routes(), ("GET", "/"), ("GET", "/nothing"), ("OPTIONS", "/v1/stop"), ("POST", "/ui/{key}/")]
+PAGES = sorted(path for path in (Path(peer.__file__).parent / "web").glob("*.*") if path.suffix != ".py")
 
 
 def assert_refused(reply, status):
@@ -58,6 +61,15 @@ def test_every_answer_forbids_inline_code_framing_sniffing_and_caching(alder, pa
     assert headers["X-Content-Type-Options"] == "nosniff"
     assert (headers["Referrer-Policy"], headers["Cache-Control"]) == ("no-referrer", "no-store")
     assert "Set-Cookie" not in headers
+
+
+def test_key_alone_opens_each_page_with_its_type(alder):
+    types = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+    folder, tokenless = f"/ui/{key_of(alder)}/", {"Authorization": None}
+    assert send(alder, "GET", folder, headers=tokenless).headers.get_content_type() == "text/html"
+    for page in PAGES:
+        reply = send(alder, "GET", folder + page.name, headers=tokenless)
+        assert (reply.headers.get_content_type(), reply.text) == (types[page.suffix], page.read_text("utf-8"))
 
 
 @pytest.mark.parametrize(

@@ -172,6 +172,17 @@ def test_web_opens_a_browser_only_on_a_display_and_keeps_the_token_out_of_its_ar
     assert page.stat().st_mode & 0o777 == 0o600
 
 
+def test_status_tells_an_unreachable_peer_what_to_do(cluster, vouchd):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        alder = cluster.add("alder").start()
+        birch = cluster.add("birch", {"network.advertise": f"127.0.0.1:{deaf.getsockname()[1]}"}).start(alder)
+        wait_for(lambda: birch.status()["reachability"] == "unreachable", "alder to fail to dial back")
+    output = vouchd(birch.home.folder, "status")[1]
+    assert ["reachable", "no"] in [line.split() for line in output.splitlines()]
+    assert output.count("Check --advertise") == 1
+
+
 def test_names_reach_the_screen_as_plain_text(cluster, vouchd):
     alder = cluster.add("alder").start()
     alder.offer("odd [red] :smile: \x1b[2J.txt", b"odd")
