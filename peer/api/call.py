@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import secrets
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypedDict
@@ -14,7 +15,7 @@ from peer.api.history import History
 from peer.files.downloads import Download
 from peer.node import Node
 from peer.search import Sighting, words_of
-from protocol.address import Address, ip_of
+from protocol.address import Address
 
 
 class Request(Struct, forbid_unknown_fields=True):
@@ -42,12 +43,14 @@ def one_of(prefix: str, ids: Iterable[bytes]) -> bytes | None:
 class Endpoint:
     listening: Address
     token: str
+    tab_token: str = field(default_factory=secrets.token_urlsafe)
+    """For the dashboard, and good for this run only: an open tab keeps sending it to whoever has the port next."""
 
     @property
     def local(self) -> Address:
         """Where this machine reaches the API, which may listen on a wildcard."""
-        if (ip := ip_of(self.listening.host)) and ip.is_unspecified:
-            return Address("127.0.0.1" if ip.version == 4 else "::1", self.listening.port)
+        if self.listening.wildcard:
+            return Address("::1" if ":" in self.listening.host else "127.0.0.1", self.listening.port)
         return self.listening
 
 

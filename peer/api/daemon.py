@@ -2,7 +2,6 @@
 
 import os
 from typing import Any, TypedDict
-from urllib.parse import quote
 
 from peer.api.call import Call, Request
 from peer.api.guard import page_key
@@ -72,8 +71,8 @@ async def limit(call: Call, request: Limit) -> Limits:
 
 
 async def web(call: Call, request: Request) -> Dashboard:
-    """The dashboard's address, which holds the token."""
-    return {"url": f"http://{call.api.local}/ui/{page_key(call.api.token)}/#token={quote(call.api.token)}"}
+    """The dashboard's address, with a token that lasts until the daemon stops."""
+    return {"url": f"http://{call.api.local}/ui/{page_key(call.api.token)}/#token={call.api.tab_token}"}
 
 
 async def history(call: Call, request: Request) -> Records:

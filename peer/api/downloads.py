@@ -118,7 +118,7 @@ def download_view(call: Call, download: Download) -> DownloadView:
         "size": sighting.size,
         "state": download.state,
         "rating": call.node.downloads.rating(download),
-        "done_bytes": fetch.done_bytes if fetch else download.done_bytes,
+        "done_bytes": fetch.done_bytes if fetch and fetch.manifest else download.done_bytes,
         "path": os.fsdecode(download.path) if download.path else None,
         "sources": [peer.hex() for peer in (fetch.served if fetch else download.sources)],
         "bad_sources": [peer.hex() for peer in (fetch.bad_sources if fetch else download.bad_sources)],

@@ -34,8 +34,8 @@ def refusal(status: int, advice: str, headers: dict[str, str] | None = None) -> 
 
 
 class Guard:
-    def __init__(self, token: str, names: str) -> None:
-        self._credentials, self._key = f"Bearer {token}", page_key(token)
+    def __init__(self, token: str, tab_token: str, names: str) -> None:
+        self._credentials, self._key = [f"Bearer {token}", f"Bearer {tab_token}"], page_key(token)
         self._names = {name.strip().lower().rstrip(".") for name in names.split(",")} - {""}
 
     def protect(self, app: web.Application) -> None:
@@ -65,10 +65,10 @@ class Guard:
 
     def _has_secret(self, request: web.Request) -> bool:
         if "key" in request.match_info:
-            given, wanted = request.match_info["key"], self._key
+            given, wanted = request.match_info["key"], [self._key]
         else:
             given, wanted = request.headers.get("Authorization", ""), self._credentials
-        return hmac.compare_digest(given.encode(errors="replace"), wanted.encode())
+        return any(hmac.compare_digest(given.encode(errors="replace"), secret.encode()) for secret in wanted)
 
 
 def _host_of(authority: str) -> str:

@@ -51,7 +51,7 @@ async def serving_api(node: Node, token: str, stop: asyncio.Event) -> AsyncItera
 
 def application(call: Call) -> web.Application:
     app, events = web.Application(), Events(call)
-    Guard(call.api.token, call.node.settings.daemon.api_hosts).protect(app)
+    Guard(call.api.token, call.api.tab_token, call.node.settings.daemon.api_hosts).protect(app)
     app.middlewares.append(_errors_as_json)
     app.on_shutdown.append(events.close)
     for method, operations in ROUTES.items():

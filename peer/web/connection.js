@@ -47,5 +47,5 @@ export const lostBanner = () =>
     "p.warning.banner",
     { role: "alert" },
     h("strong", "The daemon does not answer. "),
-    ["Trying again. If it was restarted on another port, run ", command("web"), "."],
+    ["Trying again. If it was restarted, run ", command("web"), "."],
   );

@@ -160,7 +160,7 @@ def test_web_opens_a_browser_only_on_a_display_and_keeps_the_token_out_of_its_ar
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
     monkeypatch.setenv("DISPLAY", ":99")
     url = ask(alder, "web")["url"]
-    assert url.endswith(f"/#token={alder.home.token.read_text().strip()}")
+    assert "/#token=" in url and alder.home.token.read_text().strip() not in url
     monkeypatch.delenv("DISPLAY")
     assert vouchd(alder.home.folder, "web")[:2] == (0, f"{url}\n")
     assert not page.exists()

@@ -185,12 +185,13 @@ def test_blocking_a_peer_takes_its_link_from_the_graph_and_can_be_undone(page, n
     assert network.you.client.get("peers")["peers"][0]["stance"] is None
 
 
-def test_page_says_that_the_daemon_is_gone_and_carries_on_when_it_is_back(page, network):
+def test_page_says_that_the_daemon_is_gone_and_that_its_token_ended_with_it(page, network):
     visit(page, "Overview")
     network.you.stop()
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
     network.you.start()
-    expect(page.get_by_role("alert")).to_have_count(0)
+    expect(page.locator("main")).to_contain_text(re.compile("refused.*vouchd web"))
+    page.goto(network.you.client.get("web")["url"])
     expect(page.locator("main")).to_contain_text("No polls yet")
     search(network.you, "anything")
     expect(page.get_by_role("img", name="Threshold after each poll")).to_be_visible()
