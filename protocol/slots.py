@@ -1,5 +1,7 @@
 """Upload slots. When they are short, trusted peers go first, with one kept for newcomers."""
 
+from collections import Counter
+from collections.abc import Container
 from typing import NamedTuple
 
 from config.settings import Sharing
@@ -8,6 +10,7 @@ from config.settings import Sharing
 class _Lease(NamedTuple):
     standing: float
     until: float
+    host: str
 
 
 class Slots:
@@ -15,14 +18,17 @@ class Slots:
         self._settings, self._newcomer_below = settings, newcomer_below
         self._leases: dict[bytes, _Lease] = {}
 
-    def admit(self, peer: bytes, standing: float, now: float) -> bool:
-        """Whether to serve `peer` one chunk. Asking renews its lease, and may end that of a lesser peer."""
-        self._leases = {holder: lease for holder, lease in self._leases.items() if lease.until > now}
+    def admit(self, peer: bytes, standing: float, now: float, host: str = "", sending: Container[bytes] = ()) -> bool:
+        """Whether to serve `peer` one chunk. Asking renews its lease, and may end that of a lesser peer.
+
+        A lease does not run out while its holder is among those that a chunk is still `sending` to.
+        """
+        self._leases = {who: lease for who, lease in self._leases.items() if lease.until > now or who in sending}
         if peer not in self._leases and len(self._leases) >= self._settings.slots:
-            if not (loser := self._displaced_by(standing)):
+            if not (loser := self._displaced_by(standing) or self._hoarder(host)):
                 return False
             del self._leases[loser]
-        self._leases[peer] = _Lease(standing, now + self._settings.slot_lease)
+        self._leases[peer] = _Lease(standing, now + self._settings.slot_lease, host)
         return True
 
     def _displaced_by(self, standing: float) -> bytes | None:
@@ -33,3 +39,9 @@ class Slots:
             return holders[0] if reserved and not newcomers else None
         weakest = holders[1] if reserved and newcomers == 1 else holders[0]
         return weakest if self._leases[weakest].standing < standing else None
+
+    def _hoarder(self, host: str) -> bytes | None:
+        """Keys are free, so newcomers share their slots out by host."""
+        newcomers = {who: lease.host for who, lease in self._leases.items() if lease.standing < self._newcomer_below}
+        held = Counter(newcomers.values())
+        return next((who for who, where in newcomers.items() if held[where] > held[host] + 1), None)

@@ -39,6 +39,7 @@ class Transfer:
         self._settings = settings
         self._waiting = dict.fromkeys(sources, 0.0)
         self._tries: Counter[bytes] = Counter()
+        self._outstays: Counter[bytes] = Counter()
         self._unasked: deque[int] = deque()
         self._asked: dict[int, set[bytes]] = {}
         self._planned = False
@@ -78,9 +79,11 @@ class Transfer:
 
     def outstayed(self, source: bytes, waited: float, now: float) -> bool:
         """Whether a source that has sent no whole chunk for that long should make way. Its time doubles each turn."""
-        tries = self._tries[source]
-        overdue = tries < self._settings.retries and waited >= self._settings.chunk_timeout * 2**tries
-        return overdue and any(rested <= now for rested in self._waiting.values())
+        patience = self._settings.chunk_timeout * 2 ** self._outstays[source]
+        overdue = waited >= patience and self._tries[source] < self._settings.retries
+        if outstayed := overdue and any(rested <= now for rested in self._waiting.values()):
+            self._outstays[source] += 1
+        return outstayed
 
     def assign(self, source: bytes) -> int | None:
         """At the end, chunks that others have yet to deliver are asked again, so a slow source holds up nothing."""

@@ -101,7 +101,7 @@ class Downloads:
             if (earlier := self.all.get(file)) and earlier.folder != download.folder:
                 earlier.partial().discard()
             self._launch(download, result)
-        if not wait:
+        if not wait and file in self.all:
             return self.all[file]
         if task := self._running.get(file):
             await asyncio.wait([task])

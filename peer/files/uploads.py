@@ -1,6 +1,8 @@
 """Serves chunk hashes and chunks."""
 
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 from config import wire
 from config.settings import Settings
@@ -27,27 +29,40 @@ class Uploads:
     ) -> None:
         self._conduct, self._poller, self._throttle = conduct, poller, throttle
         self._slots = Slots(settings.sharing, settings.trust.stranger_below)
+        self._served: set[Link] = set()
+        switchboard.on_closed.append(self._served.discard)
         switchboard.on(AskHashes, self._hashes, relayed=True)
         switchboard.on(AskChunk, self._chunk, relayed=True)
 
-    def _hashes(self, link: Link, request: AskHashes) -> Data:
-        if not (manifest := self._conduct.manifest(request.file)):
-            return Data("gone")
-        return Data("ok", manifest.hashes[request.page * _PAGE_BYTES : (request.page + 1) * _PAGE_BYTES])
-
-    def _admit(self, peer: bytes) -> bool:
-        return self._slots.admit(peer, self._poller.shown_standing(peer), time.monotonic())
+    async def _hashes(self, link: Link, request: AskHashes) -> Data:
+        async with self._turn(link):
+            if not (manifest := self._conduct.manifest(request.file)):
+                return Data("gone")
+            return Data("ok", manifest.hashes[request.page * _PAGE_BYTES : (request.page + 1) * _PAGE_BYTES])
 
     async def _chunk(self, link: Link, request: AskChunk) -> Data:
-        # A chunk is read only once the last has left, so a peer that does not read costs one chunk of memory.
-        async with link.turn:
-            await link.drain()
-            if not self._admit(link.peer):
+        async with self._turn(link):
+            if not self._admit(link):
                 # Only when slots are short is it worth asking the managers who this is.
                 await self._poller.learn_standing([link.peer])
-                if not self._admit(link.peer):
+                if not self._admit(link):
                     return Data("busy")
-            if (data := await self._conduct.chunk(request.file, request.index)) is None:
-                return Data("gone")
-            link.limit_sending(self._throttle)
-            return Data("ok", data)
+            data = await self._conduct.chunk(request.file, request.index)
+            return Data("gone") if data is None else Data("ok", data)
+
+    @asynccontextmanager
+    async def _turn(self, link: Link) -> AsyncIterator[None]:
+        """An answer is made only once the last has left, so a peer that does not read costs one chunk of memory."""
+        link.limit_sending(self._throttle)
+        async with link.turn:
+            await link.drain()
+            yield
+
+    def _admit(self, link: Link) -> bool:
+        sending = {other.peer for other in self._served if other.backlog}
+        admitted = self._slots.admit(
+            link.peer, self._poller.shown_standing(link.peer), time.monotonic(), link.host, sending
+        )
+        if admitted:
+            self._served.add(link)
+        return admitted

@@ -74,20 +74,38 @@ class Reach:
             neighbours = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, random.random()))
             asked = [link for link in neighbours if self._switchboard.listens_for(link)][:_WITNESSES] or neighbours[:1]
             self._asked.update(link.peer for link in asked)
-            if verdict := deciding(list(filter(None, await asyncio.gather(*map(self._probe, asked))))):
+            if verdict := await self._inquire(asked):
                 retry = _FIRST_RETRY if verdict.knocked else 2 * retry
                 self._adopt(verdict)
+
+    async def _inquire(self, asked: list[Link]) -> Witness | None:
+        """A router's address that only one neighbour has seen needs a second, or that one could choose it."""
+        reports = await asyncio.gather(*(self._probe(link, self._own_address(link)) for link in asked))
+        witnesses = {link: report for link, report in zip(asked, reports, strict=True) if report}
+        verdict = deciding(list(witnesses.values()))
+        if not (verdict and verdict.knocked and verdict.translated):
+            return verdict
+        others = [link for link, witness in witnesses.items() if witness.address != verdict.address]
+        if len(others) == len(witnesses) - 1 and (peers := [link for link in others if link.scope == verdict.scope]):
+            second = await self._probe(peers[0], verdict.address)
+            if second and not second.knocked:
+                return deciding([witnesses[link] for link in others])
+        return verdict
 
     def _adopt(self, verdict: Witness) -> None:
         before, self._verdict = self.state, verdict
         self._switchboard.found(verdict.address if verdict.knocked else None)
+        self._switchboard.router = verdict.address.host if verdict.translated else None
         if self.state != before:
             log.info("%s", self.advice or f"Neighbours reach this peer at {verdict.address}")
 
-    async def _probe(self, link: Link) -> Witness | None:
+    def _own_address(self, link: Link) -> Address:
         address = self._switchboard.advertised or self._switchboard.listening
         if not self._switchboard.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
-            address = Address("0.0.0.0", address.port)
+            return Address("0.0.0.0", address.port)
+        return address
+
+    async def _probe(self, link: Link, address: Address) -> Witness | None:
         nonce, wait = (
             secrets.token_bytes(16),
             self._settings.votes.check_timeout + self._settings.network.request_timeout,

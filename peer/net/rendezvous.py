@@ -4,8 +4,10 @@ import asyncio
 import logging
 import random
 import secrets
+from collections import Counter
 from collections.abc import Awaitable
 from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 from config.errors import PeerError, Unreachable, Violation
@@ -14,9 +16,10 @@ from crypto.sealing import OneTimeKey
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Arrival, Floods
 from peer.net.link import Link
+from peer.net.race import race
 from peer.net.switchboard import Switchboard
 from peer.tasks import Tasks
-from protocol.address import Address, Scope
+from protocol.address import Address
 from protocol.link import Pong
 from protocol.query import Source
 from protocol.summons import Bridge, Bridged, Meeting, Summoned, Summons
@@ -24,7 +27,8 @@ from protocol.summons import Bridge, Bridged, Meeting, Summoned, Summons
 _HOUSEMATE_SECONDS = 1
 """How long to try a source that says it takes no calls. It may be behind the same router."""
 _RELAYS_TRIED = 3
-_ANSWERED_AT_ONCE = 16
+_ANSWERED_AT_ONCE = 8
+"""Summonses that came by one neighbour."""
 log = logging.getLogger(__name__)
 
 
@@ -33,7 +37,7 @@ class Rendezvous:
         self._switchboard, self._floods, self._book, self._settings = switchboard, floods, book, settings
         self._key = OneTimeKey(secrets.token_bytes(32))
         self._expected: dict[bytes, tuple[bytes, asyncio.Future[Link]]] = {}
-        self._answering = 0
+        self._answering = Counter[bytes]()
         floods.answer_slowly(Summons, self._on_summons)
         switchboard.on(Summoned, self._on_summoned, relayed=True)
 
@@ -116,16 +120,16 @@ class Rendezvous:
             meeting = summons.opened(self._key)
         except Violation:
             return None
-        if self._answering >= _ANSWERED_AT_ONCE:
+        if self._answering[arrival.neighbour] >= _ANSWERED_AT_ONCE:
             return None
-        self._answering += 1
-        return self._attend(meeting, arrival.via)
+        self._answering[arrival.neighbour] += 1
+        return self._attend(meeting, arrival)
 
-    async def _attend(self, meeting: Meeting, via: Scope) -> None:
+    async def _attend(self, meeting: Meeting, arrival: Arrival) -> None:
         """The link stays open for the downloader to use and to close."""
-        link = None
+        link, dial = None, self._switchboard.dial
         try:
-            link = await self._dial_any(meeting, via)
+            link = await race([partial(dial, address, arrival.via, meeting.peer) for address in meeting.addresses])
             if meeting.relayed:
                 link, _ = await self._bridge(link, meeting.token, outgoing=True)
                 await link.greeted.wait()
@@ -135,10 +139,4 @@ class Rendezvous:
                 link.close()
             raise
         finally:
-            self._answering -= 1
-
-    async def _dial_any(self, meeting: Meeting, via: Scope) -> Link:
-        for address in meeting.addresses:
-            with suppress(Unreachable):
-                return await self._switchboard.dial(address, via, meeting.peer)
-        raise Unreachable("the summons names no address that answers")
+            self._answering -= Counter([arrival.neighbour])

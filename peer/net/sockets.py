@@ -50,7 +50,9 @@ async def resolve(address: Address) -> list[IP]:
         return [ip]
     try:
         found = await asyncio.get_running_loop().getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
-    except (OSError, UnicodeError):
+    except (OSError, UnicodeError) as error:
+        if isinstance(error, OSError) and error.errno in (socket.EAI_AGAIN, socket.EAI_SYSTEM, *_OWN_FAULTS):
+            raise NotDialled("names cannot be resolved just now") from None
         raise Unreachable("its host name does not resolve") from None
     return list(dict.fromkeys(ip for *_, place in found if (ip := ip_of(str(place[0])))))[:4]
 

@@ -5,6 +5,7 @@ import resource
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 
 from config import wire
 from config.errors import Unreachable
@@ -13,6 +14,7 @@ from crypto.channel import Handshake
 from crypto.identity import Identity
 from peer.net.addressbook import AddressBook
 from peer.net.link import Handler, Handlers, Link, M
+from peer.net.race import race
 from peer.net.sockets import NotDialled, cannot_dial, dialable, listen, resolve
 from peer.tasks import Tasks
 from protocol.address import IP, Address, Contact, Scope, may_dial, scope_of
@@ -47,6 +49,8 @@ class Switchboard:
         self._tasks = Tasks()
         self.listening = Address.parse(settings.network.listen)
         self.advertised = Address.parse(settings.network.advertise) if settings.network.advertise else None
+        self.router: str | None = None
+        """The outer address of the router that this peer is behind."""
         self.neighbours: dict[bytes, Link] = {}
         """Kept by the overlay. These links are never closed to make room."""
         self.on_closed: list[Callable[[Link], None]] = []
@@ -116,8 +120,6 @@ class Switchboard:
                 link = await self._connect(address, via, anonymous)
         except TimeoutError:
             raise Unreachable("it did not answer in time") from None
-        if link.closed:
-            raise Unreachable(str(link.closed))
         if peer and link.peer != peer:
             link.close()
             raise Unreachable("another peer answered")
@@ -163,18 +165,24 @@ class Switchboard:
                 link.close()
 
     async def _connect(self, address: Address, via: Scope, anonymous: bool) -> Link:
-        failure: Unreachable = NotDialled("its address may not be dialled from here")
-        # The policy is applied to what a name resolves to, and just that is then dialled.
-        for ip in await resolve(address):
-            if not may_dial(ip, address.port, via):
-                continue
-            if not self._within_rate(ip):
-                raise NotDialled("its host has been dialled too often")
-            try:
-                return await _establish(self._link(outgoing=True, anonymous=anonymous), ip, address.port)
-            except OSError as error:
-                failure = cannot_dial(error) if isinstance(failure, NotDialled) else failure
-        raise failure
+        """The policy is applied to what a name resolves to, and just that is then dialled."""
+        if not (allowed := [ip for ip in await resolve(address) if may_dial(ip, address.port, via)]):
+            raise NotDialled("its address may not be dialled from here")
+        return await race([partial(self._establish, ip, address.port, anonymous) for ip in allowed])
+
+    async def _establish(self, ip: IP, port: int, anonymous: bool) -> Link:
+        if not self._within_rate(ip):
+            raise NotDialled("its host has been dialled too often")
+        link = self._link(outgoing=True, anonymous=anonymous)
+        try:
+            await asyncio.get_running_loop().create_connection(lambda: link, str(ip), port)
+            await link.greeted.wait()
+        except BaseException as error:
+            link.close()
+            raise cannot_dial(error) if isinstance(error, OSError) else error from None
+        if link.closed:
+            raise Unreachable(str(link.closed))
+        return link
 
     def _within_rate(self, ip: IP) -> bool:
         if scope_of(ip) == Scope.LOOPBACK:
@@ -221,16 +229,6 @@ class Switchboard:
                 if time.monotonic() - link.heard_at > limit:
                     link.close(Unreachable("it fell silent"))
             self._pool = {peer: dial for peer, dial in self._pool.items() if _usable(dial)}
-
-
-async def _establish(link: Link, ip: IP, port: int) -> Link:
-    try:
-        await asyncio.get_running_loop().create_connection(lambda: link, str(ip), port)
-        await link.greeted.wait()
-    except BaseException:
-        link.close()
-        raise
-    return link
 
 
 def _usable(dial: asyncio.Task[Link]) -> bool:

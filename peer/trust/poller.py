@@ -138,6 +138,9 @@ class Poller:
         except NotDialled:
             return None
         except (PeerError, TimeoutError) as error:
+            if voter.address and voter.address.host == self._switchboard.router:
+                # Many routers do not let a call from inside back in by their outer address.
+                return None
             reason = str(error) or "it did not answer in time"
         log.info("The check of voter %s failed: %s", voter.id.hex()[:8], reason)
         return False

@@ -40,3 +40,17 @@ def test_slot_is_kept_by_asking_and_lost_by_silence():
     assert admitted(slots, "best", now=4) == "best"
     assert admitted(slots, "poor", now=8) == ""
     assert admitted(slots, "poor", now=9) == "poor"
+
+
+def test_lease_outlasts_its_time_while_a_chunk_is_still_leaving():
+    slots = Slots(Sharing(slots=1, slot_lease=5), 0.01)
+    assert slots.admit(b"slow", 0, 0)
+    assert not slots.admit(b"next", 0, 60, sending={b"slow"})
+    assert slots.admit(b"next", 0, 60)
+
+
+def test_fresh_keys_from_one_host_cannot_hold_all_slots():
+    slots = Slots(Sharing(slots=4), 0.01)
+    assert [slots.admit(bytes([key]), 0, 0, "hoarder") for key in range(5)] == [True] * 4 + [False]
+    assert slots.admit(b"honest", 0, 0, "elsewhere")
+    assert not slots.admit(b"another key", 0, 0, "hoarder")

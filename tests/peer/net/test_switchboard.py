@@ -1,4 +1,5 @@
 import asyncio
+import socket
 
 import pytest
 
@@ -7,7 +8,7 @@ from config.errors import Unreachable
 from peer.net.sockets import NotDialled
 from peer.tasks import Tasks
 from peer.trust.courier import Courier
-from protocol.address import Scope
+from protocol.address import Address, Scope
 from protocol.codec import Message
 from protocol.epoch.messages import Batch, EpochId, Letter
 from protocol.link import Ping, Pong
@@ -112,3 +113,22 @@ async def test_only_managers_send_long_letters_and_only_up_to_the_limit(board, i
     Courier(sender, None, None, sender.limits, tasks).post(receiver.me().id, letter)
     assert await events.get() == (letter if arrives else "a letter is too long")
     await tasks.close()
+
+
+async def test_silent_address_of_a_name_does_not_use_up_the_time_of_the_others(board, monkeypatch):
+    caller, callee = await board(network__handshake_timeout=600), await board()
+    port = callee.listening.port
+    found = [(socket.AF_INET, socket.SOCK_STREAM, 6, "", (host, port)) for host in ("127.0.0.2", "127.0.0.1")]
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *name, **options: found)
+    with socket.create_server(("127.0.0.2", port)):
+        assert (await caller.dial(Address("both.test", port), Scope.LOOPBACK, None)).peer == callee.me().id
+
+
+async def test_own_resolver_being_down_says_nothing_about_the_other_peer(board, monkeypatch):
+    def fail(*name, **options):
+        raise socket.gaierror(socket.EAI_AGAIN, "Temporary failure")
+
+    caller = await board()
+    monkeypatch.setattr(socket, "getaddrinfo", fail)
+    with pytest.raises(NotDialled):
+        await caller.dial(Address("voter.test", 7470), Scope.LOOPBACK, None)
