@@ -1,5 +1,7 @@
 """The one tree of errors. Each branch says whose fault it was."""
 
+import errno
+
 
 class VouchdError(Exception):
     """Something failed. The message says what happened and what to do, and is fit to show to a user."""
@@ -17,6 +19,16 @@ class NoDaemon(VouchdError):
     exit_status = 3
 
 
+class StorageError(VouchdError):
+    """This peer's own disk is full or failing. No other peer is to blame, and the same step may work later."""
+
+
+class Damaged(StorageError):
+    def __init__(self, file: object, how: str) -> None:
+        self.finding = f"{file} is damaged ({how})"
+        super().__init__(f"{self.finding}. Restore it, or move it aside; the identity is kept apart from it.")
+
+
 class PeerError(VouchdError):
     """An exchange with another peer failed."""
 
@@ -27,3 +39,8 @@ class Violation(PeerError):
 
 class Unreachable(PeerError):
     """The other side did not answer. That is nobody's fault, and touches no reputation."""
+
+
+def is_shortage(error: BaseException) -> bool:
+    """Whether this machine has run out of something, which passes."""
+    return isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EDQUOT)

@@ -16,6 +16,7 @@ import msgspec
 from config.errors import UsageError, VouchdError
 from crypto.identity import Identity
 from peer import database
+from peer.durable import sync
 from peer.files import secrecy
 from peer.home import Home
 
@@ -57,7 +58,7 @@ def save(home: Home, file: Path, *, force: bool) -> Saved:
             _pack(draft, [home.identity, copy.database, *filter(Path.exists, [home.config])])
             _check_vacant(file, force)
             draft.replace(file)
-        _sync(file.parent)
+        sync(file.parent)
     except OSError as error:
         raise VouchdError(f"Cannot back up to {file}: {error.strerror}. Choose another place.") from None
     except (sqlite3.Error, ValueError) as error:
@@ -77,11 +78,11 @@ def restore(home: Home, file: Path, *, force: bool) -> Restored:
             parts = filter(Path.exists, (checked.config, checked.database, checked.identity))
             drafts = [Path(shutil.copy(part, nearby)) for part in parts]
             for draft in drafts:
-                _sync(draft)
+                sync(draft)
             aside = _set_aside(home, with_config=checked.config.exists())
             for draft in drafts:
                 draft.rename(home.folder / draft.name)
-            _sync(home.folder)
+            sync(home.folder)
     return {"id": peer, "home": str(home.folder), "set_aside": aside}
 
 
@@ -107,7 +108,7 @@ def _pack(draft: Path, parts: list[Path]) -> None:
         archive.writestr(secrecy.BACKUP_LABEL, msgspec.json.encode(_Label(FORMAT, [part.name for part in parts])))
         for part in parts:
             archive.write(part, part.name)
-    _sync(draft)
+    sync(draft)
 
 
 def _unpack(file: Path, into: Home) -> str:
@@ -136,9 +137,7 @@ def _unpack(file: Path, into: Home) -> str:
 
 
 def _set_aside(home: Home, *, with_config: bool) -> str | None:
-    """SQLite would apply a journal left behind to the new database."""
-    journals = [Path(f"{home.database}-{suffix}") for suffix in ("wal", "shm", "journal")]
-    replaced = [home.identity, home.database, *journals, *([home.config] if with_config else [])]
+    replaced = [home.identity, home.network, *database.files_of(home.database), *([home.config] if with_config else [])]
     if not (old := [path for path in replaced if os.path.lexists(path)]):
         return None
     aside = mkdtemp(prefix=time.strftime("replaced-%Y%m%d-"), dir=home.folder)
@@ -157,11 +156,3 @@ def _id_in(home: Home) -> str:
         return Identity(bytes.fromhex(home.identity.read_text("ascii"))).id.hex()
     except ValueError:
         raise ValueError(f"{home.identity.name} is damaged") from None
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

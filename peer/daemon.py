@@ -3,15 +3,16 @@
 import asyncio
 import logging
 import os
+import resource
 import secrets
 import signal
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from config import layers
-from config.errors import PeerError, VouchdError
+from config.errors import Damaged, PeerError, StorageError, VouchdError
 from crypto.identity import Identity
 from peer.home import Home
 from peer.logs import start_logging
@@ -20,12 +21,14 @@ from protocol.invite import Invite
 # BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from peer import recovery
 from peer.api.server import serving_api
 from peer.conduct import Conduct
 from peer.database import Database
 from peer.membership import enrol
 from peer.node import MakeConduct, Node
 
+_OPEN_FILES = 8192
 log = logging.getLogger(__name__)
 
 
@@ -46,12 +49,27 @@ def run(launch: Launch, on_ready: Callable[[], None]) -> None:
     settings = in_force.settings.daemon
     start_logging(settings.log_level, launch.home.log if launch.log_to_file else None, settings.log_format)
     invite = Invite.parse(launch.join) if launch.join is not None else None
-    with (
-        launch.home.occupied(),
-        closing(Database(launch.home.database)) as database,
-        asyncio.Runner(loop_factory=new_loop) as runner,
-    ):
-        runner.run(_serve(launch, in_force, invite, database, on_ready))
+    home, served = launch.home, False
+
+    def ready() -> None:
+        nonlocal served
+        served = True
+        on_ready()
+
+    def attempt() -> None:
+        recovery.check(home)
+        with closing(Database(home.database)) as database, asyncio.Runner(loop_factory=new_loop) as runner:
+            runner.run(_serve(launch, in_force, invite, database, ready))
+
+    _allow_more_files()
+    with home.occupied():
+        try:
+            attempt()
+        except Damaged as damage:
+            log.error("%s", report := recovery.set_aside(home, damage))
+            if served:
+                raise VouchdError(f"{report}\nStart the daemon again, or `vouchd restore` a backup.") from None
+            attempt()
     log.info("Stopped")
 
 
@@ -65,6 +83,13 @@ async def _serve(
     home, stop = launch.home, stop_on_signals()
     identity = identity_in(home)
     enrolment, new = enrol(database, identity.id, invite, closed=launch.closed)
+    if new and not invite and (damaged := home.damaged()):
+        raise VouchdError(
+            f"The database was damaged and is now in {damaged[-1]}. The identity is safe, but not its network.\n"
+            f"Run {home.command('restore --force FILE')} or {home.command('run --join INVITE')}, "
+            "or move that folder away to found a new network."
+        )
+    damage = _stop_on_damage(database, stop)
     enrolment.name = in_force.settings.daemon.name or enrolment.name
     node = Node(home, in_force, identity, enrolment, database, launch.conduct)
     folders = [node.library.check_shareable(folder) for folder in launch.shares]
@@ -88,6 +113,29 @@ async def _serve(
         raise VouchdError(
             f"Cannot join: {error}.\nCheck that the inviter is running, or ask for a new invite."
         ) from None
+    if damage:
+        raise damage[0]
+
+
+def _stop_on_damage(database: Database, stop: asyncio.Event) -> list[Damaged]:
+    """Writing on would spread it. The list fills with what is found."""
+    found: list[Damaged] = []
+
+    def note(error: StorageError) -> None:
+        if isinstance(error, Damaged):
+            found.append(error)
+            stop.set()
+
+    database.sql.on_trouble.append(note)
+    return found
+
+
+def _allow_more_files() -> None:
+    """The usual soft limit, 1,024 or even 256, is within reach of a busy peer."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < _OPEN_FILES:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (_OPEN_FILES if hard < 0 else min(hard, _OPEN_FILES), hard))
 
 
 def stop_on_signals() -> asyncio.Event:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from config.errors import VouchdError
+from peer.durable import tighten, write_private
 
 _STOP_TIMEOUT = 30
 
@@ -28,6 +29,7 @@ class Home:
         self.config = self.folder / "config.toml"
         self.database = self.folder / "vouchd.db"
         self.identity = self.folder / "identity.key"
+        self.network = self.folder / "network.key"
         self.token = self.folder / "api-token"
         self.log = self.folder / "vouchd.log"
         self.history = self.folder / "shell-history"
@@ -52,9 +54,14 @@ class Home:
         inner._outer = self
         return inner
 
+    def damaged(self) -> list[Path]:
+        """The folders in which damaged databases have been set aside."""
+        return sorted(self.folder.glob("damaged-*"))
+
     def secret(self, path: Path, make: Callable[[], str]) -> str:
         if not path.exists():
-            _write_private(path, make() + "\n")
+            write_private(path, f"{make()}\n".encode())
+        tighten(path)
         return path.read_text("ascii", "replace").strip()
 
     @contextmanager
@@ -66,21 +73,27 @@ class Home:
         except OSError as error:
             raise VouchdError(f"Cannot use {self.folder}: {error.strerror}. Choose another with --home.") from None
         with lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise VouchdError(
-                    f"A daemon is already running in {self.folder}.\n"
-                    f"Stop it with {(self._outer or self).command(stop)}, or use another --home."
-                ) from None
+            while not _take(lock.fileno()):
+                # Whoever only asks `locked` holds the lock too, but shared and for a moment.
+                if self.locked():
+                    raise VouchdError(
+                        f"A daemon is already running in {self.folder}.\n"
+                        f"Stop it with {(self._outer or self).command(stop)}, or use another --home."
+                    )
+                time.sleep(0.005)
             self._runtime.unlink(missing_ok=True)
+            with suppress(OSError):
+                # The shell's library would create it readable by all.
+                self.history.touch(mode=0o600, exist_ok=False)
+            for path in (self.network, self.history, *self.folder.glob(f"{self.log.name}*")):
+                tighten(path)
             try:
                 yield
             finally:
                 self._runtime.unlink(missing_ok=True)
 
     def announce(self, host: str, port: int) -> None:
-        _write_private(self._runtime, json.dumps({"pid": os.getpid(), "host": host, "port": port}))
+        write_private(self._runtime, json.dumps({"pid": os.getpid(), "host": host, "port": port}).encode())
 
     def running(self) -> dict[str, Any] | None:
         """The daemon's `pid`, and its API's `host` and `port`.
@@ -115,10 +128,9 @@ class Home:
         return False
 
 
-def _write_private(path: Path, text: str) -> None:
-    draft = path.with_suffix(".new")
-    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+def _take(lock: int) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -9,15 +9,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
+from peer.durable import private
+
 _FILE_BYTES = 8 << 20
 
 
 def start_logging(level: str, file: Path | None, form: Literal["text", "json"] = "text") -> None:
-    handler = (
-        logging.handlers.RotatingFileHandler(file, maxBytes=_FILE_BYTES, backupCount=1, encoding="utf-8", delay=True)
-        if file
-        else logging.StreamHandler()
-    )
+    handler = _PrivateFile(file, maxBytes=_FILE_BYTES, backupCount=1, delay=True) if file else logging.StreamHandler()
     handler.setFormatter(_Json() if form == "json" else _Text())
     logging.basicConfig(handlers=[handler])
     logging.getLogger("peer").setLevel(level.upper())
@@ -26,6 +24,16 @@ def start_logging(level: str, file: Path | None, form: Literal["text", "json"] =
         # A handler reports its own failures on standard error, which now leads back to it.
         logging.raiseExceptions = False
         sys.stderr = _LoggedLines()
+
+
+class _PrivateFile(logging.handlers.RotatingFileHandler):
+    def _open(self) -> io.TextIOWrapper:
+        return open(self.baseFilename, "a", encoding="utf-8", opener=private)
+
+    def handleError(self, record: logging.LogRecord) -> None:  # noqa: N802
+        """A full disk costs the line, and no more."""
+        if not isinstance(sys.exception(), OSError):
+            super().handleError(record)
 
 
 class _Text(logging.Formatter):

@@ -3,16 +3,20 @@
 import logging
 import secrets
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from config.errors import UsageError
+from config.errors import StorageError, UsageError
 from peer.database import Database
+from peer.durable import write_private
 from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from protocol.charter import Charter, Charters, Succession
+from protocol.codec import encode
 from protocol.invite import Invite
 from protocol.signing import Notary, Signed
 
@@ -49,6 +53,7 @@ class Membership:
         enrolment: Enrolment,
         notary: Notary,
         database: Database,
+        spare: Path,
         switchboard: Switchboard,
         overlay: Overlay,
     ) -> None:
@@ -58,6 +63,7 @@ class Membership:
             switchboard,
             overlay,
         )
+        self._spare = spare
         self._succession = Succession(notary, enrolment.invite.founder, enrolment.chain)
         if not enrolment.chain and enrolment.invite.founder == notary.me:
             self._succession = self._succession.amended([notary.me], notary.me)
@@ -70,8 +76,18 @@ class Membership:
         return self._succession.charter
 
     def save(self) -> None:
-        self._enrolment.chain = self._succession.chain
-        self._database.put("state", b"network", self._enrolment)
+        self._save(self._succession)
+
+    def _save(self, succession: Succession) -> None:
+        """The spare copy keeps the peer in its network when the database is lost."""
+        enrolment = replace(self._enrolment, chain=succession.chain)
+        if enrolment != self._database.get("state", b"network", Enrolment):
+            self._database.put("state", b"network", enrolment)
+        try:
+            if not self._spare.exists() or self._spare.read_bytes() != encode(enrolment):
+                write_private(self._spare, encode(enrolment))
+        except (OSError, StorageError) as error:
+            log.warning("The spare copy of the network is out of date: %s", error)
 
     def invite(self) -> Invite:
         """A peer that takes no calls names neighbours first, and itself for whoever is behind the same router."""
@@ -81,7 +97,8 @@ class Membership:
         return replace(self._enrolment.invite, addresses=addresses)
 
     def amend(self, pretrusted: Sequence[bytes], holder: bytes) -> None:
-        self._adopt(self._succession.amended(pretrusted, holder))
+        self._save(amended := self._succession.amended(pretrusted, holder))
+        self._adopt(amended)
 
     def _greet(self, link: Link) -> None:
         if self._succession.chain:
@@ -89,10 +106,12 @@ class Membership:
 
     def _on_charters(self, link: Link, charters: Charters) -> None:
         if newer := self._succession.followed_by(charters.chain):
+            # If it is not stored, the first neighbour after a restart brings it again.
+            with suppress(StorageError):
+                self._save(newer)
             self._adopt(newer)
 
     def _adopt(self, succession: Succession) -> None:
         self._succession = succession
-        self.save()
         log.info("Charter version %d: %d pre-trusted", self.charter.version, len(self.charter.pretrusted))
         self._overlay.tell_all(Charters(succession.chain))

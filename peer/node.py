@@ -34,6 +34,7 @@ from peer.trust.epochs import Epochs
 from peer.trust.poller import Poller
 from peer.trust.ratings import Ratings
 from peer.trust.scores import Scores
+from peer.upkeep import keep_writable
 from protocol.bounded import Throttle
 from protocol.charter import Charter
 from protocol.epoch.member import Member, Memory
@@ -73,7 +74,7 @@ class Node:
             identity, enrolment.invite, enrolment.name, settings, book, ledger.blocked
         )
         self.overlay = overlay = Overlay(switchboard, book, enrolment.invite.addresses, settings, tasks)
-        self.membership = Membership(enrolment, notary, database, switchboard, overlay)
+        self.membership = Membership(enrolment, notary, database, home.network, switchboard, overlay)
         self.swaps = Swaps(switchboard, overlay, ledger, settings, tasks)
         floods = Floods(switchboard, overlay, settings, tasks)
         directory = Directory(notary, switchboard, floods, book)
@@ -98,7 +99,7 @@ class Node:
         helper = Helper(conduct, switchboard, self.scores, workshop, database, settings)
         Voter(conduct, answering, helper, switchboard, floods, self.scores, workshop, settings.privacy)
 
-        self._database = database
+        self.database = database
         self.community: CommunityClient | None = None
         joined = database.get("state", b"community", object)
         if joined or settings.trust.model == "community":
@@ -109,7 +110,7 @@ class Node:
             from peer.community.client import CommunityClient
 
             self.community = CommunityClient(
-                self.notary.identity, self._database, self.model, self.settings, self._tasks
+                self.notary.identity, self.database, self.model, self.settings, self._tasks
             )
             self.poller.consult = self.community.consult
             self.ratings.on_rated.append(self.community.rated)
@@ -127,7 +128,8 @@ class Node:
                     await self.overlay.enter()
                 self.membership.save()
                 for part in (self.overlay, self.reach, self.swaps, self.library, self.downloads, self.epochs):
-                    part.start()
+                    self._tasks.supervise(part.start)
+                self._tasks.start(keep_writable(self.database))
                 yield
             finally:
                 await self._tasks.close()

@@ -2,13 +2,15 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+import time
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from config.errors import VouchdError
+from config.errors import StorageError, VouchdError, is_shortage
 
 T = TypeVar("T")
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
 log = logging.getLogger(__name__)
 
 
@@ -27,6 +29,30 @@ class Tasks:
         task.add_done_callback(self._finished)
         return task
 
+    def supervise(self, start: Callable[[], None]) -> None:
+        """Call `start`. Whenever a task that it started fails, end the others and call it again."""
+        self.start(self._supervise(start, self._started_by(start)))
+
+    def _started_by(self, start: Callable[[], None]) -> set[asyncio.Task[Any]]:
+        before = set(self._running)
+        start()
+        return self._running - before
+
+    async def _supervise(self, start: Callable[[], None], tasks: set[asyncio.Task[Any]]) -> None:
+        pause = _FIRST_PAUSE
+        while tasks:
+            since = time.monotonic()
+            done, left = await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
+            if not (failed := [task for task in done if not task.cancelled() and task.exception()]):
+                return
+            for task in left:
+                task.cancel()
+            if time.monotonic() - since > _LONGEST_PAUSE:
+                pause = _FIRST_PAUSE
+            log.warning("%s stopped, and starts again in %g s", failed[0].get_name(), pause)
+            await asyncio.sleep(pause)
+            tasks, pause = self._started_by(start), min(2 * pause, _LONGEST_PAUSE)
+
     def cancel(self) -> None:
         for task in self._running:
             task.cancel()
@@ -40,7 +66,9 @@ class Tasks:
         self._running.discard(task)
         if task.cancelled() or not (error := task.exception()):
             return
-        if isinstance(error, VouchdError):
+        if isinstance(error, StorageError) or is_shortage(error):
+            log.warning("%s: %s", task.get_name(), error)
+        elif isinstance(error, VouchdError):
             log.debug("%s: %s", task.get_name(), error)
         else:
             log.error("%s failed", task.get_name(), exc_info=error)

@@ -1,7 +1,8 @@
 """The ledger: one peer's own experience, held in memory and mirrored to a journal."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal
 
 from msgspec import Struct, field
 
@@ -46,11 +47,27 @@ class Ledger:
         self._settings = settings
         self._books = books or Books()
         self._journal = journal
+        self._undo: list[tuple[dict[bytes, Any], bytes, object]] | None = None
         self.sources = {source: summarise(outcomes, settings) for source, outcomes in self._books.outcomes.items()}
 
     @property
     def stances(self) -> Mapping[bytes, Stance]:
         return self._books.stances
+
+    @contextmanager
+    def atomic(self) -> Iterator[None]:
+        """If the block fails, its changes are taken back. It goes around a transaction of the journal."""
+        self._undo = []
+        undo = self._undo
+        try:
+            yield
+        except BaseException:
+            self._undo = None
+            for entries, key, value in reversed(undo):
+                self._set(entries, key, value)
+            raise
+        finally:
+            self._undo = None
 
     def rated_files(self) -> Iterable[tuple[bytes, str]]:
         """Each file with the name under which it was last rated."""
@@ -127,22 +144,24 @@ class Ledger:
 
     def note_voter(self, peer: bytes, record: VoterRecord) -> None:
         voters = self._books.voters
-        voters.pop(peer, None)
+        self._set(voters, peer, None)
         self._write("voters", peer, record)
         if len(voters) > self._settings.limits.voters:
             self._write("voters", next(iter(voters)), None)
 
     def _set_outcomes(self, source: bytes, outcomes: list[Outcome]) -> None:
         self._write("outcomes", source, outcomes or None)
-        if outcomes:
-            self.sources[source] = summarise(outcomes, self._settings)
-        else:
-            self.sources.pop(source, None)
+        self._set(self.sources, source, summarise(outcomes, self._settings) if outcomes else None)
 
     def _write(self, book: str, key: bytes, value: object) -> None:
         if self._journal:
             self._journal(book, key, value)
+        self._set(getattr(self._books, book), key, value)
+
+    def _set(self, entries: dict[bytes, Any], key: bytes, value: object) -> None:
+        if self._undo is not None:
+            self._undo.append((entries, key, entries.get(key)))
         if value is None:
-            getattr(self._books, book).pop(key, None)
+            entries.pop(key, None)
         else:
-            getattr(self._books, book)[key] = value
+            entries[key] = value

@@ -94,8 +94,9 @@ class Call:
         if not is_id(prefix):
             return {}
         node, prefix = self.node, prefix.lower()
+        rated = [(file, name) for file, name in node.ledger.rated_files() if file.hex().startswith(prefix)]
         sightings = [
-            *(Sighting(file, name, 0, words_of(name)) for file, name in node.ledger.rated_files()),
+            *(Sighting(file, name, 0, words_of(name)) for file, name in rated),
             *(Sighting(o.file, o.name, o.size, words_of(o.name)) for o in node.library.index.starting_with(prefix)),
             *(download.sighting for download in node.downloads.all.values()),
             *node.searcher.seen.values(),

@@ -1,5 +1,6 @@
 """Metrics for Prometheus, read from the peer at each scrape. No label holds text that a peer chose."""
 
+import asyncio
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import get_args, get_type_hints
@@ -31,6 +32,7 @@ class _Peer(Collector):
         yield from self._network()
         yield from self._files()
         yield from self._trust()
+        yield _gauge("tasks", "Tasks on the event loop.", len(asyncio.all_tasks()))
 
     def _network(self) -> Iterator[Metric]:
         node = self._node

@@ -13,7 +13,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from config.errors import UsageError, VouchdError
+from config.errors import UsageError, VouchdError, is_shortage
 from peer.api import pages
 from peer.api.call import Call, Endpoint
 from peer.api.events import Events
@@ -72,6 +72,14 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
     except web.HTTPClientError as error:
         allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
         return refusal(error.status, f"{error.reason}. /v1/openapi.json describes the API.", allowed)
+    except OSError as error:
+        if not is_shortage(error):
+            raise
+        return refusal(503, _short_of(error))
+
+
+def _short_of(error: Exception) -> str:
+    return f"The daemon is short of disk space or open files: {error}. Make room or raise its limit, then try again."
 
 
 async def _openapi(request: web.Request) -> web.Response:
@@ -114,5 +122,7 @@ async def _answer(operation: Operation, body: bytes, call: Call) -> tuple[int, L
         usage = isinstance(error, UsageError)
         return 400 if usage else 409, {"error": str(error), "usage": usage}
     except Exception as error:
+        if is_shortage(error):
+            return 409, {"error": _short_of(error), "usage": False}
         log.exception("%s failed", operation.__name__)
         return 500, {"error": f"The daemon failed: {error!r}. Its log has the details.", "usage": False}

@@ -65,6 +65,15 @@ async def status(call: Call, request: Request) -> Status:
 
 def _warnings(node: Node) -> list[str]:
     warnings, summary = [], node.member.summary
+    if node.database.trouble:
+        warnings.append(str(node.database.trouble))
+    for folder in node.home.damaged():
+        warnings.append(
+            f"A damaged database was set aside in {folder}, so ratings, blocks and shares may be missing. "
+            "Check them or `vouchd restore` a backup; then remove that folder."
+        )
+    if node.member.untimely:
+        warnings.append("This machine's clock and that of an epoch's opener disagree. Set whichever is wrong.")
     if not node.overlay.neighbours:
         warnings.append("This peer has no neighbours. `vouchd invite` prints what a friend needs to join it.")
     if node.reach.advice:

@@ -48,7 +48,9 @@ class Client:
                     on_event(answer)
                     answer = json.loads(response.readline())
         except (OSError, ValueError, http.client.HTTPException):
-            raise VouchdError("The daemon stopped answering. Check on it with `vouchd status`.") from None
+            raise VouchdError(
+                f"The daemon stopped answering. It has ended, or has no file descriptors left; see {home.log}."
+            ) from None
         if "error" in answer:
             raise (UsageError if answer.get("usage") else VouchdError)(answer["error"])
         return answer

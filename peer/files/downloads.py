@@ -1,6 +1,7 @@
 """The life of a download: choosing sources, fetching, naming, judging, and resuming after a stop."""
 
 import asyncio
+import errno
 import logging
 import os
 import random
@@ -11,9 +12,10 @@ from typing import Literal
 
 from msgspec import Struct
 
-from config.errors import VouchdError
+from config.errors import StorageError, VouchdError
 from config.settings import Settings
 from peer.database import Database
+from peer.durable import sync
 from peer.files.fetch import Fetch
 from peer.files.inspection import Inspector
 from peer.files.library import Library
@@ -47,6 +49,8 @@ class Download(Struct):
     """Those that sent data that fails its hash."""
     note: str = ""
     inspected: bool = False
+    whole_at: int | None = None
+    """The whole file's time of change, stored before it is named, by which it is found after a kill just then."""
 
     def partial(self) -> Partial:
         return Partial(Path(os.fsdecode(self.folder)), self.sighting.file)
@@ -79,6 +83,7 @@ class Downloads:
                 download.state = "waiting"
         # Every path ever downloaded to, since a file can be fetched again elsewhere.
         self._copies = database.read("copies", tuple[bytes, str])
+        self._adopt_named()
         self._share_if_good()
         ratings.on_rated.append(lambda dealing, rating: self._share_if_good(dealing.file))
         overlay.on_arrival.append(lambda link: self._wake.set())
@@ -187,6 +192,9 @@ class Downloads:
             if await self._fetch(download, result):
                 await self._finish(download)
         except OSError as error:
+            if error.errno in (errno.EMFILE, errno.ENFILE):
+                download.state, download.note = "waiting", "Too many files are open. The download resumes by itself."
+                return
             download.state = "failed"
             download.note = f"Cannot write to {os.fsdecode(download.folder)}: {error.strerror}. Try another with --to."
         except VouchdError as error:
@@ -223,15 +231,33 @@ class Downloads:
     async def _finish(self, download: Download) -> None:
         sighting, partial = download.sighting, download.partial()
         await asyncio.to_thread(partial.sync)
-        # Nothing is awaited between naming the file and withholding it, or a scan could share it unjudged.
-        path = partial.publish(sighting.name)
-        download.path, download.state = os.fsencode(path), "finished"
-        self._copies[download.path] = sighting.file, sighting.name
-        self._library.note_download(path, good=False)
-        with self._database.transaction():
-            self._database.put("copies", download.path, self._copies[download.path])
+        download.whole_at = partial.path.stat().st_mtime_ns
+        with self._database.transaction(durable=True):
             self._database.put("downloads", sighting.file, download)
-        await self._inspect(download, path)
+        # Nothing is awaited between naming the file and withholding it, or a scan could share it unjudged.
+        self._named(download, path := partial.publish(sighting.name))
+        # What a shortage keeps from being judged now is judged at the next start, and is not shared until then.
+        with suppress(OSError, StorageError):
+            await self._inspect(download, path)
+
+    def _named(self, download: Download, path: Path) -> None:
+        file = download.sighting.file
+        download.path, download.state, download.note = os.fsencode(path), "finished", ""
+        self._copies[download.path] = file, download.sighting.name
+        with suppress(StorageError):
+            self._library.note_download(path, good=False)
+        with suppress(OSError):
+            sync(path.parent)
+        self._database.put("copies", download.path, self._copies[download.path])
+        self._database.put("downloads", file, download)
+
+    def _adopt_named(self) -> None:
+        """Downloads that had got their names, but not their records, when the daemon was killed."""
+        for download in self.all.values():
+            if download.whole_at is not None and not download.path and (path := _find_named(download)):
+                download.partial().discard()
+                download.done_bytes = download.sighting.size
+                self._named(download, path)
 
     async def _inspect(self, download: Download, path: Path) -> None:
         sighting = download.sighting
@@ -246,7 +272,7 @@ class Downloads:
         """Downloads that finished just before a stop."""
         for download in list(self.all.values()):
             if download.path and not download.inspected:
-                with suppress(OSError):
+                with suppress(OSError, StorageError):
                     await self._inspect(download, Path(os.fsdecode(download.path)))
                     self._record(download)
 
@@ -270,3 +296,15 @@ class Downloads:
                 elif download.note != _NO_SOURCE:
                     download.note = _NO_SOURCE
                     self._record(download)
+
+
+def _find_named(download: Download) -> Path | None:
+    partial, sighting = download.partial().path, download.sighting
+    with suppress(OSError):
+        for path in partial.parent.iterdir():
+            with suppress(OSError):
+                stamp = (status := path.lstat()).st_size, status.st_mtime_ns
+                alike = path != partial and stamp == (sighting.size, download.whole_at)
+                if alike and is_copy(path, sighting.file, sighting.size):
+                    return path
+    return None

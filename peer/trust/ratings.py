@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
+from config.errors import StorageError
 from peer.database import Database
 from peer.search import Sighting, words_of
 from reputation.dealing import Dealing, blame_chunk, note_served, settle
@@ -30,16 +32,22 @@ class Ratings:
         self._save(dealing)
 
     def bad_chunk(self, dealing: Dealing, source: bytes, testimony: Testimony) -> None:
-        with self._database.transaction():
+        """A source whose blame cannot be stored still gets no praise for the file."""
+        with suppress(StorageError), self._model.ledger.atomic(), self._database.transaction():
             blame_chunk(dealing, source, testimony, self._model, time.time())
             self._save(dealing)
+            return
+        dealing.served.discard(source)
+        self._save(dealing)
 
     def rate(self, sighting: Sighting, rating: Rating) -> None:
-        with self._database.transaction():
+        with self._model.ledger.atomic(), self._database.transaction(durable=True):
             settle(dealing := self.dealing(sighting), rating, self._model, time.time())
             self._save(dealing)
         for listener in self.on_rated:
-            listener(dealing, rating)
+            # The rating is stored, whatever becomes of its consequences.
+            with suppress(StorageError):
+                listener(dealing, rating)
 
     def _save(self, dealing: Dealing) -> None:
         self._database.put("dealings", _key(dealing.file, dealing.name), dealing)

@@ -66,6 +66,8 @@ class Member:
         self.memory = memory
         self.opening = decode(memory.opening.body, m.Opening) if memory.opening else None
         self.summary = decode(memory.summary.body, m.Summary) if memory.summary else None
+        self.untimely = False
+        """Whether the last new epoch that a pre-trusted peer signed was stamped in the future."""
         self._manager: Manager | None = None
         self._opener: Opener | None = None
         self._early: deque[tuple[bytes, m.Letter, int]] = deque()
@@ -183,8 +185,10 @@ class Member:
         if signed.signer != opening.epoch.opener or signed.signer != opening.opener.id:
             raise Violation("an epoch was not signed by its opener")
         charter = self._charter()
-        timely = stamp <= at.time + wire.CLOCK_SKEW_SECONDS
-        return timely and signed.signer in charter.pretrusted and opening.epoch.charter <= charter.version
+        if signed.signer not in charter.pretrusted or opening.epoch.charter > charter.version:
+            return False
+        self.untimely = stamp > at.time + wire.CLOCK_SKEW_SECONDS
+        return not self.untimely
 
     def _hear_summary(self, signed: Signed, at: Moment) -> None:
         summary = self._notary.open(signed, m.Summary)
