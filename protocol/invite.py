@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import re
+from contextlib import suppress
 from typing import Annotated, Self
 
 from msgspec import Meta, Struct
@@ -29,20 +30,25 @@ class Invite(Struct, frozen=True, array_like=True):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Case, line breaks, quotes and other punctuation are ignored."""
-        _, found, code = re.sub("[^a-z0-9]", "", text[: wire.INVITE_CHARS].lower()).rpartition(_PREFIX)
-        if not found:
+        """Case, line breaks, quotes, other punctuation and the words around it are ignored."""
+        _, *codes = re.sub("[^a-z0-9]", "", text[: wire.INVITE_CHARS].lower()).split(_PREFIX)
+        if not codes:
             raise UsageError(
                 f"That is not an invite. One starts with '{_PREFIX}'; a member gets it from `vouchd invite`."
             )
-        try:
-            raw = base64.b32decode(code + "=" * (-len(code) % 8), casefold=True)
-            data, checksum = raw[:-_CHECK_BYTES], raw[-_CHECK_BYTES:]
-            if checksum == _checksum(data):
-                return decode(data, cls)
-        except (ValueError, Violation):
-            pass
+        for code in reversed(codes):
+            if data := _checked_start(code):
+                with suppress(ValueError, Violation):
+                    return decode(data, cls)
         raise UsageError("The invite is damaged or cut short. Copy all of it again.")
+
+
+def _checked_start(code: str) -> bytes | None:
+    """Once line breaks are gone, only the checksum tells where an invite ends and the next word begins."""
+    digits = re.split("[0189]", code)[0]
+    raw = base64.b32decode(digits + "a" * (-len(digits) % 8), casefold=True)[: len(digits) * 5 // 8]
+    ends = (end for end in range(1, len(raw)) if raw.startswith(_checksum(raw[:end]), end))
+    return next((raw[:end] for end in ends), None)
 
 
 def _checksum(data: bytes) -> bytes:

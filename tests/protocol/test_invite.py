@@ -31,6 +31,9 @@ def test_largest_invite_reads_back():
         pytest.param(textwrap.indent(textwrap.fill(TEXT, 40), "> "), id="quoted mail"),
         pytest.param("\u200b\u00ad".join(textwrap.wrap(TEXT, 20)), id="invisible breaks"),
         pytest.param(f"Run: vouchd run --join {TEXT}", id="words before"),
+        pytest.param(f"{TEXT} see you at 10:30", id="words after"),
+        pytest.param(f"{TEXT[:50]}\r\n> {TEXT[50:]}\r\n> \r\n> Sent from my phone", id="wrapped and signed"),
+        pytest.param(f"{TEXT} (all of it, from vouchd1 on)", id="prefix named again"),
     ],
 )
 def test_invite_survives_a_chat_program(pasted):
