@@ -89,7 +89,7 @@ def _checked(assignment: Assignment) -> object:
 def _spelled(text: str, wanted: Any) -> object:
     """What text stands for, where msgspec cannot tell."""
     if get_origin(wanted) is Literal:
-        return text.lower()
+        return text.strip().lower()
     if get_origin(wanted) is tuple:
         return [item.strip() for item in text.split(",") if item.strip()]
     return parse_size(text) if _counts_bytes(wanted) else text

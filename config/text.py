@@ -1,6 +1,7 @@
 """Files that people write, decoded however their editor saved them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,15 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Strings and comments are matched first and kept, so only what TOML would refuse is changed.
+_PASTED = re.compile(
+    r"""(?P<kept> "{3}(?:\\[\s\S]|[^\\])*?"{3,5} | '{3}[\s\S]*?'{3,5} | "(?:\\.|[^"\\\n])*" | '[^'\n]*' | \#.* )
+    | [“„”](?P<double>[^“”"\n]*)[“”"]
+    | [‘‚](?P<single>[^‘’'\n]*)[‘’']
+    | (?P<blank>[^\S\n])
+    | ^```\w*$ | [\u200b-\u200f\u2060\ufeff]""",
+    re.VERBOSE | re.MULTILINE,
 )
 
 
@@ -47,6 +57,12 @@ def read_text(path: Path) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(_PASTED.sub(_as_typed, read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _as_typed(match: re.Match[str]) -> str:
+    """Undoes what chat programs and word processors add: curly quotes, odd spaces, invisible marks and code fences."""
+    forms = {"kept": "{}", "double": '"{}"', "single": "'{}'", "blank": " "}
+    return forms[match.lastgroup].format(match[match.lastgroup]) if match.lastgroup else ""

@@ -1,7 +1,9 @@
+import tomllib
+
 import pytest
 
 from config.errors import UsageError
-from config.text import decode
+from config.text import decode, read_toml
 
 TEXT = '[daemon]\nname = "Zoë 東京"\n'
 
@@ -28,3 +30,26 @@ def test_empty_file_is_empty_text():
 def test_legacy_code_page_is_refused_with_the_line_and_the_fix():
     with pytest.raises(UsageError, match=r"mine\.toml, line 2: .*UTF-8"):
         decode('[daemon]\nname = "Zoë"\n'.encode("cp1252"), "mine.toml")
+
+
+@pytest.mark.parametrize(
+    "pasted",
+    [
+        pytest.param(f"```toml\n{TEXT}```\n", id="code fence"),
+        pytest.param(TEXT.replace(" = ", "\xa0=\u202f"), id="no-break spaces"),
+        pytest.param(TEXT.replace("name", "\u200bname\ufeff"), id="invisible marks"),
+        pytest.param("[daemon]\nname = “Zoë 東京”", id="curly quotes"),
+        pytest.param("[daemon]\nname = „Zoë 東京“", id="German quotes"),
+        pytest.param("[daemon]\nname = ‘Zoë 東京’", id="curly single quotes"),
+    ],
+)
+def test_toml_survives_a_chat_program(tmp_path, pasted):
+    (file := tmp_path / "pasted.toml").write_text(pasted, encoding="utf-16")
+    assert read_toml(file) == {"daemon": {"name": "Zoë 東京"}}
+
+
+def test_valid_toml_is_read_as_it_stands(tmp_path):
+    odd = "“a”\xa0‘b’\u200b{}"
+    text = f'# it\'s {odd}\na = "\\"{odd}"\nb = \'{odd}\\\'\nc = """\n```\n"{odd}""""\nd = \'\'\'{odd}\n\'{odd}\'\'\''
+    (file := tmp_path / "valid.toml").write_text(text, encoding="utf-8")
+    assert read_toml(file) == tomllib.loads(text)
