@@ -25,9 +25,11 @@ MIGRATIONS = (
     );
     CREATE TABLE files (
         number INTEGER PRIMARY KEY, path BLOB NOT NULL UNIQUE, size INTEGER NOT NULL,
-        modified INTEGER NOT NULL, id BLOB NOT NULL, hashes BLOB NOT NULL
+        modified INTEGER NOT NULL, changed INTEGER NOT NULL, inode INTEGER NOT NULL,
+        presumed INTEGER NOT NULL, withdrawn REAL, id BLOB NOT NULL, hashes BLOB NOT NULL
     );
-    CREATE INDEX files_by_id ON files (id);
+    CREATE INDEX files_by_id ON files (withdrawn, id);
+    CREATE INDEX files_by_inode ON files (inode, modified);
     CREATE VIRTUAL TABLE file_words USING fts5 (words, tokenize = 'ascii');
     CREATE TRIGGER forget_words AFTER DELETE ON files BEGIN
         DELETE FROM file_words WHERE rowid = old.number;

@@ -1,6 +1,7 @@
 """The `vouchd` program."""
 
 import io
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -106,7 +107,15 @@ add_shared_commands(app)
 app.add_typer(tracker.app, name="tracker")
 
 
+def _restart_in_utf8() -> None:
+    """In an ASCII locale Python cannot name most files. Only what is printed should keep to ASCII."""
+    if sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions:
+        os.environ.setdefault("PYTHONIOENCODING", "ascii")
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+
+
 def main() -> None:
+    _restart_in_utf8()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -3,6 +3,7 @@
 import os
 import stat
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,40 +13,56 @@ from crypto.manifest import Manifest, chunk_count, chunk_hash
 from peer.files import secrecy
 from peer.files.index import Stamp
 
+# File systems keep time to a tick of the kernel's clock, or else to whole seconds, of which FAT counts every other.
+_FINE_TICK, _COARSE_TICK = 0.02, 2.0
+_FOLDER = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
+_FILE = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+
 
 def _stamp(status: os.stat_result) -> Stamp:
-    return Stamp(status.st_size, status.st_mtime_ns)
+    """Cut to what SQLite can hold, which some inode numbers and dates after 2262 exceed."""
+    return Stamp(status.st_size, status.st_mtime_ns % 2**63, status.st_ctime_ns % 2**63, status.st_ino % 2**63)
 
 
-def walk(top: Path, offers: Callable[[Path, bool], bool]) -> dict[Path, Stamp]:
+def walk(top: Path, offers: Callable[[Path, bool], bool], stopping: threading.Event) -> dict[bytes, Stamp]:
     """The regular files on offer at or below `top`. No link is followed, and no home or withheld folder entered."""
     found, pending = {}, [top] if os.path.realpath(top) == str(top) else []
-    while pending:
+    while pending and not stopping.is_set():
         path = pending.pop()
         with suppress(OSError):
             status = path.lstat()
             if stat.S_ISDIR(status.st_mode) and offers(path, True) and not secrecy.is_home(path):
                 pending += path.iterdir()
             elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES and offers(path, False):
-                found[path] = _stamp(status)
+                found[bytes(path)] = _stamp(status)
     return found
 
 
 @contextmanager
-def _unchanged(path: Path, stamp: Stamp) -> Iterator[int]:
-    """Open a file, and fail afterwards if it is not the one indexed. It may have become a link or a pipe."""
-    descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+def _opened(path: bytes) -> Iterator[int]:
+    """Step by step, since any folder on the way may have become a link, and the file a link or a pipe."""
+    *folders, name = path.split(b"/")[1:]
+    descriptor = os.open("/", _FOLDER)
     try:
+        for step, flags in (*((folder, _FOLDER) for folder in folders), (name, _FILE)):
+            parent, descriptor = descriptor, os.open(step, flags, dir_fd=descriptor)
+            os.close(parent)
         yield descriptor
-        if _stamp(os.fstat(descriptor)) != stamp:
-            raise OSError(0, "it changed while being read")
     finally:
         os.close(descriptor)
 
 
-def hash_file(path: Path, stamp: Stamp, stopping: threading.Event) -> Manifest:
+def _outwait_tick(stamp: Stamp, stopping: threading.Event) -> None:
+    """A second write within the tick of the first leaves the stamp as it is, so reading starts after that tick."""
+    tick = _FINE_TICK if stamp.changed % 10**9 else _COARSE_TICK
+    if abs(age := time.time() - stamp.changed / 1e9) < tick:
+        stopping.wait(tick - age)
+
+
+def hash_file(path: bytes, stamp: Stamp, stopping: threading.Event) -> Manifest:
     hashes = []
-    with _unchanged(path, stamp) as descriptor:
+    _outwait_tick(stamp, stopping)
+    with _opened(path) as descriptor:
         for index in range(chunk_count(stamp.size)):
             if stopping.is_set():
                 raise InterruptedError
@@ -53,9 +70,18 @@ def hash_file(path: Path, stamp: Stamp, stopping: threading.Event) -> Manifest:
             if index == 0 and secrecy.is_backup(chunk):
                 raise OSError(0, "it is a backup, and holds a peer's key")
             hashes.append(chunk_hash(chunk))
+        if _stamp(os.fstat(descriptor)) != stamp:
+            raise OSError(0, "it changed while being read")
     return Manifest(stamp.size, b"".join(hashes))
 
 
-def read_chunk(path: Path, stamp: Stamp, index: int) -> bytes:
-    with _unchanged(path, stamp) as descriptor:
-        return os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)
+def read_chunk(path: bytes, index: int) -> tuple[bytes, Stamp]:
+    """With the file's stamp as it was after the read."""
+    with _opened(path) as descriptor:
+        return os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES), _stamp(os.fstat(descriptor))
+
+
+def ends_match(path: bytes, manifest: Manifest) -> bool:
+    """The ends are where tag editors write, and they like to put the date back."""
+    ends = {0, manifest.chunks - 1} if manifest.chunks else ()
+    return all(manifest.matches(index, read_chunk(path, index)[0]) for index in ends)

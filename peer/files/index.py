@@ -1,21 +1,40 @@
-"""The index of shared files, searchable by the words of their names."""
+"""The index of shared files, searchable by the words of their names.
+
+A file that vanishes is only withdrawn: its hashes are kept for a while, in case it was moved or its disk unplugged.
+"""
 
 import os
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from config import wire
-from crypto.manifest import Manifest
+from crypto.manifest import HASH_BYTES, Manifest
 from peer.database import Database
 from protocol.query import Offer, Query
 from reputation import names
 
+PAGE = 250
+"""Files handled between two turns of the event loop."""
+_KEPT_SECONDS = 30 * 86400
+_STAMP = "size, modified, changed, inode"
+
 
 class Stamp(NamedTuple):
-    """While this is unchanged, a file is taken to be."""
+    """While this is unchanged, a file is taken to be. A program can set `modified` back, but not `changed`."""
 
     size: int
     modified: int
+    changed: int
+    inode: int
+
+
+class Entry(NamedTuple):
+    path: bytes
+    stamp: Stamp
+    presumed: bool
+    """Its hashes were taken under another stamp, so each chunk is checked before it is sent."""
 
 
 def shown_name(path: bytes) -> str:
@@ -23,33 +42,62 @@ def shown_name(path: bytes) -> str:
 
 
 class Index:
-    def __init__(self, database: Database) -> None:
-        self._database, self._sql = database, database.sql
+    def __init__(self, database: Database, in_scope: Callable[[Path], bool]) -> None:
+        self._database, self._sql, self._in_scope = database, database.sql, in_scope
 
     def __len__(self) -> int:
-        return int(self._sql.execute("SELECT count(*) FROM files").fetchone()[0])
+        return int(self._sql.execute("SELECT count(*) FROM files WHERE withdrawn IS NULL").fetchone()[0])
 
-    def stamps(self, under: Path) -> dict[Path, Stamp]:
-        """The indexed files at or below a path. '0' is the character after '/'."""
-        top = os.fsencode(under).rstrip(b"/")
-        rows = self._sql.execute(
-            "SELECT path, size, modified FROM files WHERE path = ? OR (path >= ? AND path < ?)",
-            (top, top + b"/", top + b"0"),
-        )
-        return {Path(os.fsdecode(path)): Stamp(size, modified) for path, size, modified in rows}
+    def pages(self, under: Path) -> Iterator[list[tuple[bytes, Stamp]]]:
+        """The files on offer at or below a path. '0' is the character after '/'."""
+        top = bytes(under).rstrip(b"/")
+        select = f"SELECT path, withdrawn, {_STAMP} FROM files WHERE "
+        rows, after = self._sql.execute(select + "path = ?", (top,)).fetchall(), top + b"/"
+        select += f"path > ? AND path < ? ORDER BY path LIMIT {PAGE}"
+        while rows := rows + self._sql.execute(select, (after, top + b"0")).fetchall():
+            yield [(path, Stamp(*stamp)) for path, withdrawn, *stamp in rows if withdrawn is None]
+            rows, after = [], max(after, rows[-1][0])
 
-    def put(self, path: Path, stamp: Stamp, manifest: Manifest) -> None:
-        raw = os.fsencode(path)
+    def put(self, entry: Entry, manifest: Manifest) -> None:
         with self._database.transaction():
-            self.remove(path)
+            self._sql.execute("DELETE FROM files WHERE path = ?", (entry.path,))
             number = self._sql.execute(
-                "INSERT INTO files VALUES (NULL, ?, ?, ?, ?, ?)", (raw, *stamp, manifest.id, manifest.hashes)
+                "INSERT INTO files VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
+                (entry.path, *entry.stamp, entry.presumed, manifest.id, manifest.hashes),
             ).lastrowid
-            words = " ".join(names.words(shown_name(raw)))
+            words = " ".join(names.words(shown_name(entry.path)))
             self._sql.execute("INSERT INTO file_words (rowid, words) VALUES (?, ?)", (number, words))
 
-    def remove(self, path: Path) -> None:
-        self._sql.execute("DELETE FROM files WHERE path = ?", (os.fsencode(path),))
+    def withdraw(self, path: bytes) -> None:
+        if row := self._sql.execute(
+            "SELECT number FROM files WHERE path = ? AND withdrawn IS NULL", (path,)
+        ).fetchone():
+            with self._database.transaction():
+                self._sql.execute("UPDATE files SET withdrawn = ? WHERE number = ?", (time.time(), *row))
+                self._sql.execute("DELETE FROM file_words WHERE rowid = ?", row)
+
+    def disown(self, file: bytes, stamp: Stamp) -> None:
+        """Forget hashes that proved wrong, under every name that the file has had."""
+        with self._database.transaction():
+            self._sql.execute("DELETE FROM files WHERE inode = ? AND id = ?", (stamp.inode, file))
+
+    def expire(self) -> int:
+        """Forget one page of files withdrawn long ago. Returns how many."""
+        old = f"SELECT number FROM files WHERE withdrawn < ? LIMIT {PAGE}"
+        with self._database.transaction():
+            return self._sql.execute(
+                f"DELETE FROM files WHERE number IN ({old})", (time.time() - _KEPT_SECONDS,)
+            ).rowcount
+
+    def recall(self, path: bytes, stamp: Stamp) -> tuple[Entry, Manifest] | None:
+        """What this file seems to have been before a remount, which may change its inode, or before a move."""
+        select = f"SELECT path, presumed, hashes, {_STAMP} FROM files WHERE size = ? AND modified = ? AND "
+        if row := self._sql.execute(select + "path = ?", (*stamp[:2], path)).fetchone():
+            if Stamp(*row[3:]).changed != stamp.changed:
+                return None
+        elif not (row := self._sql.execute(select + "inode = ?", (*stamp[:2], stamp.inode)).fetchone()):
+            return None
+        return Entry(row[0], Stamp(*row[3:]), bool(row[1])), Manifest(stamp.size, row[2])
 
     def find(self, query: Query) -> list[Offer]:
         if query.file:
@@ -62,16 +110,29 @@ class Index:
 
     def starting_with(self, prefix: str) -> list[Offer]:
         low, high = (bytes.fromhex(prefix.ljust(64, fill)) for fill in "0f")
-        return self._offers("WHERE id BETWEEN ? AND ?", low, high)
+        return self._offers("WHERE withdrawn IS NULL AND id BETWEEN ? AND ?", low, high)
 
     def manifest(self, file: bytes) -> Manifest | None:
-        row = self._sql.execute("SELECT size, hashes FROM files WHERE id = ?", (file,)).fetchone()
+        row = self._sql.execute("SELECT size, hashes FROM files WHERE withdrawn IS NULL AND id = ?", (file,)).fetchone()
         return Manifest(*row) if row else None
 
-    def copies(self, file: bytes) -> list[tuple[Path, Stamp]]:
-        rows = self._sql.execute("SELECT path, size, modified FROM files WHERE id = ? LIMIT 4", (file,))
-        return [(Path(os.fsdecode(path)), Stamp(size, modified)) for path, size, modified in rows]
+    def chunk_hash(self, file: bytes, index: int) -> bytes | None:
+        select = f"SELECT substr(hashes, ?, {HASH_BYTES}) FROM files WHERE withdrawn IS NULL AND id = ?"
+        row = self._sql.execute(select, (index * HASH_BYTES + 1, file)).fetchone()
+        return row[0] if row else None
+
+    def copies(self, file: bytes) -> list[Entry]:
+        select = f"SELECT path, presumed, {_STAMP} FROM files WHERE withdrawn IS NULL AND id = ? LIMIT 4"
+        rows = self._sql.execute(select, (file,))
+        return [Entry(path, Stamp(*stamp), bool(presumed)) for path, presumed, *stamp in rows if self.covers(path)]
+
+    def covers(self, path: bytes) -> bool:
+        return self._in_scope(Path(os.fsdecode(path)))
 
     def _offers(self, clause: str, *values: object) -> list[Offer]:
         rows = self._sql.execute(f"SELECT id, path, size FROM files {clause} LIMIT {wire.OFFERS_PER_HIT}", values)
-        return [Offer(file, shown_name(path)[: wire.FILE_NAME_CHARS], size) for file, path, size in rows]
+        return [
+            Offer(file, shown_name(path)[: wire.FILE_NAME_CHARS], size)
+            for file, path, size in rows
+            if self.covers(path)
+        ]

@@ -3,22 +3,28 @@
 import asyncio
 import logging
 import os
-import threading
+import sqlite3
 import time
-from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from config.errors import VouchdError
 from config.settings import Sharing
-from crypto.manifest import Manifest, chunk_count
+from crypto.manifest import chunk_count, chunk_hash
 from peer.database import Database
 from peer.files import disk, secrecy
+from peer.files.backlog import Backlog
 from peer.files.ignore import IGNORE_FILE
-from peer.files.index import Index, Stamp
+from peer.files.index import Index
+from peer.files.mounts import Mounts
+from peer.files.scan import Scanner
 from peer.files.scope import Scope
+from peer.files.watcher import watch
 from peer.tasks import Tasks, nap
 
-_BATCH_SECONDS = 0.2
+_RETRY_SECONDS = 5
+_LOOK_SECONDS = 2
+_WRITE_ERRORS = (VouchdError, sqlite3.Error)
 log = logging.getLogger(__name__)
 
 
@@ -26,12 +32,12 @@ class Library:
     def __init__(self, database: Database, home: Path, settings: Sharing, tasks: Tasks) -> None:
         self._database, self._home, self._settings, self._tasks = database, home, settings, tasks
         self._scope = Scope(home, settings.ignore)
-        self._stale: dict[Path, None] = {}
-        self._refreshing = False
+        self.index = Index(database, self._scope.offers)
+        self._stale, self._mounts = Backlog(self._scope), Mounts(database)
+        self._scanner = Scanner(database, self.index, self._scope, self._mark)
+        self._refreshing, self._unswept, self._trouble = False, True, ""
         self._wake = asyncio.Event()
-        self._stopping = threading.Event()
         self._watcher: asyncio.Task[None] | None = None
-        self.index = Index(database)
         for raw in database.read("shares", bool):
             self._scope.read(Path(os.fsdecode(raw)))
 
@@ -41,8 +47,9 @@ class Library:
 
     @property
     def troubles(self) -> list[str]:
-        """Why any shared folder offers nothing."""
-        return [patterns.trouble for patterns in self._scope.folders.values() if patterns.trouble]
+        """Why any shared folder offers nothing, or less than it holds."""
+        each = [self._mounts.trouble(folder) or patterns.trouble for folder, patterns in self._scope.folders.items()]
+        return [trouble for trouble in (*each, self._trouble) if trouble]
 
     @property
     def indexing(self) -> bool:
@@ -52,10 +59,12 @@ class Library:
         self._rewatch()
         self._rescan()
         self._tasks.start(self._keep_up())
+        self._tasks.start(self._follow_mounts())
 
     def check_shareable(self, folder: Path) -> Path:
-        folder = folder.resolve()
-        if not folder.is_dir():
+        """One that is shared already may be away, so that an unplugged disk does not stop a start."""
+        folder = Path(os.path.realpath(folder))
+        if not folder.is_dir() and folder not in self.folders:
             raise VouchdError(f"{folder} is not a folder. Give the folder that holds the files to share.")
         if home := self._home if folder.is_relative_to(self._home) else secrecy.home_around(folder):
             raise VouchdError(f"{home} is a peer's home and holds its key. Share a folder outside it.")
@@ -71,10 +80,11 @@ class Library:
         return folder
 
     def unshare(self, folder: Path) -> Path:
-        if (folder := folder.resolve()) not in self.folders:
+        if folder not in self.folders and (folder := Path(os.path.realpath(folder))) not in self.folders:
             raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
         self._database.put("shares", os.fsencode(folder), None)
         self._scope.drop(folder)
+        self._mounts.forget(folder)
         self._rewatch()
         self._prune(folder)
         self._rescan(folder)
@@ -86,20 +96,27 @@ class Library:
         if good:
             self._mark(path)
         else:
-            self.index.remove(path)
+            # The scope withholds it already, so a failed write can wait for the next sweep.
+            with suppress(*_WRITE_ERRORS):
+                self.index.withdraw(bytes(path))
 
     async def read(self, file: bytes, index: int) -> bytes | None:
-        """None if the file has gone or changed. Sending its new bytes would get this peer blamed."""
-        for path, stamp in self.index.copies(file):
-            if index < chunk_count(stamp.size):
-                try:
-                    return await asyncio.to_thread(disk.read_chunk, path, stamp, index)
-                except OSError:
-                    self._mark(path)
+        """None if the chunk has gone or changed. Sending new bytes under the old id would get this peer blamed."""
+        for path, stamp, presumed in self.index.copies(file):
+            if index >= chunk_count(stamp.size):
+                break
+            with suppress(OSError, *_WRITE_ERRORS):
+                data, now = await asyncio.to_thread(disk.read_chunk, path, index)
+                if now == stamp and not presumed:
+                    return data
+                if await asyncio.to_thread(chunk_hash, data) == self.index.chunk_hash(file, index):
+                    return data
+                self.index.disown(file, stamp)
+            self._mark(Path(os.fsdecode(path)))
         return None
 
     def _mark(self, path: Path) -> None:
-        self._stale[path] = None
+        self._stale.add(path)
         self._wake.set()
 
     def _rescan(self, near: Path = Path("/")) -> None:
@@ -113,98 +130,72 @@ class Library:
             self._rescan(folder)
 
     def _prune(self, under: Path) -> None:
-        with self._database.transaction():
-            for path in self.index.stamps(under):
-                if not self._scope.offers(path):
-                    self.index.remove(path)
+        """The first page at once. The index offers nothing out of scope, so the rest can wait its turn."""
+        self._unswept = True
+        self._wake.set()
+        with suppress(*_WRITE_ERRORS):
+            next(self._scanner.sweep(under), None)
 
     async def _keep_up(self) -> None:
-        self._prune(Path("/"))
         rescan_at = time.monotonic() + self._settings.rescan
         try:
             while True:
-                while self._stale:
-                    self._refreshing = True
-                    del self._stale[path := next(iter(self._stale))]
-                    await self._refresh(path)
-                self._refreshing = False
+                try:
+                    await self._catch_up()
+                except _WRITE_ERRORS as error:
+                    if not self._trouble:
+                        log.warning("The index cannot be written: %s", error)
+                    self._trouble = f"Changes to shared files are not indexed for now: {error}"
+                    await asyncio.sleep(_RETRY_SECONDS)
+                    continue
+                self._refreshing, self._trouble = False, ""
                 await nap(self._wake, max(0, rescan_at - time.monotonic()))
                 if time.monotonic() >= rescan_at:
-                    rescan_at = time.monotonic() + self._settings.rescan
+                    rescan_at, self._unswept = time.monotonic() + self._settings.rescan, True
                     self._rescan()
         finally:
-            self._stopping.set()
+            self._scanner.stopping.set()
+
+    async def _catch_up(self) -> None:
+        while self._unswept or self._stale:
+            self._refreshing = True
+            sweeping, self._unswept = self._unswept, False
+            top = Path("/") if sweeping else self._stale.pop()
+            try:
+                await (self._scanner.sweep_all() if sweeping else self._refresh(top))
+            except _WRITE_ERRORS:
+                if sweeping:
+                    self._unswept = True
+                else:
+                    self._stale.add(top)
+                raise
 
     async def _refresh(self, top: Path) -> None:
         for folder in self.folders:
             if _nested(folder, top):
                 self._reread(folder)
-        found = await asyncio.to_thread(self._walk, top)
-        indexed = self.index.stamps(top)
-        with self._database.transaction():
-            for path, stamp in indexed.items():
-                if path != top and path not in found and self._scope.downloads.get(path):
-                    # It may lie where no walk goes, such as in the home.
-                    self._mark(path)
-                elif found.get(path) != stamp:
-                    self.index.remove(path)
-        changed = [(path, stamp) for path, stamp in found.items() if indexed.get(path) != stamp]
-        pending = iter(sorted(changed, key=lambda item: item[1].size))
-        while hashed := await asyncio.to_thread(self._hash_some, pending):
-            with self._database.transaction():
-                for path, stamp, manifest in hashed:
-                    if self._scope.offers(path):
-                        self.index.put(path, stamp, manifest)
-        if changed:
-            log.info("Indexed %d files under %a", len(changed), str(top))
+        await self._scanner.refresh(top)
 
-    def _walk(self, top: Path) -> dict[Path, Stamp]:
-        if top not in self._scope.downloads and secrecy.home_around(top):
-            return {}
-        return disk.walk(top, self._scope.offers)
-
-    def _hash_some(self, pending: Iterator[tuple[Path, Stamp]]) -> list[tuple[Path, Stamp, Manifest]]:
-        hashed, until = [], time.monotonic() + _BATCH_SECONDS
-        for path, stamp in pending:
-            try:
-                hashed.append((path, stamp, disk.hash_file(path, stamp, self._stopping)))
-            except InterruptedError:
-                break
-            except FileNotFoundError:
-                continue
-            except OSError as error:
-                log.warning("Cannot share %a: %s", str(path), error.strerror)
-            if hashed and time.monotonic() > until:
-                break
-        return hashed
+    async def _follow_mounts(self) -> None:
+        """No watch reports that a disk has come back, and none outlives its going."""
+        while True:
+            if moved := await self._mounts.look(self.folders):
+                self._rewatch()
+                for folder in moved:
+                    self._rescan(folder)
+            await asyncio.sleep(_LOOK_SECONDS)
 
     def _rewatch(self) -> None:
         if self._watcher:
             self._watcher.cancel()
-        if folders := [folder for folder in self.folders if folder.is_dir()]:
-            self._watcher = self._tasks.start(self._watch(folders))
+        if folders := [folder for folder in self.folders if os.path.isdir(folder)]:  # noqa: PTH112
+            self._watcher = self._tasks.start(watch(folders, self._changed))
 
-    async def _watch(self, folders: list[Path]) -> None:
-        import watchfiles
-
-        watching = False
-        try:
-            async for changes in watchfiles.awatch(
-                *folders,
-                watch_filter=None,
-                ignore_permission_denied=True,
-                rust_timeout=1000,
-                yield_on_timeout=True,
-            ):
-                # The first scan may have passed a folder before the watch on it was in place.
-                for path in (Path(path) for _, path in changes) if watching else folders:
-                    if path.name == IGNORE_FILE and path.parent in self._scope.folders:
-                        self._reread(path.parent)
-                    elif self._scope.offers(path) or self._scope.offers(path, is_folder=True):
-                        self._mark(path)
-                watching = True
-        except (OSError, RuntimeError) as error:
-            log.warning("Shared folders cannot be watched, so changes show only after a rescan: %s", error)
+    def _changed(self, path: Path) -> None:
+        if path.name == IGNORE_FILE and path.parent in self._scope.folders:
+            self._reread(path.parent)
+        elif self._scope.offers(path) or self._scope.offers(path, is_folder=True):
+            self._mark(path)
 
 
 def _nested(one: Path, other: Path) -> bool:

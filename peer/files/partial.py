@@ -64,7 +64,7 @@ class Partial:
 
     def publish(self, name: str) -> Path:
         """Give the file its name, or the first free variant of it."""
-        for path in _variants(self.path.parent / safe_name(name)):
+        for path in _variants(self.path.parent / os.fsdecode(safe_name(name).encode())):
             try:
                 # Unlike a rename, a link fails when the name is taken.
                 path.hardlink_to(self.path)

@@ -10,9 +10,10 @@ _ZIP_NAME_AT = 30
 
 def exposes(folder: Path, path: Path, home: Path) -> bool:
     """Whether sharing `folder` can offer `path`, going by their names."""
-    if not path.is_relative_to(folder) or path.is_relative_to(home):
+    parts, depth = path.parts, len(folder.parts)
+    if parts[:depth] != folder.parts or parts[: len(home.parts)] == home.parts:
         return False
-    return not any(part.startswith(".") for part in path.parts[len(folder.parts) :])
+    return not any(part.startswith(".") for part in parts[depth:])
 
 
 def is_home(folder: Path) -> bool:

@@ -1,6 +1,8 @@
-"""Sources whose timing a test controls. They are in a module of their own so that daemons can import them."""
+"""Sources that a test controls. They are in a module of their own so that daemons can import them."""
 
 import asyncio
+
+from msgspec.structs import replace
 
 from peer.conduct import Conduct
 
@@ -12,3 +14,25 @@ class Stalling(Conduct):
         if index >= 3:
             await asyncio.Future()
         return await super().chunk(file, index)
+
+
+HOSTILE_NAMES = [
+    "../../evil up",
+    "/evil absolute",
+    "..\\..\\evil back",
+    "C:\\evil drive",
+    "evil\0nul",
+    "evil \x1b]0;title\x07\x1b[2J\x9b31m",
+    "evil \u202egpj.exe",
+    "evil\r\nline",
+    ".evil hidden",
+    "/../.evil",
+    "evil " + "語" * 250,
+]
+
+
+class Misnaming(Conduct):
+    """Offers the file `evil N` under the Nth hostile name."""
+
+    def offers(self, query):
+        return [replace(offer, name=HOSTILE_NAMES[int(offer.name.split()[1])]) for offer in super().offers(query)]

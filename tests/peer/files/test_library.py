@@ -1,4 +1,3 @@
-import asyncio
 import os
 import unicodedata
 from pathlib import Path
@@ -6,47 +5,11 @@ from pathlib import Path
 import pytest
 
 from config.errors import VouchdError
-from config.settings import Sharing
 from peer import backup
 from peer.daemon import identity_in
-from peer.database import Database
 from peer.files import disk
-from peer.files.library import Library
 from peer.home import Home
-from peer.tasks import Tasks
-from protocol.query import Query
-
-
-async def until(condition):
-    async with asyncio.timeout(60):
-        while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.01)
-
-
-@pytest.fixture
-async def open_library(tmp_path):
-    """Shares `tmp_path`, in which the home lies too."""
-    (home := tmp_path / "home").mkdir()
-    tasks, database = Tasks(), Database(home / "vouchd.db")
-
-    async def opened(*ignore):
-        await tasks.close()
-        library = Library(database, home, Sharing(ignore=ignore), tasks)
-        library.share(tmp_path)
-        library.start()
-        await until(lambda: not library.indexing)
-        return library
-
-    yield opened
-    await tasks.close()
-
-
-def found(library, words):
-    return sorted(offer.name for offer in library.index.find(Query(bytes(16), words)))
-
-
-def everything(library):
-    return sorted(offer.name for offer in library.index.starting_with(""))
+from tests.peer.files.shelves import everything, found, until
 
 
 @pytest.mark.parametrize(
