@@ -64,7 +64,7 @@ class Library:
     def check_shareable(self, folder: Path) -> Path:
         """One that is shared already may be away, so that an unplugged disk does not stop a start."""
         folder = Path(os.path.realpath(folder))
-        if not folder.is_dir() and folder not in self.folders:
+        if folder not in self.folders and not os.path.isdir(folder):  # noqa: PTH112
             raise VouchdError(f"{folder} is not a folder. Give the folder that holds the files to share.")
         if home := self._home if folder.is_relative_to(self._home) else secrecy.home_around(folder):
             raise VouchdError(f"{home} is a peer's home and holds its key. Share a folder outside it.")
@@ -188,8 +188,8 @@ class Library:
     def _rewatch(self) -> None:
         if self._watcher:
             self._watcher.cancel()
-        if folders := [folder for folder in self.folders if os.path.isdir(folder)]:  # noqa: PTH112
-            self._watcher = self._tasks.start(watch(folders, self._changed))
+        if self.folders:
+            self._watcher = self._tasks.start(watch(self.folders, self._changed))
 
     def _changed(self, path: Path) -> None:
         if path.name == IGNORE_FILE and path.parent in self._scope.folders:

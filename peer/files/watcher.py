@@ -60,4 +60,4 @@ def _watchable(folder: Path) -> bool:
     except UnicodeDecodeError:
         log.warning("%a is not UTF-8 and cannot be watched, so its changes show only after a rescan", str(folder))
         return False
-    return folder.is_dir()
+    return os.path.isdir(folder)  # noqa: PTH112
