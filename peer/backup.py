@@ -13,7 +13,7 @@ from typing import TypedDict
 
 import msgspec
 
-from config.errors import UsageError, VouchdError
+from config.errors import StorageError, UsageError, VouchdError
 from crypto.identity import Identity
 from peer import database
 from peer.durable import sync
@@ -62,6 +62,8 @@ def save(home: Home, file: Path, *, force: bool) -> Saved:
     except OSError as error:
         raise VouchdError(f"Cannot back up to {file}: {error.strerror}. Choose another place.") from None
     except (sqlite3.Error, ValueError) as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+            raise StorageError(f"Cannot back up to {file}: its disk is full. Choose another place.") from None
         raise VouchdError(f"Cannot back up {home.folder}: {error}.") from None
     return {"id": peer, "file": str(file), "size": file.stat().st_size}
 
@@ -76,9 +78,12 @@ def restore(home: Home, file: Path, *, force: bool) -> Restored:
                 )
             # The identity comes last, so that a restore that was cut short can simply be run again.
             parts = filter(Path.exists, (checked.config, checked.database, checked.identity))
-            drafts = [Path(shutil.copy(part, nearby)) for part in parts]
-            for draft in drafts:
-                sync(draft)
+            try:
+                drafts = [Path(shutil.copy(part, nearby)) for part in parts]
+                for draft in drafts:
+                    sync(draft)
+            except OSError as error:
+                raise StorageError(f"Cannot restore to {home.folder}: {error.strerror}. Nothing was changed.") from None
             aside = _set_aside(home, with_config=checked.config.exists())
             for draft in drafts:
                 draft.rename(home.folder / draft.name)

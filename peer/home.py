@@ -5,6 +5,7 @@ import json
 import os
 import select
 import shlex
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -85,6 +86,8 @@ class Home:
             with suppress(OSError):
                 # The shell's library would create it readable by all.
                 self.history.touch(mode=0o600, exist_ok=False)
+            for draft in self.folder.glob(".restoring-*"):
+                shutil.rmtree(draft, ignore_errors=True)
             for path in (self.network, self.history, *self.folder.glob(f"{self.log.name}*")):
                 tighten(path)
             try:

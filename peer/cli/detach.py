@@ -1,9 +1,12 @@
 """Starts the daemon in the background, and waits until it is ready or has failed."""
 
 import json
+import logging
 import os
+import sys
 import traceback
 from collections.abc import Callable
+from logging.handlers import BufferingHandler
 
 from config.errors import UsageError, VouchdError
 
@@ -17,6 +20,8 @@ def detach(run: Callable[[Callable[[], None]], None]) -> None:
     os.close(writing)
     with os.fdopen(reading) as pipe:
         report = json.loads(pipe.readline() or '{"error": "The daemon died while starting."}')
+    for line in report.get("logged", ()):
+        print(line, file=sys.stderr)
     if "error" in report:
         os.wait()
         raise (UsageError if report.get("usage") else VouchdError)(report["error"])
@@ -27,11 +32,16 @@ def _in_background(run: Callable[[Callable[[], None]], None], writing: int) -> i
     nowhere = os.open(os.devnull, os.O_RDWR)
     for stream in (0, 1, 2):
         os.dup2(nowhere, stream)
+    # What went wrong in a start that succeeded, such as a damaged database, must not be only in the log.
+    errors = BufferingHandler(capacity=100)
+    errors.setLevel(logging.ERROR)
+    logging.getLogger("peer").addHandler(errors)
     with os.fdopen(writing, "w") as pipe:
 
         def report(**content: object) -> None:
             if not pipe.closed:
-                print(json.dumps(content), file=pipe)
+                logging.getLogger("peer").removeHandler(errors)
+                print(json.dumps({**content, "logged": [record.getMessage() for record in errors.buffer]}), file=pipe)
                 pipe.close()
 
         try:

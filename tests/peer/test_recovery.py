@@ -4,14 +4,18 @@ import fcntl
 import os
 import signal
 import sqlite3
+import subprocess
+import sys
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from benchmarks.kills import Ordeal
 from config.errors import Damaged, VouchdError
 from peer import recovery
+from peer.cli.client import Client
 from peer.conduct import Conduct
 from peer.database import MIGRATIONS, Database, files_of
 from peer.home import Home
@@ -72,6 +76,15 @@ def test_damaged_database_is_set_aside_whole_and_the_network_stays_closed(home, 
         assert len(database.read("stances", str)) >= least_kept
 
 
+def test_detached_start_reports_damage_on_the_terminal(home):
+    overwrite(home.database, 0, b"garbage")
+    vouchd = [Path(sys.executable).with_name("vouchd"), "--home", home.folder]
+    ports = ["--listen", "127.0.0.1:0", "--api", "127.0.0.1:0"]
+    started = subprocess.run([*vouchd, "run", "--detach", *ports], capture_output=True, text=True, check=True)
+    Client(home).stop()
+    assert str(home.damaged()[0]) in started.stderr
+
+
 def test_newer_database_with_a_log_is_refused_untouched(home, tmp_path_factory):
     copy = Home(tmp_path_factory.mktemp("killed"))
     with closing(sqlite3.connect(home.database)) as sql:
@@ -115,8 +128,10 @@ def test_kill_during_the_first_start_leaves_nothing_in_the_way(cluster):
     alder.home.database.touch()
     for draft in ("api-token.new", "daemon.new", "network.new"):
         (alder.home.folder / draft).write_text("half")
+    (restoring := alder.home.folder / ".restoring-x").mkdir()
     alder.start()
     assert not alder.home.damaged()
+    assert not restoring.exists()
     assert not list(alder.home.folder.glob("*.new"))
 
 
