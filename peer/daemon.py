@@ -63,6 +63,7 @@ def run(launch: Launch, on_ready: Callable[[], None]) -> None:
 
     _allow_more_files()
     with home.occupied():
+        home.reserve_history()
         try:
             attempt()
         except Damaged as damage:

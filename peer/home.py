@@ -59,6 +59,11 @@ class Home:
         """The folders in which damaged databases have been set aside."""
         return sorted(self.folder.glob("damaged-*"))
 
+    def reserve_history(self) -> None:
+        """The shell's library would create the file readable by all."""
+        with suppress(OSError):
+            self.history.touch(mode=0o600, exist_ok=False)
+
     def secret(self, path: Path, make: Callable[[], str]) -> str:
         if not path.exists():
             write_private(path, f"{make()}\n".encode())
@@ -83,9 +88,6 @@ class Home:
                     )
                 time.sleep(0.005)
             self._runtime.unlink(missing_ok=True)
-            with suppress(OSError):
-                # The shell's library would create it readable by all.
-                self.history.touch(mode=0o600, exist_ok=False)
             for draft in self.folder.glob(".restoring-*"):
                 shutil.rmtree(draft, ignore_errors=True)
             for path in (self.network, self.history, *self.folder.glob(f"{self.log.name}*")):

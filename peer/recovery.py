@@ -71,7 +71,10 @@ def _salvage(home: Home, fresh: Database) -> int:
         fresh.put("state", b"network", decode(home.network.read_bytes(), Enrolment))
     copies_lost = False
     for row in _rows(home.database):
-        book, key, value = row or ("copies", None, None)
+        if row is None:
+            copies_lost = True
+            continue
+        book, key, value = row
         if wanted := state.get(key) if book == "state" else books.get(book):
             try:
                 fresh.put(book, bytes(key), decode(value, wanted))
