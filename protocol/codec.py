@@ -1,6 +1,6 @@
 """Messages as msgpack maps, checked against their declared types on the way in."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NoReturn, TypeVar
 
 import msgpack
 import msgspec
@@ -8,8 +8,13 @@ from msgspec import Meta
 
 from config import wire
 from config.errors import Violation
+from protocol.census import holds_more_than
 
 T = TypeVar("T")
+
+_HARMLESS_BYTES = 1024
+# Long messages are long with ids, and the densest, a table of empty rows, spends 11.5 bytes on an item.
+_FREE_ITEMS, _BYTES_PER_ITEM = 2048, 11
 
 PeerId = Annotated[bytes, Meta(min_length=20, max_length=20)]
 Bytes16 = Annotated[bytes, Meta(min_length=16, max_length=16)]
@@ -32,10 +37,17 @@ def encode(value: object) -> bytes:
 
 
 def unpack(data: bytes | memoryview) -> Any:
+    if len(data) > _HARMLESS_BYTES and holds_more_than(_FREE_ITEMS + len(data) // _BYTES_PER_ITEM, data):
+        raise Violation("a message holds too many items for its size")
     try:
-        return msgpack.unpackb(data, max_ext_len=0)
+        return msgpack.unpackb(data, max_ext_len=0, ext_hook=_refuse_extension)
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
         raise Violation("malformed msgpack") from None
+
+
+def _refuse_extension(code: int, data: bytes) -> NoReturn:
+    """An empty one passes `max_ext_len`, and would then pass for an array."""
+    raise ValueError
 
 
 def convert(value: object, wanted: type[T]) -> T:
