@@ -9,6 +9,10 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from config.errors import Violation
 
 ID_BYTES = 20
+_PRIME = 2**255 - 19
+_ORDER_8 = 0x05FC536D880238B13933C6D305ACDFD5F098EFF289F4C345B027B2C28F95E826
+# The y of each point of small order. OpenSSL takes these as keys, and anyone can sign for them.
+_WEAK = {0, 1, _PRIME - 1, _ORDER_8, _PRIME - _ORDER_8}
 
 
 def peer_id(key: bytes) -> bytes:
@@ -31,6 +35,8 @@ class Identity:
 
 
 def verify(key: bytes, signature: bytes, purpose: str, network: bytes, data: bytes) -> None:
+    if int.from_bytes(key, "little") % 2**255 % _PRIME in _WEAK:
+        raise Violation(f"a {purpose} is signed with a key that anyone can use")
     try:
         Ed25519PublicKey.from_public_bytes(key).verify(signature, _tagged(purpose, network, data))
     except (InvalidSignature, ValueError):
