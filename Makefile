@@ -1,12 +1,14 @@
 PYTHON ?= python3
 IMAGE ?= vouchd
+FUZZ ?= frame message invite ratings announce
+FUZZ_SECONDS ?= 60
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
 # Tests start many processes, and each would compile everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint dist image offline-image test-package test-containers lock clean
+.PHONY: install demo test lint fuzz dist image offline-image test-package test-containers lock clean
 
 install: .venv/installed
 
@@ -21,6 +23,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+fuzz: .venv/atheris
+	for target in $(FUZZ); do PYTHONPATH=$< $(BIN)/python -m fuzz $$target --seconds $(FUZZ_SECONDS) || exit; done
 
 dist: .venv/installed-dev
 	rm -rf dist
@@ -57,6 +62,10 @@ $(BIN)/python:
 	@echo "Installing into .venv"
 	@$(PIP) --editable .
 	@touch $@
+
+# Kept out of the lock file, since it has wheels for few platforms.
+.venv/atheris: | .venv/installed
+	$(PIP) --target $@ atheris
 
 # Compiling all of the test tools ahead of use would take longer than installing them.
 .venv/installed-dev: .venv/installed

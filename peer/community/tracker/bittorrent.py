@@ -21,13 +21,15 @@ from peer.community.tracker.swarms import Client, Swarm
 from protocol.address import ip_of
 
 Answer = dict[bytes, Any]
-_PAIR = re.compile("([^&=]+)=([^&]*)")
+_PAIR = re.compile("(?:^|&)([^&=]+)=([^&]*)")
+_STRAY_PERCENT = re.compile(b"%(?![0-9A-Fa-f]{2})")
 _MOST_PEERS, _USUAL_PEERS, _MOST_SCRAPED = 200, 50, 100
 
 
 def _unquoted(value: str) -> bytes:
     """Raw bytes, which the web framework would decode as UTF-8 and ruin. Quoted-printable differs only in its mark."""
-    return a2b_qp(value.encode(errors="replace").replace(b"=", b"=3D").replace(b"%", b"=").replace(b"+", b" "))
+    escaped = _STRAY_PERCENT.sub(b"%25", value.encode(errors="surrogateescape"))
+    return a2b_qp(escaped.replace(b"=", b"=3D").replace(b"%", b"=").replace(b"+", b" "))
 
 
 class Announce(NamedTuple):
