@@ -1,5 +1,6 @@
 """Runs one command line, and turns whatever goes wrong into a line or two and an exit status."""
 
+import io
 import json
 import re
 import shutil
@@ -34,6 +35,9 @@ def without_json_flag(arguments: Sequence[str]) -> tuple[list[str], bool]:
 
 def invoke(app: typer.Typer, program: str, arguments: Sequence[str], state: Any, *, as_json: bool) -> int:
     """`program` is empty in the shell, where commands are typed without it."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
         status = typer.main.get_command(app).main(list(arguments), program, standalone_mode=False, obj=state)
         if status != _INTERRUPTED:

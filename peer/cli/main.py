@@ -1,6 +1,5 @@
 """The `vouchd` program."""
 
-import io
 import os
 import sys
 from collections.abc import Callable
@@ -116,9 +115,6 @@ def _restart_in_utf8() -> None:
 
 def main() -> None:
     _restart_in_utf8()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
     arguments, as_json = without_json_flag(sys.argv[1:])
     if arguments[:1] == ["help"]:
         arguments = [*arguments[1:], "--help"]
