@@ -36,7 +36,7 @@ class Library:
         self._stale, self._mounts = Backlog(self._scope), Mounts(database)
         self._scanner = Scanner(database, self.index, self._scope, self._mark)
         self._refreshing, self._unswept, self._trouble = False, True, ""
-        self._wake = asyncio.Event()
+        self._wake, self._newly_shared = asyncio.Event(), asyncio.Event()
         self._watcher: asyncio.Task[None] | None = None
         for raw in database.read("shares", bool):
             self._scope.read(Path(os.fsdecode(raw)))
@@ -76,6 +76,7 @@ class Library:
             self._database.put("shares", os.fsencode(folder), True)
             self._reread(folder)
             self._rewatch()
+            self._newly_shared.set()
         self._mark(folder)
         return folder
 
@@ -183,7 +184,7 @@ class Library:
                 self._rewatch()
                 for folder in moved:
                     self._rescan(folder)
-            await asyncio.sleep(_LOOK_SECONDS)
+            await nap(self._newly_shared, _LOOK_SECONDS)
 
     def _rewatch(self) -> None:
         if self._watcher:

@@ -150,6 +150,12 @@ async def test_unplugged_disk_is_reported_and_returns_unhashed(film, open_librar
     assert hashed == [bytes(film)]
 
 
+async def test_disk_is_noted_as_soon_as_it_is_shared(film, open_library, monkeypatch):
+    monkeypatch.setattr(libraries, "_LOOK_SECONDS", 600)
+    (library := await open_library()).share(film.parent)
+    await until(lambda: bytes(film.parent) in library._database.read("mounts", str))
+
+
 async def test_emptied_share_is_no_trouble(film, open_library):
     library = await open_library(share=film.parent)
     film.unlink()

@@ -124,7 +124,10 @@ def test_source_whose_file_changes_mid_upload_is_not_blamed(cluster):
 
 
 def test_source_blocked_mid_download_is_dropped(cluster):
-    source, asker = cluster.add("source"), cluster.add("asker", {"downloads.chunk_timeout": 600, "downloads.retries": 0})
+    source, asker = (
+        cluster.add("source"),
+        cluster.add("asker", {"downloads.chunk_timeout": 600, "downloads.retries": 0}),
+    )
     source.conduct = Stalling
     start_all(source, asker)
     source.offer("film.avi", content(6))
