@@ -114,7 +114,7 @@ class Index:
 
     def manifest(self, file: bytes) -> Manifest | None:
         row = self._sql.execute("SELECT size, hashes FROM files WHERE withdrawn IS NULL AND id = ?", (file,)).fetchone()
-        return Manifest(*row) if row else None
+        return Manifest(*row) if row and self.copies(file) else None
 
     def chunk_hash(self, file: bytes, index: int) -> bytes | None:
         select = f"SELECT substr(hashes, ?, {HASH_BYTES}) FROM files WHERE withdrawn IS NULL AND id = ?"

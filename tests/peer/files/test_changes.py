@@ -183,8 +183,9 @@ async def test_share_of_many_pages_restarts_unhashed_and_is_withheld_at_once(tmp
     await open_library()
     library = await open_library()
     assert len(library.index) == len(hashed) == count
+    file = ids(library)[0]
     library.unshare(tmp_path)
-    assert everything(library) == []
+    assert (everything(library), library.index.manifest(file)) == ([], None)
     await until(lambda: len(library.index) == 0)
 
 
