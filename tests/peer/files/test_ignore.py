@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import threading
 import unicodedata
 
 import pytest
@@ -56,7 +57,8 @@ def test_patterns_mean_what_they_mean_to_git(tmp_path, lines):
     script = "git init -q && git ls-files -z --others --exclude-from=.vouchdignore"
     listed = subprocess.check_output(script, shell=True, cwd=tmp_path, text=True, env={"PATH": os.environ["PATH"]})
     (scope := Scope(tmp_path / "home", ())).read(tmp_path)
-    offered = {str(path.relative_to(tmp_path)) for path in disk.walk(tmp_path, scope.offers)}
+    walked = disk.walk(tmp_path, scope.offers, threading.Event())
+    offered = {os.path.relpath(os.fsdecode(path), tmp_path) for path in walked}
     assert offered == set(listed.split("\0")) - {"", ".vouchdignore"}
 
 
