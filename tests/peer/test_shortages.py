@@ -121,14 +121,15 @@ def test_clock_that_jumps_years_either_way_wedges_no_epoch_and_reorders_no_ratin
     start_all(alder, birch)
     birch.offer("song.txt", b"song")
     song = alder.client.post("get", what="song")["hash"]
+    # Before any rating, birch cannot be drawn as the manager of an epoch that it would refuse.
+    set_clock(offset, YEARS)
+    alder.client.post("trust", now=True)
+    wait_for(lambda: warned(birch, "clock"), "the warning")
     for jump, rating in ((YEARS, "good"), (-YEARS, "bad")):
         set_clock(offset, jump)
         alder.client.post("rate", hash=song, rating=rating)
         assert why(alder, song)["rating"] == rating
         assert 0 <= why(birch, song)["score"] <= 1
-        if jump > 0:
-            alder.client.post("trust", now=True)
-            wait_for(lambda: warned(birch, "clock"), "the warning")
     set_clock(offset, 0)
     has_neighbours(alder, 1)
     epoch = alder.client.post("trust", now=True)["epoch"]
