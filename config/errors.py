@@ -41,6 +41,10 @@ class Unreachable(PeerError):
     """The other side did not answer. That is nobody's fault, and touches no reputation."""
 
 
+class Overrun(Unreachable):
+    """The other side took more time or memory than it may. It could be honest, so only keeping it up counts."""
+
+
 def is_shortage(error: BaseException) -> bool:
     """Whether this machine has run out of something, which passes."""
     return isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EDQUOT)

@@ -82,10 +82,20 @@ class Relay(Section, frozen=True):
 class Limits(Section, frozen=True):
     connections: Count = 256
     """Open connections of all kinds. Lowered to half the file descriptor limit if that is less."""
+    connections_per_host: Count = 32
+    """Calls held at once from one address or IPv6 /64, other than 127.0.0.1 and ::1. A quarter can be neighbours."""
+    calls_per_second: Positive = 50
+    """Calls taken from one such host."""
+    drop_for: Positive = 600
+    """How long a peer is refused after three offences within that time, and a host after thirty."""
+    offenders: Count = 10_000
+    """Peers and hosts whose calls and offences are kept count of."""
+    buffered_bytes: Count = 64 << 20
+    """Half-received and unsent bytes of all links together. Beyond it, those stuck longest are closed."""
     send_queue_bytes: Count = 8 << 20
     """Unsent bytes per link. Floods are dropped from a quarter of this; beyond it the link is closed."""
     floods_per_second: Positive = 200
-    """Floods taken from one neighbour."""
+    """Floods that one neighbour may send, each counting one more for every 2 KiB. Neighbours are told."""
     flood_memory: Positive = 120
     """How long a flood's id and return path are kept."""
     flood_ids: Count = 50_000

@@ -13,9 +13,8 @@ from config.settings import Limits
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
 from peer.trust.poller import Poller, Survey
-from protocol.address import Scope
 from protocol.bounded import Recent
-from protocol.flood import flood_of
+from protocol.flood import Arrival, flood_of
 from protocol.query import Hits, Query, Source, fitted
 from protocol.signing import Notary
 from reputation import names
@@ -109,9 +108,9 @@ class Searcher:
     async def _flood(self, query: Query, on_hit: OnHit | None = None) -> dict[bytes, dict[bytes, Source]]:
         hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._poller.knows)
 
-        def collect(reply: bytes, via: Scope) -> None:
-            for file in hits.add(reply, via, self._ledger.blocked):
-                self._book.learn(next(reversed(hits.files[file].values())).contact, via)
+        def collect(reply: bytes, arrival: Arrival) -> None:
+            for file in hits.add(reply, arrival.via, self._ledger.blocked, arrival.neighbour):
+                self._book.learn(next(reversed(hits.files[file].values())).contact, arrival.via)
                 if on_hit:
                     on_hit(file, hits.files[file])
 

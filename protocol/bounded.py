@@ -29,10 +29,11 @@ class Bucket:
         self._tokens = self._burst = max(seconds * rate, 1)
         self._at = float("-inf")
 
-    def take(self, now: float, amount: float = 1) -> bool:
+    def take(self, now: float, amount: float = 1, keep: float = 0) -> bool:
+        """`keep` is the share of a full bucket that must be left over."""
         self._tokens = min(self._burst, self._tokens + (now - self._at) * self._rate)
         self._at = now
-        if self._tokens < amount:
+        if self._tokens < amount + keep * self._burst:
             return False
         self._tokens -= amount
         return True

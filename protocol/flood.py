@@ -13,12 +13,18 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta
 
 from config import wire
+from config.errors import Overrun
 from config.settings import Limits
 from protocol.address import Scope
 from protocol.bounded import Bucket, Recent
 from protocol.codec import Bytes16, Message, Natural, encode
 
 _SELF = b""
+_BYTES_PER_UNIT = 2048
+_MODEST_SHARE = 1 / 32
+_RESERVE = 0.5
+_SLACK_SECONDS = 15
+"""Floods sent at an even pace can arrive in a bunch, after the link has stalled."""
 
 
 class Flood(Message, frozen=True):
@@ -32,6 +38,10 @@ class Flood(Message, frozen=True):
     def id(self) -> bytes:
         """A relay that changes anything but the TTL and scope has made another flood, whose replies nobody awaits."""
         return hashlib.sha256(self.topic.encode() + b"\0" + self.body).digest()[:16]
+
+    @property
+    def weight(self) -> int:
+        return 1 + len(self.body) // _BYTES_PER_UNIT
 
 
 class Reply(Message, frozen=True):
@@ -48,6 +58,13 @@ def flood_of(message: Message, ttl: int) -> Flood:
     return Flood(ttl, message.kind(), encode(message))
 
 
+class Arrival(NamedTuple):
+    """How a flood or a reply came."""
+
+    neighbour: bytes
+    via: Scope
+
+
 class Send(NamedTuple):
     to: list[bytes]
     message: Flood | Reply | Done
@@ -61,7 +78,7 @@ class Answer(NamedTuple):
 
 class Replied(NamedTuple):
     reply: Reply
-    via: bytes
+    neighbour: bytes
 
 
 class Finished(NamedTuple):
@@ -82,14 +99,29 @@ class _Route:
     replies: Counter[bytes] | None = None
 
 
+class _Neighbour:
+    """A peer sends no more than its neighbour allows, so an excess is never something that it only relayed.
+
+    Half of each allowance is kept for floods from modest neighbours, so that one cannot use it all up.
+    """
+
+    def __init__(self, may_send: float, takes: float) -> None:
+        self.sent = Bucket(1.25 * may_send, _SLACK_SECONDS)
+        self.served = Bucket(may_send)
+        self.modest = Bucket(may_send * _MODEST_SHARE, 4)
+        self.allowance = Bucket(takes)
+
+
 class Router:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._routes = Recent[bytes, _Route](limits.flood_ids)
-        self._neighbours: dict[bytes, Bucket] = {}
+        self._neighbours: dict[bytes, _Neighbour] = {}
 
-    def add(self, neighbour: bytes) -> None:
-        self._neighbours.setdefault(neighbour, Bucket(self._limits.floods_per_second))
+    def add(self, neighbour: bytes, takes: float | None = None) -> None:
+        """`takes` is the rate of floods that it has said it takes."""
+        own = self._limits.floods_per_second
+        self._neighbours.setdefault(neighbour, _Neighbour(own, takes or own))
 
     def remove(self, neighbour: bytes) -> Iterator[Event]:
         self._neighbours.pop(neighbour, None)
@@ -99,14 +131,16 @@ class Router:
 
     def start(self, flood: Flood, now: float) -> Iterator[Event]:
         route = self._routes[flood.id] = _Route(None, wire.TTL, now + self._limits.flood_memory)
-        yield from self._pass_on(flood, route, None)
+        yield from self._pass_on(flood, route, None, now, modest=True)
         yield from self._conclude(flood.id, route)
 
     def flood(self, sender: bytes, flood: Flood, now: float) -> Iterator[Event]:
         self._expire(now)
         flood_id, ttl = flood.id, min(flood.ttl, wire.TTL)
-        known, bucket = self._routes.get(flood_id), self._neighbours.get(sender)
-        if ttl <= (known.ttl if known else 0) or not bucket or not bucket.take(now):
+        known, neighbour, weight = self._routes.get(flood_id), self._neighbours.get(sender), flood.weight
+        if neighbour and not neighbour.sent.take(now, weight):
+            raise Overrun("it floods faster than it may")
+        if ttl <= (known.ttl if known else 0) or not neighbour or not neighbour.served.take(now, weight):
             yield Send([sender], Done(flood_id))
             return
         if route := known:
@@ -120,7 +154,8 @@ class Router:
         else:
             route = self._routes[flood_id] = _Route(sender, ttl, now + self._limits.flood_memory)
         if ttl > 1:
-            yield from self._pass_on(Flood(ttl - 1, flood.topic, flood.body, flood.via), route, sender)
+            onward = Flood(ttl - 1, flood.topic, flood.body, flood.via)
+            yield from self._pass_on(onward, route, sender, now, modest=neighbour.modest.take(now, weight))
         if not known:
             yield Answer(flood)
         yield from self._conclude(flood_id, route)
@@ -151,8 +186,16 @@ class Router:
     def release(self, flood: bytes) -> Iterator[Event]:
         return self.done(_SELF, Done(flood))
 
-    def _pass_on(self, flood: Flood, route: _Route, sender: bytes | None) -> Iterator[Event]:
-        if onward := [neighbour for neighbour in self._neighbours if neighbour != sender]:
+    def _pass_on(
+        self, flood: Flood, route: _Route, sender: bytes | None, now: float, *, modest: bool
+    ) -> Iterator[Event]:
+        weight, keep = flood.weight, 0 if modest else _RESERVE
+        onward = [
+            peer
+            for peer, neighbour in self._neighbours.items()
+            if peer != sender and neighbour.allowance.take(now, weight, keep)
+        ]
+        if onward:
             route.awaited += onward
             yield Send(onward, flood)
 

@@ -17,6 +17,8 @@ class Hello(Message, frozen=True):
     name: Nickname = ""
     address: Address | None = None
     oldest: Natural = 1
+    floods: Annotated[float, Meta(gt=0, le=1e12)] = 200
+    """How many floods a second the sender takes from a neighbour."""
 
 
 class Ping(Message, frozen=True):

@@ -1,5 +1,6 @@
 """Queries, the signed hits that answer them, and their grouping by file."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Annotated, NamedTuple
 
@@ -83,13 +84,17 @@ class Hits:
     def __init__(
         self, query: Query, flood: bytes, notary: Notary, limits: Limits, favoured: Callable[[bytes], bool]
     ) -> None:
-        """The limits give way, up to twice their size, to `favoured` sources, so strangers cannot crowd them out."""
+        """The limits give way, up to twice their size, to `favoured` sources and to what a quiet neighbour brings.
+
+        So neither strangers nor one neighbour can crowd the others out.
+        """
         self._query, self._flood, self._notary, self._limits = query, flood, notary, limits
         self._favoured = favoured
         self._heard: set[bytes] = set()
+        self._brought = Counter[bytes]()
         self.files: dict[bytes, dict[bytes, Source]] = {}
 
-    def add(self, reply: bytes, via: Scope, blocked: Callable[[bytes], bool]) -> list[bytes]:
+    def add(self, reply: bytes, via: Scope, blocked: Callable[[bytes], bool], neighbour: bytes = b"") -> list[bytes]:
         """Returns the files that gained a source."""
         signed = decode(reply, Signed)
         if (peer := signed.signer) in self._heard or blocked(peer):
@@ -100,11 +105,13 @@ class Hits:
         self._heard.add(peer)
         if hit.bandwidth < self._query.min_bandwidth:
             return []
-        room, grown = 2 if self._favoured(peer) else 1, []
+        quiet = bool(neighbour) and self._brought[neighbour] < wire.OFFERS_PER_HIT
+        room, grown = 2 if self._favoured(peer) else 1.5 if quiet else 1, []
         for offer in filter(self._query.matches, hit.offers):
             if offer.file in self.files or len(self.files) < room * self._limits.files_per_search:
                 sources = self.files.setdefault(offer.file, {})
                 if peer not in sources and len(sources) < room * self._limits.sources_per_file:
                     sources[peer] = Source(Contact(peer, hit.address, hit.name), via, offer, hit.reachable, hit.key)
                     grown.append(offer.file)
+        self._brought[neighbour] += len(grown)
         return grown

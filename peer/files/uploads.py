@@ -1,10 +1,12 @@
 """Serves chunk hashes and chunks."""
 
 import time
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from config import wire
+from config.errors import Overrun
 from config.settings import Settings
 from crypto.manifest import HASH_BYTES
 from peer.conduct import Conduct
@@ -29,8 +31,8 @@ class Uploads:
     ) -> None:
         self._conduct, self._poller, self._throttle = conduct, poller, throttle
         self._slots = Slots(settings.sharing, settings.trust.stranger_below)
-        self._served: set[Link] = set()
-        switchboard.on_closed.append(self._served.discard)
+        self._served = Counter[Link]()
+        switchboard.on_closed.append(self._on_closed)
         switchboard.on(AskHashes, self._hashes, relayed=True)
         switchboard.on(AskChunk, self._chunk, relayed=True)
 
@@ -60,9 +62,16 @@ class Uploads:
 
     def _admit(self, link: Link) -> bool:
         sending = {other.peer for other in self._served if other.backlog}
-        admitted = self._slots.admit(
-            link.peer, self._poller.shown_standing(link.peer), time.monotonic(), link.host, sending
-        )
-        if admitted:
-            self._served.add(link)
+        untried = {
+            other.peer
+            for other, chunks in self._served.items()
+            if chunks == 1 and (other.congested or other.turn.locked())
+        }
+        standing = self._poller.shown_standing(link.peer)
+        if admitted := self._slots.admit(link.peer, standing, time.monotonic(), link.host, sending, untried):
+            self._served[link] += 1
         return admitted
+
+    def _on_closed(self, link: Link) -> None:
+        if self._served.pop(link, 0) and (link.congested or isinstance(link.closed, Overrun)):
+            self._slots.release(link.peer)

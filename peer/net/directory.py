@@ -7,9 +7,9 @@ from config import wire
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
 from peer.net.switchboard import Switchboard
-from protocol.address import Contact, Scope
+from protocol.address import Contact
 from protocol.codec import decode, encode
-from protocol.flood import flood_of
+from protocol.flood import Arrival, flood_of
 from protocol.query import Locate, Located
 from protocol.signing import Notary, Signed
 
@@ -24,10 +24,10 @@ class Directory:
         locate = Locate(secrets.token_bytes(16), list(peers)[: wire.SCORES_PER_REQUEST])
         flood = flood_of(locate, 0).id
 
-        def note(reply: bytes, via: Scope) -> None:
+        def note(reply: bytes, arrival: Arrival) -> None:
             signed = decode(reply, Signed)
             if signed.signer in peers and (located := self._notary.open(signed, Located)).locate == flood:
-                self._book.learn(Contact(signed.signer, located.address, located.name), via)
+                self._book.learn(Contact(signed.signer, located.address, located.name), arrival.via)
 
         if peers:
             await self._floods.ask(locate, note)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -14,18 +14,11 @@ from peer.net.link import Link, M
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.tasks import Tasks, nap
-from protocol.address import Scope
 from protocol.codec import Message, decode
-from protocol.flood import Answer, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
+from protocol.flood import Answer, Arrival, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
 from protocol.framing import frame
 
-
-class Arrival(NamedTuple):
-    neighbour: bytes
-    via: Scope
-
-
-OnReply = Callable[[bytes, Scope], object]
+OnReply = Callable[[bytes, Arrival], object]
 SlowResponder = Callable[[M, bytes, Arrival], Awaitable[bytes | None] | None]
 log = logging.getLogger(__name__)
 
@@ -40,7 +33,7 @@ class Floods:
         switchboard.on(Flood, self._from_neighbour(lambda peer, flood: router.flood(peer, flood, time.monotonic())))
         switchboard.on(Reply, self._from_neighbour(router.reply))
         switchboard.on(Done, self._from_neighbour(router.done))
-        overlay.on_arrival.append(lambda link: router.add(link.peer))
+        overlay.on_arrival.append(lambda link: router.add(link.peer, link.floods_taken))
         overlay.on_departure.append(lambda peer: self._perform(router.remove(peer)))
 
     def answer(self, topic: type[M], responder: Callable[[M, bytes], Iterable[bytes]]) -> None:
@@ -85,8 +78,8 @@ class Floods:
                         if work := slow(decode(flood.body, topic), flood.id, Arrival(sender, flood.via)):
                             self._router.hold(flood.id)
                             self._tasks.start(self._reply_later(flood.id, work))
-                    case Replied(reply, _) if reply.flood in self._asking:
-                        self._asking[reply.flood][0](reply.body, reply.via)
+                    case Replied(reply, neighbour) if reply.flood in self._asking:
+                        self._asking[reply.flood][0](reply.body, Arrival(neighbour, reply.via))
                     case Finished(flood_id) if flood_id in self._asking:
                         self._asking[flood_id][1].set()
             except Violation as error:

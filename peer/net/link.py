@@ -5,27 +5,33 @@ import itertools
 import logging
 import math
 import time
-from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Coroutine, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from config import wire
-from config.errors import PeerError, Unreachable, Violation
+from config.errors import Overrun, PeerError, Unreachable, Violation
 from config.settings import Settings
 from crypto.channel import TAG_BYTES, Handshake
 from crypto.identity import peer_id
+from peer.net.sockets import tune
 from peer.net.stream import Stream
 from peer.tasks import Tasks
 from protocol.address import Contact, ip_of, scope_of
+from protocol.admission import origin_of
 from protocol.codec import Message, convert
 from protocol.framing import RECORD_BYTES, Frame, Splitter, frame, frames_in, pack_records, prefix
 from protocol.link import Hello, Unknown
 
+if TYPE_CHECKING:
+    from peer.net.warden import Warden
+
 M = TypeVar("M", bound=Message)
-Handler = Callable[["Link", M], Message | Awaitable[Message] | None]
+Handler = Callable[["Link", M], Message | Coroutine[Any, Any, Message] | None]
 Handlers = dict[str, tuple[type[Message], Handler[Any]]]
 
 _HANDSHAKE_BYTES = 512
 _REQUESTS_AT_ONCE = 64
+_TURN_SECONDS = 0.002
 log = logging.getLogger(__name__)
 
 
@@ -40,26 +46,32 @@ class Link(Stream):
         handlers: Handlers,
         on_greeted: Callable[["Link"], None],
         on_closed: Callable[["Link"], None],
+        warden: "Warden | None" = None,
     ) -> None:
         super().__init__()
         self._handshake, self._hello, self._settings, self._handlers = handshake, hello, settings, handlers
-        self._on_greeted, self._on_closed = on_greeted, on_closed
+        self._on_greeted, self._on_closed, self._warden = on_greeted, on_closed, warden
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
+        self._frames: Iterator[Frame] = iter(())
+        self._worked = 0.0
+        self._resting = False
         self._unsent: list[bytes] = []
         self._unsent_bytes = 0
         self._refs = itertools.count(1)
         self._awaited: dict[int, asyncio.Future[Frame]] = {}
         self._tasks = Tasks()
         self._timer = self._loop.call_later(
-            settings.network.handshake_timeout, self.close, Unreachable("the handshake took too long")
+            settings.network.handshake_timeout, self.close, Overrun("the handshake took too long")
         )
         self.outgoing = handshake.my_turn
         self.greeted = asyncio.Event()
-        self.peer = b""
+        self.relayed = False
+        self.peer, self.host, self.origin = b"", "", ""
+        self.floods_taken: float | None = None
         self.contact = Contact(b"")
         self.closed: PeerError | None = None
-        self.heard_at = time.monotonic()
+        self.heard_at = self.cleared_at = time.monotonic()
         self.heard_bytes = 0
         self.turn = asyncio.Lock()
         """For handlers whose large answers should be made one at a time."""
@@ -71,7 +83,7 @@ class Link(Stream):
         if self.closed:
             return
         if self.backlog > self._settings.limits.send_queue_bytes:
-            self.close(Unreachable("it does not read what is sent"))
+            self.close(Overrun("it does not read what is sent"))
             return
         if not self._unsent:
             self._loop.call_soon(self._flush)
@@ -83,6 +95,10 @@ class Link(Stream):
     @property
     def backlog(self) -> int:
         return self._unsent_bytes + super().backlog
+
+    @property
+    def buffered(self) -> int:
+        return 0 if self.closed else self.backlog + len(self._splitter)
 
     @property
     def unanswered(self) -> int:
@@ -122,12 +138,18 @@ class Link(Stream):
         if not reason:
             self._flush()
         self.abort()
+        self._splitter, self._frames, self._unsent = Splitter(), iter(()), []
         for future in self._awaited.values():
             if not future.done():
                 future.set_exception(Unreachable(str(self.closed)))
         self.greeted.set()
         # Not at once: whoever closed the link may be halfway through its own list of them.
         self._loop.call_soon(self._on_closed, self)
+
+    def writability_changed(self, *, writable: bool) -> None:
+        super().writability_changed(writable=writable)
+        if writable:
+            self.cleared_at = time.monotonic()
 
     def hand_over(self, successor: Stream) -> None:
         self._flush()
@@ -142,6 +164,8 @@ class Link(Stream):
             self.abort()
             return
         self.host, self.scope = str(ip).partition("%")[0], scope_of(ip)
+        self.origin = origin_of(ip)
+        tune(transport, self._settings.network.idle_timeout)
         self.local_host = str(ip_of(transport.get_extra_info("sockname")[0])).partition("%")[0]
         self._shake()
 
@@ -149,20 +173,45 @@ class Link(Stream):
         if self.peer:
             self.heard_at, self.heard_bytes = time.monotonic(), self.heard_bytes + len(data)
         self._splitter.feed(data)
+        if self._warden:
+            self._warden.note_buffered(len(data))
+        if not self._resting:
+            self._take_turn()
+
+    def _take_turn(self) -> None:
+        """One record can hold seconds of work. Between turns the socket is left unread, and other links get theirs."""
+        began = time.perf_counter()
         try:
-            while not self.closed:
-                limit = RECORD_BYTES + TAG_BYTES if self.peer else _HANDSHAKE_BYTES
-                if (record := self._splitter.next(limit)) is None:
-                    break
-                if self._handshake.finished:
-                    for received in frames_in(self._receiving.decrypt(record)):
-                        self._dispatch(received)
-                else:
-                    self._handshake.read(record)
-                    self._shake()
+            finished = self._work_until(began + _TURN_SECONDS - self._worked)
         except PeerError as error:
             log.log(logging.INFO if self.peer else logging.DEBUG, "Closing the link to %s: %s", self.host, error)
             self.close(error)
+            return
+        self._worked += time.perf_counter() - began
+        self._resting = not finished
+        self.set_reading(reading=finished)
+        if self._resting:
+            rest, self._worked = self._warden.rest_after(self, self._worked) if self._warden else 0, 0
+            self._loop.call_later(rest, self._take_turn)
+
+    def _work_until(self, deadline: float) -> bool:
+        while not self.closed:
+            for received in self._frames:
+                self._dispatch(received)
+                if time.perf_counter() > deadline:
+                    return False
+            if (record := self._splitter.next(RECORD_BYTES + TAG_BYTES if self.peer else _HANDSHAKE_BYTES)) is None:
+                break
+            if not self._handshake.finished:
+                self._handshake.read(record)
+                self._shake()
+            elif plaintext := self._receiving.decrypt(record):
+                self._frames = frames_in(plaintext)
+                if not self.backlog:
+                    self.cleared_at = time.monotonic()
+            else:
+                raise Violation("a record is empty")
+        return True
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.close(Unreachable("it hung up" if self.peer else "it hung up: another network, or a wrong secret"))
@@ -182,6 +231,8 @@ class Link(Stream):
             for plaintext in pack_records(frames):
                 record = self._sending.encrypt(plaintext)
                 self.write(prefix(record), record)
+                if self._warden and not self.closed:
+                    self._warden.note_buffered(len(record))
 
     def _dispatch(self, received: Frame) -> None:
         if self.closed:
@@ -199,11 +250,13 @@ class Link(Stream):
             if isinstance(answer, Message):
                 self.send_frame(frame(answer, -received.ref))
             elif answer:
-                self._tasks.start(self._answer_later(answer, received.ref))
+                # If the link closes before the task has begun, nothing else would finish the coroutine.
+                self._tasks.start(self._answer_later(answer, received.ref)).add_done_callback(lambda _: answer.close())
         elif received.ref:
             self.send_frame(frame(Unknown(), -received.ref))
 
-    async def _answer_later(self, answer: Awaitable[Message], ref: int) -> None:
+    async def _answer_later(self, answer: Coroutine[Any, Any, Message], ref: int) -> None:
+        """It is sent before another task runs, so the next handler to take the link's `turn` sees the backlog."""
         self.send_frame(frame(await answer, -ref))
 
     def _greet(self, received: Frame) -> None:
@@ -214,6 +267,7 @@ class Link(Stream):
             raise Unreachable(f"it speaks protocol versions {hello.oldest} to {hello.version}, not {wire.VERSION}")
         self.peer = peer_id(self._handshake.remote_key)
         self.contact = Contact(self.peer, hello.address and hello.address.seen_from(self.host), hello.name)
+        self.floods_taken = hello.floods
         self._timer.cancel()
         self._on_greeted(self)
         self.greeted.set()

@@ -38,6 +38,7 @@ class Overlay:
             settings.network,
             tasks,
         )
+        self._per_host = max(1, settings.limits.connections_per_host // 4)
         self._invited_by = invited_by if settings.network.discover else invited_by[:1]
         self._dialling: set[bytes | None] = set()
         self._backoff = Recent[bytes | None, tuple[float, float]](settings.limits.known_peers)
@@ -149,7 +150,7 @@ class Overlay:
                 return self._refuse(link)
             rival.close()
             self._drop(rival)
-        if link.closed or len(self.neighbours) >= self._settings.max_neighbours:
+        if link.closed or not self._has_room_for(link):
             return self._refuse(link)
         self.neighbours[link.peer] = link
         # An address that this peer has just dialled is better than the one that the other side believes in.
@@ -164,6 +165,16 @@ class Overlay:
             self._book.befriend(link.peer)
             self._announce(link)
         return True
+
+    def _has_room_for(self, link: Link) -> bool:
+        """Callers cannot take the places that this peer fills by its own choice, nor one host many of the rest."""
+        aim, most = self._settings.neighbours, self._settings.max_neighbours
+        if link.outgoing or len(self.neighbours) >= most:
+            return len(self.neighbours) < most
+        origins = [other.origin for other in self.neighbours.values() if not other.outgoing]
+        return len(origins) < max(aim, most - aim // 4) and not (
+            link.origin and origins.count(link.origin) >= self._per_host
+        )
 
     def _refuse(self, link: Link) -> bool:
         if link.outgoing:

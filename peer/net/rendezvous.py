@@ -14,12 +14,13 @@ from config.errors import PeerError, Unreachable, Violation
 from config.settings import Network
 from crypto.sealing import OneTimeKey
 from peer.net.addressbook import AddressBook
-from peer.net.floods import Arrival, Floods
+from peer.net.floods import Floods
 from peer.net.link import Link
 from peer.net.race import race
 from peer.net.switchboard import Switchboard
 from peer.tasks import Tasks
 from protocol.address import Address
+from protocol.flood import Arrival
 from protocol.link import Pong
 from protocol.query import Source
 from protocol.summons import Bridge, Bridged, Meeting, Summoned, Summons
@@ -96,7 +97,9 @@ class Rendezvous:
         arrived: asyncio.Future[Link] = asyncio.get_running_loop().create_future()
         self._expected[meeting.token] = source.contact.id, arrived
         try:
-            ended = flooding.start(self._floods.ask(summons, lambda reply, via: None, self._settings.handshake_timeout))
+            ended = flooding.start(
+                self._floods.ask(summons, lambda reply, arrival: None, self._settings.handshake_timeout)
+            )
             outcomes: list[asyncio.Future[Any]] = [arrived, ended]
             await asyncio.wait(outcomes, return_when=asyncio.FIRST_COMPLETED)
         finally:

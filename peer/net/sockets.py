@@ -10,6 +10,9 @@ from contextlib import suppress
 from config.errors import Unreachable, VouchdError
 from protocol.address import IP, Address, ip_of
 
+Answer = Callable[[IP], asyncio.Protocol | None]
+
+_UNSENT_IN_KERNEL = 512 << 10
 _OWN_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENETDOWN, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
 # Addresses kept for documentation, which only the default route leads to.
 _OUTSIDE = (socket.AF_INET, "192.0.2.1"), (socket.AF_INET6, "2001:db8::1")
@@ -17,6 +20,21 @@ _OUTSIDE = (socket.AF_INET, "192.0.2.1"), (socket.AF_INET6, "2001:db8::1")
 
 class NotDialled(Unreachable):
     """This peer could not or would not dial, which says nothing about the other."""
+
+
+class _Doorstep(asyncio.Protocol):
+    """A caller is known only once it is connected, and one that is turned away should cost no keys."""
+
+    def __init__(self, answer: Answer) -> None:
+        self._answer = answer
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        remote = transport.get_extra_info("peername")
+        if remote and (ip := ip_of(remote[0])) and (protocol := self._answer(ip)):
+            transport.set_protocol(protocol)
+            protocol.connection_made(transport)
+        else:
+            transport.close()
 
 
 def cannot_listen(address: Address, error: OSError, flag: str) -> VouchdError:
@@ -30,7 +48,7 @@ def cannot_dial(error: OSError) -> Unreachable:
     return (NotDialled if error.errno in _OWN_FAULTS else Unreachable)(_reason(error))
 
 
-async def listen(address: Address, accept: Callable[[], asyncio.Protocol]) -> tuple[asyncio.Server, Address]:
+async def listen(address: Address, answer: Answer) -> tuple[asyncio.Server, Address]:
     """`[::]` takes calls over both IPv4 and IPv6, or over IPv4 alone on a machine without IPv6."""
     if address.host == "::" and not socket.has_dualstack_ipv6():
         address = Address("0.0.0.0", address.port)
@@ -42,7 +60,15 @@ async def listen(address: Address, accept: Callable[[], asyncio.Protocol]) -> tu
     except OSError as error:
         raise cannot_listen(address, error, "--listen") from None
     bound = Address(address.host, listener.getsockname()[1])
-    return await asyncio.get_running_loop().create_server(accept, sock=listener), bound
+    return await asyncio.get_running_loop().create_server(lambda: _Doorstep(answer), sock=listener), bound
+
+
+def tune(transport: asyncio.BaseTransport, patience: float) -> None:
+    """Keep the kernel from soaking up megabytes for a peer that does not read, and have it hang up on one."""
+    with suppress(AttributeError, OSError, OverflowError, TypeError):
+        set_option = transport.get_extra_info("socket").setsockopt
+        set_option(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
+        set_option(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(patience * 1000))
 
 
 async def resolve(address: Address) -> list[IP]:

@@ -56,7 +56,7 @@ class Stream(asyncio.Protocol):
         self._transport: asyncio.Transport | None = None
         self._outward: _Pacer | None = None
         self._inward: _Pacer | None = None
-        self._congested = False
+        self._congested = self._suspended = False
         self._writable = asyncio.Event()
         self._writable.set()
 
@@ -70,12 +70,16 @@ class Stream(asyncio.Protocol):
         self._outward = self._outward or _Pacer(throttle, self._transmit, self._review)
 
     def limit_receiving(self, throttle: Throttle) -> None:
-        self._inward = self._inward or _Pacer(throttle, self.received, lambda: self.set_reading(reading=True))
+        self._inward = self._inward or _Pacer(throttle, self.received, self._review_reading)
 
     @property
     def held_back(self) -> bool:
         """Whether bytes have come that the download limit has yet to let through."""
         return bool(self._inward and self._inward.held)
+
+    @property
+    def congested(self) -> bool:
+        return self._congested or bool(self._outward and self._outward.held)
 
     @property
     def backlog(self) -> int:
@@ -91,8 +95,9 @@ class Stream(asyncio.Protocol):
             self._transport.writelines(pieces)
 
     def set_reading(self, *, reading: bool) -> None:
-        if self._transport and not self._transport.is_closing():
-            (self._transport.resume_reading if reading else self._transport.pause_reading)()
+        if self._suspended == reading:
+            self._suspended = not reading
+            self._review_reading()
 
     def abort(self) -> None:
         for pacer in filter(None, (self._outward, self._inward)):
@@ -106,6 +111,7 @@ class Stream(asyncio.Protocol):
         transport, self._transport = self._transport, None
         if transport and not transport.is_closing():
             transport.set_protocol(successor)
+            transport.resume_reading()
             successor.connection_made(transport)
         else:
             successor.connection_lost(None)
@@ -116,7 +122,7 @@ class Stream(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         (self._inward.push if self._inward else self.received)(data)
         if self.held_back:
-            self.set_reading(reading=False)
+            self._review_reading()
 
     def pause_writing(self) -> None:
         self._congested = True
@@ -130,5 +136,9 @@ class Stream(asyncio.Protocol):
         if self._transport and not self._transport.is_closing():
             self._transport.write(data)
 
+    def _review_reading(self) -> None:
+        if self._transport and not self._transport.is_closing():
+            (self._transport.pause_reading if self._suspended or self.held_back else self._transport.resume_reading)()
+
     def _review(self) -> None:
-        self.writability_changed(writable=not self._congested and not (self._outward and self._outward.held))
+        self.writability_changed(writable=not self.congested)

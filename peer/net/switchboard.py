@@ -1,7 +1,6 @@
-"""All of a peer's connections: accepting them, dialling under the policy, and keeping their number bounded."""
+"""All of a peer's connections: accepting them, and dialling under the policy."""
 
 import asyncio
-import resource
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -16,8 +15,10 @@ from peer.net.addressbook import AddressBook
 from peer.net.link import Handler, Handlers, Link, M
 from peer.net.race import race
 from peer.net.sockets import NotDialled, cannot_dial, dialable, listen, resolve
+from peer.net.warden import Warden
 from peer.tasks import Tasks
 from protocol.address import IP, Address, Contact, Scope, may_dial, scope_of
+from protocol.admission import origin_of
 from protocol.bounded import Bucket, Recent
 from protocol.invite import Invite
 from protocol.link import Hello, Ping, Pong
@@ -36,13 +37,10 @@ class Switchboard:
     ) -> None:
         self._identity, self._invite, self._name, self._settings = identity, invite, name, settings
         self._book, self._blocked = book, blocked
-        descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-        self._limit = min(settings.limits.connections, descriptors // 2 if descriptors > 0 else 1 << 30)
         self._reachable: bool | None = None
         self._reached_at: Address | None = None
         self._handlers: Handlers = {}
         self._relayed_handlers: Handlers = {}
-        self._links: set[Link] = set()
         self._pool: dict[bytes, asyncio.Task[Link]] = {}
         self._staying: dict[bytes, Link] = {}
         self._rates = Recent[IP, Bucket](settings.limits.known_peers)
@@ -53,6 +51,7 @@ class Switchboard:
         """The outer address of the router that this peer is behind."""
         self.neighbours: dict[bytes, Link] = {}
         """Kept by the overlay. These links are never closed to make room."""
+        self._warden = Warden(settings, self.neighbours)
         self.on_closed: list[Callable[[Link], None]] = []
         self.on(Ping, lambda link, ping: Pong(), relayed=True)
         self.on(Stay, self._on_stay)
@@ -68,7 +67,7 @@ class Switchboard:
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
-        server, self.listening = await listen(self.listening, lambda: self._link(outgoing=False))
+        server, self.listening = await listen(self.listening, self._answer)
         if self.advertised and not self.advertised.port:
             self.advertised = Address(self.advertised.host, self.listening.port)
         self._tasks.start(self._close_silent_links())
@@ -78,7 +77,7 @@ class Switchboard:
             server.close()
             self.on_closed.clear()
             await self._tasks.close()
-            for link in list(self._links):
+            for link in self._warden:
                 link.close()
 
     @property
@@ -113,8 +112,8 @@ class Switchboard:
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:
         """A new link, which the caller closes. `peer` is who must answer, where that is known."""
-        if not address or (peer and self._blocked(peer)):
-            raise NotDialled("it is blocked" if address else "its address is not known")
+        if not address or (peer and self._refuses(peer)):
+            raise NotDialled("it is blocked or dropped" if address else "its address is not known")
         try:
             async with asyncio.timeout(self._settings.network.handshake_timeout):
                 link = await self._connect(address, via, anonymous)
@@ -152,6 +151,7 @@ class Switchboard:
     def tunnel(self, relay: Link, *, outgoing: bool) -> Link:
         """A link to whoever is at the other end of a relay's bridge. It takes over the connection to the relay."""
         link = self._link(outgoing=outgoing, handlers=self._relayed_handlers)
+        link.relayed = True
         relay.hand_over(link)
         return link
 
@@ -160,7 +160,7 @@ class Switchboard:
         return Pong()
 
     def hang_up(self, peer: bytes) -> None:
-        for link in self._links:
+        for link in self._warden:
             if link.peer == peer:
                 link.close()
 
@@ -190,44 +190,41 @@ class Switchboard:
         bucket = self._rates[ip] = self._rates.get(ip) or Bucket(self._settings.limits.dials_per_second)
         return bucket.take(time.monotonic())
 
+    def _answer(self, ip: IP) -> Link | None:
+        return self._link(outgoing=False) if self._warden.admits(origin_of(ip)) else None
+
     def _link(self, *, outgoing: bool, anonymous: bool = False, handlers: Handlers | None = None) -> Link:
         identity = Identity.generate() if anonymous else self._identity
         handshake = Handshake(identity, self._invite.network, self._invite.secret, initiator=outgoing)
         address = None if self._reachable is False else self.advertised or self.listening
-        hello = Hello(wire.VERSION) if anonymous else Hello(wire.VERSION, self._name, address)
-        link = Link(handshake, hello, self._settings, handlers or self._handlers, self._greeted, self._closed)
-        self._links.add(link)
-        if len(self._links) > self._limit:
-            self._make_room(link)
+        floods = self._settings.limits.floods_per_second
+        hello = Hello(wire.VERSION) if anonymous else Hello(wire.VERSION, self._name, address, floods=floods)
+        link = Link(
+            handshake, hello, self._settings, handlers or self._handlers, self._greeted, self._closed, self._warden
+        )
+        self._warden.add(link)
         return link
 
-    def _make_room(self, newest: Link) -> None:
-        """Callers still in their handshake get a quarter of the room, so they cannot displace all working links."""
-        spare = self._links.difference(self.neighbours.values(), [newest])
-        unproven = [link for link in spare if not link.peer and not link.outgoing]
-        candidates = unproven if len(unproven) >= max(1, self._limit // 4) else spare.difference(unproven)
-        victim = min(candidates, key=lambda link: link.heard_at, default=newest)
-        self._links.discard(victim)
-        victim.close()
+    def _refuses(self, peer: bytes) -> bool:
+        return self._blocked(peer) or self._warden.has_dropped(peer)
 
     def _greeted(self, link: Link) -> None:
-        if link.peer == self._identity.id or self._blocked(link.peer):
-            raise Unreachable("it is this peer itself" if link.peer == self._identity.id else "it is blocked")
+        if link.peer == self._identity.id:
+            raise Unreachable("it is this peer itself")
+        if self._refuses(link.peer):
+            raise Unreachable("it is blocked or dropped")
 
     def _closed(self, link: Link) -> None:
-        self._links.discard(link)
+        self._warden.remove(link)
         if self._staying.get(link.peer) is link:
             del self._staying[link.peer]
         for listener in self.on_closed:
             listener(link)
 
     async def _close_silent_links(self) -> None:
-        limit = self._settings.network.idle_timeout
         while True:
-            await asyncio.sleep(limit / 4)
-            for link in self._links:
-                if time.monotonic() - link.heard_at > limit:
-                    link.close(Unreachable("it fell silent"))
+            await asyncio.sleep(self._settings.network.idle_timeout / 4)
+            self._warden.close_silent()
             self._pool = {peer: dial for peer, dial in self._pool.items() if _usable(dial)}
 
 

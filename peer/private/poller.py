@@ -112,7 +112,9 @@ class PrivatePoller(Poller):
         box = ballots.PrivateBallotBox(
             words, subjects, self._notary, self._rng, limit, self.knows, claims, helper.offer, helper.key, method
         )
-        await self._floods.ask(box.poll, partial(box.add, blocked=self._ledger.blocked), self._privacy.timeout)
+        await self._floods.ask(
+            box.poll, lambda reply, came: box.add(reply, came.via, self._ledger.blocked), self._privacy.timeout
+        )
         await self._scores.look_up(box.ballots)
         # The sample is drawn before anyone is dropped, or being dialled would show a voter that it is trusted.
         entries += [Entry(voter, b"", check=entry_for(cast).check) for voter, cast in box.ballots.items()]

@@ -10,14 +10,14 @@ from config.settings import Privacy
 from crypto.paillier import PublicKey
 from peer.answering import Answering
 from peer.conduct import Conduct
-from peer.net.floods import Arrival, Floods
+from peer.net.floods import Floods
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.private.helper import Helper
 from peer.private.workshop import Workshop
 from peer.trust.scores import Scores
 from protocol.check import Confirmed
-from protocol.flood import flood_of
+from protocol.flood import Arrival, flood_of
 from protocol.private import ballots
 from protocol.private.messages import PrivateBallot, PrivatePoll, Reconfirm, Zero
 

@@ -93,7 +93,7 @@ class Poller:
         limit = self._settings.limits.ballots_per_poll
         box = BallotBox(words, asked.subjects, self._notary, self._rng, limit, self.knows, claims)
         if asked.subjects:
-            await self._floods.ask(box.poll, lambda reply, via: box.add(reply, via, self._ledger.blocked))
+            await self._floods.ask(box.poll, lambda reply, came: box.add(reply, came.via, self._ledger.blocked))
         entries = [entry_for(cast) for cast in box.ballots.values()]
         await asyncio.gather(
             self._check(entries, box.ballots), self._scores.look_up([*box.ballots, *question.sources()])

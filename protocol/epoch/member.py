@@ -20,6 +20,7 @@ from protocol.epoch.opener import Opener, summarise
 from protocol.epoch.rows import row_of
 from protocol.signing import Notary, Signed
 
+_LETTER_OVERHEAD = 512
 _NO_EPOCH = m.EpochId(0, 0, b"")
 
 
@@ -155,6 +156,7 @@ class Member:
     def receive(self, sender: bytes, letter: m.Letter, size: int, at: Moment) -> list[Event]:
         if letter.epoch > self._latest():
             # A letter goes straight to its manager, and can overtake the news of its epoch.
+            size += _LETTER_OVERHEAD
             self._early.append((sender, letter, size))
             self._early_bytes += size
             while self._early_bytes > self._settings.limits.early_bytes:

@@ -4,6 +4,7 @@ from random import Random
 import networkx as nx
 import pytest
 
+from config.errors import Overrun
 from config.settings import Limits
 from protocol.flood import Answer, Done, Finished, Flood, Replied, Reply, Router, Send
 
@@ -139,7 +140,7 @@ def test_reply_that_nobody_awaits_is_dropped():
 def test_replies_are_bounded_for_each_neighbour():
     origin = router(A, B, replies_per_flood=2)
     list(origin.start(FLOOD, 0))
-    assert [event.via for sender in [A] * 5 + [B] for event in origin.reply(sender, REPLY)] == [A, A, B]
+    assert [event.neighbour for sender in [A] * 5 + [B] for event in origin.reply(sender, REPLY)] == [A, A, B]
 
 
 def test_flood_rate_is_bounded_for_each_neighbour():
@@ -157,3 +158,37 @@ def test_flood_id_is_remembered_for_two_minutes():
 def test_remembered_flood_ids_are_bounded():
     relay = router(A, flood_ids=2)
     assert [answers(relay, A, body) for body in (b"1", b"2", b"1", b"3", b"1")] == [True, True, False, True, True]
+
+
+def passed_on(made, sender, number, now, size=0):
+    events = list(made.flood(sender, Flood(7, "query", sender + number.to_bytes(4) + bytes(size)), now))
+    return [(to, e.message) for e in events if isinstance(e, Send) and isinstance(e.message, Flood) for to in e.to]
+
+
+def test_neighbour_that_keeps_flooding_too_fast_is_an_offender():
+    relay = router(A, B)
+    with pytest.raises(Overrun):
+        for number in range(30_000):
+            passed_on(relay, A, number, number / 500)
+
+
+def test_relay_is_never_punished_for_the_floods_of_others():
+    relay, victim = router(A, B), router(ORIGIN, floods_per_second=20)
+    relay.add(C, takes=20)
+    heard = 0
+    for number in range(6000):
+        for sender in (A, B):
+            for to, flood in passed_on(relay, sender, number, now := number / 100, size=2048):
+                if to == C:
+                    heard += len(list(victim.flood(ORIGIN, flood, now)))
+    assert heard
+
+
+def test_one_neighbour_cannot_use_up_the_allowance_of_a_relay():
+    relay, honest = router(A, B), 0
+    relay.add(C, takes=50)
+    for number in range(4000):
+        passed_on(relay, A, number, now := number / 200)
+        if number % 100 == 51:
+            honest += C in dict(passed_on(relay, B, number, now))
+    assert honest == 40

@@ -110,3 +110,12 @@ def test_query_text_is_limited_in_bytes_and_not_in_characters():
     assert decode(encode({"nonce": bytes(16), "words": "é" * 128}), Query).words == "é" * 128
     with pytest.raises(Violation):
         decode(encode({"nonce": bytes(16), "words": "é" * 129}), Query)
+
+
+def test_flood_of_hits_from_one_neighbour_leaves_room_for_anothers():
+    hits = collector(files_per_search=100)
+    for start in range(0, 250, 50):
+        flood = hit(signer(start + 10), *map(offer, range(start, start + 50)))
+        hits.add(encode(flood), Scope.PUBLIC, nobody, b"noisy")
+    assert len(hits.files) == 100
+    assert hits.add(encode(hit(BOB, offer(255))), Scope.PUBLIC, nobody, b"quiet") == [offer(255).file]

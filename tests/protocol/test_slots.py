@@ -54,3 +54,10 @@ def test_fresh_keys_from_one_host_cannot_hold_all_slots():
     assert [slots.admit(bytes([key]), 0, 0, "hoarder") for key in range(5)] == [True] * 4 + [False]
     assert slots.admit(b"honest", 0, 0, "elsewhere")
     assert not slots.admit(b"another key", 0, 0, "hoarder")
+
+
+def test_newcomer_that_has_read_nothing_gives_way_and_a_trusted_peer_does_not():
+    slots = Slots(Sharing(slots=2), 0.01)
+    assert slots.admit(b"deaf", 0, 0) and slots.admit(b"trusted", 1, 0)
+    assert not slots.admit(b"honest", 0, 0, untried={b"trusted"})
+    assert slots.admit(b"honest", 0, 0, untried={b"deaf"})

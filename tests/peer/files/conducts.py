@@ -4,7 +4,9 @@ import asyncio
 
 from msgspec.structs import replace
 
+from config import wire
 from peer.conduct import Conduct
+from protocol.query import Offer
 
 
 class Stalling(Conduct):
@@ -36,3 +38,11 @@ class Misnaming(Conduct):
 
     def offers(self, query):
         return [replace(offer, name=HOSTILE_NAMES[int(offer.name.split()[1])]) for offer in super().offers(query)]
+
+
+class Boasting(Conduct):
+    """Claims a petabyte when asked for one, and otherwise the largest size that a hit can hold."""
+
+    def offers(self, query):
+        size = 10**15 if query.words == "petabyte" else wire.FILE_BYTES
+        return [Offer(offer.file, offer.name, size) for offer in super().offers(query)]

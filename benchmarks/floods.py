@@ -1,0 +1,83 @@
+"""Whether a daemon capped at 300 MiB serves an honest peer under each flood. Run it as `python -m benchmarks.floods`.
+
+Give the names of floods to run only those. Each runs twice: from 64 hosts, and from 127.0.0.1, to which the limits per
+host do not apply.
+"""
+
+import asyncio
+import multiprocessing
+import random
+import re
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import uvloop
+
+from config.errors import VouchdError
+from protocol.address import Address
+from testbed.cluster import Cluster, Daemon
+from testbed.floods import FLOODS, Attack, Intruder, keep_up
+
+CAP = 300 << 20
+LEAD_SECONDS = 5
+HOSTS = [f"127.1.0.{number}" for number in range(1, 65)]
+
+
+def flood(attack: Attack, listen: str, network: str, file: str, hosts: list[str]) -> None:
+    intruder = Intruder(Address.parse(listen), bytes.fromhex(network), bytes.fromhex(file), hosts)
+    with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
+        runner.run(keep_up(attack, intruder, FLOODS[attack]))
+
+
+def served(target: Daemon, honest: Daemon, content: bytes) -> str:
+    began = time.perf_counter()
+    try:
+        if Path(honest.client.post("get", what="atlas")["path"]).read_bytes() != content:
+            return "FAILED: wrong bytes"
+        fetched = time.perf_counter()
+        results = target.client.post("search", words="tide")["results"]
+    except VouchdError as error:
+        return f"FAILED: {error}"
+    if not any(source["peer"] == honest.id for result in results for source in result["sources"]):
+        return "FAILED: its own search missed the honest file"
+    return f"search and download {fetched - began:4.1f} s, own search {time.perf_counter() - fetched:4.1f} s"
+
+
+def trial(attack: Attack, hosts: list[str]) -> str:
+    with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
+        target = cluster.add("target").start()
+        honest, status = cluster.add("honest").start(target), target.status()
+        resource.prlimit(status["pid"], resource.RLIMIT_DATA, (CAP, CAP))
+        target.offer("atlas.bin", content := random.randbytes(8 << 20))
+        honest.offer("tide.txt", b"high water")
+        file = target.client.get("shares")["files"][0]["hash"]
+        target.client.post("rate", hash=file, rating="good")
+        arguments = attack, status["listen"], status["network"], file, hosts
+        (attacker := multiprocessing.get_context("forkserver").Process(target=flood, args=arguments)).start()
+        try:
+            attacker.join(LEAD_SECONDS)
+            outcome = served(target, honest, content)
+            if not attacker.is_alive():
+                outcome = "FAILED: the flood ended by itself"
+        finally:
+            attacker.kill()
+        if not target.home.running() or "Traceback" in (log := target.home.log.read_text()):
+            return f"FAILED: the daemon died or logged a traceback\n{target.home.log.read_text()[-2000:]}"
+        peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{status['pid']}/status").read_text())[0]) >> 10
+        return f"{peak:4} MiB, {log.count('Dropping'):3} dropped, {outcome}"
+
+
+def main() -> int:
+    failed = False
+    for attack in [attack for attack in FLOODS if attack.__name__ in sys.argv[1:]] or FLOODS:
+        for hosts in (HOSTS, ["127.0.0.1"]):
+            print(f"{attack.__name__:19}{len(hosts):3} hosts {(outcome := trial(attack, hosts))}", flush=True)
+            failed |= "FAILED" in outcome
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
