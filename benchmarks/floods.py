@@ -1,7 +1,7 @@
 """Whether a daemon capped at 300 MiB serves an honest peer under each flood. Run it as `python -m benchmarks.floods`.
 
-Give the names of floods to run only those. Each runs twice: from 64 hosts, and from 127.0.0.1, to which the limits per
-host do not apply.
+The cap is `RLIMIT_DATA`, which also counts memory that is reserved and never touched. Give the names of floods
+to run only those. Each runs twice: from 64 hosts, and from 127.0.0.1, to which the limits per host do not apply.
 """
 
 import asyncio

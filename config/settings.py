@@ -65,7 +65,7 @@ class Network(Section, frozen=True):
     keepalive: Positive = 20
     """How often neighbours are pinged."""
     idle_timeout: Positive = 60
-    """A link that is silent for this long is closed."""
+    """A link is closed when its other side has sent nothing, or taken nothing, for this long."""
     retry_first: Positive = 1
     """The first pause before redialling a peer. It doubles with each failure."""
     retry_longest: Positive = 300
@@ -90,7 +90,7 @@ class Limits(Section, frozen=True):
     """How long a peer is refused after three offences within that time, and a host after thirty."""
     offenders: Count = 10_000
     """Peers and hosts whose calls and offences are kept count of."""
-    buffered_bytes: Count = 64 << 20
+    buffered_bytes: Count = 48 << 20
     """Half-received and unsent bytes of all links together. Beyond it, those stuck longest are closed."""
     send_queue_bytes: Count = 8 << 20
     """Unsent bytes per link. Floods are dropped from a quarter of this; beyond it the link is closed."""

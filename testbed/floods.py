@@ -28,6 +28,17 @@ from protocol.transfer import AskChunk, AskHashes
 _UNBOUNDED = Settings(limits=Limits(send_queue_bytes=1 << 40))
 
 
+class HostileLink(Link):
+    _deaf = False
+
+    def stop_reading(self) -> None:
+        self._deaf = True
+        self.set_reading(reading=False)
+
+    def set_reading(self, *, reading: bool) -> None:
+        super().set_reading(reading=reading and not self._deaf)
+
+
 class Intruder:
     def __init__(self, target: Address, network: bytes, file: bytes = bytes(32), hosts: Sequence[str] = ()) -> None:
         """`file` is one that the target shares and has rated. Calls come from `hosts` in turn."""
@@ -37,10 +48,10 @@ class Intruder:
     async def connect(self) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
         return await asyncio.open_connection(self.target.host, self.target.port, local_addr=(next(self._hosts), 0))
 
-    async def link(self, handlers: Handlers | None = None, identity: Identity | None = None) -> Link:
+    async def link(self, handlers: Handlers | None = None, identity: Identity | None = None) -> HostileLink:
         handshake = Handshake(identity or Identity.generate(), self.network, None, initiator=True)
         hello = Hello(wire.VERSION, "", _nowhere())
-        link = Link(handshake, hello, _UNBOUNDED, handlers or {}, lambda _: None, lambda _: None)
+        link = HostileLink(handshake, hello, _UNBOUNDED, handlers or {}, lambda _: None, lambda _: None)
         await asyncio.get_running_loop().create_connection(
             lambda: link, self.target.host, self.target.port, local_addr=(next(self._hosts), 0)
         )
@@ -96,7 +107,7 @@ async def _until_closed(link: Link) -> None:
 
 async def never_reading(intruder: Intruder) -> None:
     link = await intruder.link()
-    link.set_reading(reading=False)
+    link.stop_reading()
     for ref in range(1, 31):
         link.send_frame(frame(AskChunk(intruder.file, 0), ref) + frame(AskHashes(intruder.file, 0), 100 + ref))
     await _pour(link, itertools.repeat(frame(Ping())), 1)

@@ -15,6 +15,7 @@ from crypto.manifest import Manifest, chunk_count
 from peer.files.partial import Partial
 from peer.net.link import Link
 from peer.net.rendezvous import Rendezvous
+from peer.net.sockets import NotDialled
 from peer.tasks import Tasks, nap
 from protocol.bounded import Throttle
 from protocol.link import Ping
@@ -96,7 +97,9 @@ class Fetch:
             why = "bad" if "bad" in reasons else reasons[0]
         except* PeerError as group:
             log.info("Source %s: %s", peer.hex()[:8], group.exceptions[0])
-            why = "bad" if why == "bad" or group.subgroup(Violation) else "busy"
+            why = (
+                "bad" if why == "bad" or group.subgroup(Violation) else "gone" if group.subgroup(NotDialled) else "busy"
+            )
         except* OSError as group:
             self._disk_error = next(error for error in group.exceptions if isinstance(error, OSError))
         finally:

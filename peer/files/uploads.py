@@ -1,5 +1,6 @@
 """Serves chunk hashes and chunks."""
 
+import asyncio
 import time
 from collections import Counter
 from collections.abc import AsyncIterator
@@ -31,6 +32,7 @@ class Uploads:
     ) -> None:
         self._conduct, self._poller, self._throttle = conduct, poller, throttle
         self._slots = Slots(settings.sharing, settings.trust.stranger_below)
+        self._reading = asyncio.Semaphore(settings.sharing.slots)
         self._served = Counter[Link]()
         switchboard.on_closed.append(self._on_closed)
         switchboard.on(AskHashes, self._hashes, relayed=True)
@@ -49,7 +51,8 @@ class Uploads:
                 await self._poller.learn_standing([link.peer])
                 if not self._admit(link):
                     return Data("busy")
-            data = await self._conduct.chunk(request.file, request.index)
+            async with self._reading:
+                data = await self._conduct.chunk(request.file, request.index)
             return Data("gone") if data is None else Data("ok", data)
 
     @asynccontextmanager

@@ -13,13 +13,13 @@ from config.errors import Overrun, PeerError, Unreachable, Violation
 from config.settings import Settings
 from crypto.channel import TAG_BYTES, Handshake
 from crypto.identity import peer_id
-from peer.net.sockets import tune
+from peer.net.sockets import keep_lean
 from peer.net.stream import Stream
 from peer.tasks import Tasks
 from protocol.address import Contact, ip_of, scope_of
 from protocol.admission import origin_of
 from protocol.codec import Message, convert
-from protocol.framing import RECORD_BYTES, Frame, Splitter, frame, frames_in, pack_records, prefix
+from protocol.framing import PREFIX_BYTES, RECORD_BYTES, Frame, Splitter, frame, frames_in, pack_records, prefix
 from protocol.link import Hello, Unknown
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ Handlers = dict[str, tuple[type[Message], Handler[Any]]]
 
 _HANDSHAKE_BYTES = 512
 _REQUESTS_AT_ONCE = 64
+_REQUEST_BYTES = 4096
 _TURN_SECONDS = 0.002
 log = logging.getLogger(__name__)
 
@@ -57,7 +58,7 @@ class Link(Stream):
         self._worked = 0.0
         self._resting = False
         self._unsent: list[bytes] = []
-        self._unsent_bytes = 0
+        self._unsent_bytes = self._last_record = 0
         self._refs = itertools.count(1)
         self._awaited: dict[int, asyncio.Future[Frame]] = {}
         self._tasks = Tasks()
@@ -72,7 +73,7 @@ class Link(Stream):
         self.contact = Contact(b"")
         self.closed: PeerError | None = None
         self.heard_at = self.cleared_at = time.monotonic()
-        self.heard_bytes = 0
+        self.heard_bytes = self._written_bytes = 0
         self.turn = asyncio.Lock()
         """For handlers whose large answers should be made one at a time."""
 
@@ -98,7 +99,13 @@ class Link(Stream):
 
     @property
     def buffered(self) -> int:
-        return 0 if self.closed else self.backlog + len(self._splitter)
+        """The memory that the other side keeps tied up. A record is freed only once all of it has left."""
+        unsent = backlog + self._last_record if (backlog := self.backlog) else 0
+        return 0 if self.closed else unsent + len(self._splitter) + _REQUEST_BYTES * len(self._tasks)
+
+    @property
+    def departed_bytes(self) -> int:
+        return self._written_bytes - super().backlog
 
     @property
     def unanswered(self) -> int:
@@ -165,7 +172,7 @@ class Link(Stream):
             return
         self.host, self.scope = str(ip).partition("%")[0], scope_of(ip)
         self.origin = origin_of(ip)
-        tune(transport, self._settings.network.idle_timeout)
+        keep_lean(transport)
         self.local_host = str(ip_of(transport.get_extra_info("sockname")[0])).partition("%")[0]
         self._shake()
 
@@ -231,6 +238,8 @@ class Link(Stream):
             for plaintext in pack_records(frames):
                 record = self._sending.encrypt(plaintext)
                 self.write(prefix(record), record)
+                self._last_record = len(record)
+                self._written_bytes += PREFIX_BYTES + len(record)
                 if self._warden and not self.closed:
                     self._warden.note_buffered(len(record))
 

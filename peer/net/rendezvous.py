@@ -17,6 +17,7 @@ from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
 from peer.net.link import Link
 from peer.net.race import race
+from peer.net.sockets import NotDialled
 from peer.net.switchboard import Switchboard
 from peer.tasks import Tasks
 from protocol.address import Address
@@ -49,7 +50,8 @@ class Rendezvous:
 
     async def link_to(self, source: Source) -> Link:
         """A new link, which the caller closes."""
-        contact = source.contact
+        if self._switchboard.refuses((contact := source.contact).id):
+            raise NotDialled("it is blocked or dropped")
         with suppress(Unreachable, TimeoutError):
             async with asyncio.timeout(None if source.reachable else _HOUSEMATE_SECONDS):
                 return await self._switchboard.dial(contact.address, source.via, contact.id)

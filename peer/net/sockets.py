@@ -63,12 +63,10 @@ async def listen(address: Address, answer: Answer) -> tuple[asyncio.Server, Addr
     return await asyncio.get_running_loop().create_server(lambda: _Doorstep(answer), sock=listener), bound
 
 
-def tune(transport: asyncio.BaseTransport, patience: float) -> None:
-    """Keep the kernel from soaking up megabytes for a peer that does not read, and have it hang up on one."""
-    with suppress(AttributeError, OSError, OverflowError, TypeError):
-        set_option = transport.get_extra_info("socket").setsockopt
-        set_option(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
-        set_option(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(patience * 1000))
+def keep_lean(transport: asyncio.BaseTransport) -> None:
+    """Otherwise the kernel soaks up megabytes for a peer that does not read, where no limit can see them."""
+    with suppress(AttributeError, OSError):
+        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
 
 
 async def resolve(address: Address) -> list[IP]:

@@ -112,7 +112,7 @@ class Switchboard:
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:
         """A new link, which the caller closes. `peer` is who must answer, where that is known."""
-        if not address or (peer and self._refuses(peer)):
+        if not address or (peer and self.refuses(peer)):
             raise NotDialled("it is blocked or dropped" if address else "its address is not known")
         try:
             async with asyncio.timeout(self._settings.network.handshake_timeout):
@@ -205,13 +205,13 @@ class Switchboard:
         self._warden.add(link)
         return link
 
-    def _refuses(self, peer: bytes) -> bool:
+    def refuses(self, peer: bytes) -> bool:
         return self._blocked(peer) or self._warden.has_dropped(peer)
 
     def _greeted(self, link: Link) -> None:
         if link.peer == self._identity.id:
             raise Unreachable("it is this peer itself")
-        if self._refuses(link.peer):
+        if self.refuses(link.peer):
             raise Unreachable("it is blocked or dropped")
 
     def _closed(self, link: Link) -> None:
@@ -224,7 +224,7 @@ class Switchboard:
     async def _close_silent_links(self) -> None:
         while True:
             await asyncio.sleep(self._settings.network.idle_timeout / 4)
-            self._warden.close_silent()
+            self._warden.close_idle()
             self._pool = {peer: dial for peer, dial in self._pool.items() if _usable(dial)}
 
 

@@ -21,6 +21,7 @@ class Warden:
         self._limit = min(settings.limits.connections, descriptors // 2 if descriptors > 0 else 1 << 30)
         self._admission = Admission(settings.limits)
         self._links: set[Link] = set()
+        self._stalled: dict[Link, tuple[int, float]] = {}
         self._unaudited = 0
 
     def __iter__(self) -> Iterator[Link]:
@@ -61,10 +62,18 @@ class Warden:
             self._unaudited = 0
             self._audit_buffers()
 
-    def close_silent(self) -> None:
+    def close_idle(self) -> None:
+        """Those that have sent nothing for too long, and those that have taken nothing."""
+        now, limit = time.monotonic(), self._settings.network.idle_timeout
+        earlier, self._stalled = self._stalled, {}
         for link in self._links:
-            if time.monotonic() - link.heard_at > self._settings.network.idle_timeout:
+            if link.congested:
+                departed, since = earlier.get(link, (None, now))
+                self._stalled[link] = link.departed_bytes, since if departed == link.departed_bytes else now
+            if now - link.heard_at > limit:
                 link.close(Unreachable("it fell silent"))
+            elif link.congested and now - self._stalled[link][1] > limit:
+                link.close(Overrun("it does not read what is sent"))
 
     def _audit_buffers(self) -> None:
         """Of the links that hold more than an even share, those stuck longest go first, and a working one last."""

@@ -10,7 +10,7 @@ from protocol.address import Address
 from testbed import floods
 from testbed.cluster import wait_for
 from tests.peer.files.conducts import Boasting
-from tests.peer.scenes import content, get_and_rate, outcomes, search, start_all
+from tests.peer.scenes import content, friends, get_and_rate, outcomes, search, start_all
 
 
 async def test_readers_that_never_read_do_not_keep_a_stranger_from_a_slot(cluster):

@@ -86,11 +86,11 @@ async def test_reader_that_never_reads_is_hung_up_on_though_it_keeps_talking(boa
     callee = await board(network__idle_timeout=1)
     callee.on(AskChunk, lambda link, request: Data("ok", bytes(1 << 20)))
     deaf, ended = await intruder(callee).link(), asyncio.ensure_future(next_closed(callee)())
-    deaf.set_reading(reading=False)
+    deaf.stop_reading()
     deaf.send_frame(frame(AskChunk(bytes(32), 0), 1) * 4)
     while not (await asyncio.wait([ended], timeout=0.05))[0]:
         deaf.send(Pong())
-    assert "hung up" in str(ended.result().closed)
+    assert "does not read" in str(ended.result().closed)
 
 
 async def test_record_full_of_requests_does_not_hold_up_another_link(board):
