@@ -14,6 +14,7 @@ from pathlib import Path
 from config import layers
 from config.errors import Damaged, PeerError, StorageError, VouchdError
 from crypto.identity import Identity
+from peer import memory
 from peer.home import Home
 from peer.logs import start_logging
 from protocol.invite import Invite
@@ -45,6 +46,7 @@ class Launch:
 
 def run(launch: Launch, on_ready: Callable[[], None]) -> None:
     """Run a peer until it is told to stop."""
+    memory.tune()
     in_force = layers.load(launch.home.config, os.environ, launch.flags)
     settings = in_force.settings.daemon
     start_logging(settings.log_level, launch.home.log if launch.log_to_file else None, settings.log_format)

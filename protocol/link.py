@@ -30,7 +30,7 @@ class Pong(Message, frozen=True):
 
 
 class Unknown(Message, frozen=True):
-    """The answer to a request of a kind that the receiver does not serve."""
+    """The answer to a request of a kind that the receiver does not serve, or has too many of in hand."""
 
 
 class Join(Message, frozen=True):

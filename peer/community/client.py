@@ -12,7 +12,7 @@ import aiohttp
 from msgspec import Struct
 
 from config import wire
-from config.errors import PeerError, Unreachable, UsageError, Violation, VouchdError
+from config.errors import PeerError, StorageError, Unreachable, UsageError, Violation, VouchdError
 from config.settings import Settings
 from crypto.identity import Identity, peer_id
 from peer.community import messages as m
@@ -79,10 +79,11 @@ class CommunityClient:
             scores = (await self.ask(m.Look(list(peers)))).scores
         except VouchdError as error:
             return f"{error} Going on with the scores last heard."
-        with self._database.transaction():
+        for peer in peers:
+            self._members.pop(peer, None)
+            self._members[peer] = scores.get(peer)
+        with suppress(StorageError), self._database.transaction():
             for peer in peers:
-                self._members.pop(peer, None)
-                self._members[peer] = scores.get(peer)
                 self._database.put("members", peer, _Heard(scores.get(peer)))
         for oldest in list(self._members)[: -self._settings.limits.scores_cached]:
             del self._members[oldest]

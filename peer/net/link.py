@@ -30,7 +30,6 @@ Handler = Callable[["Link", M], Message | Coroutine[Any, Any, Message] | None]
 Handlers = dict[str, tuple[type[Message], Handler[Any]]]
 
 _HANDSHAKE_BYTES = 512
-_REQUESTS_AT_ONCE = 64
 _REQUEST_BYTES = 4096
 _TURN_SECONDS = 0.002
 log = logging.getLogger(__name__)
@@ -253,11 +252,12 @@ class Link(Stream):
                 future.set_result(received)
         elif received.kind in self._handlers:
             wanted, handler = self._handlers[received.kind]
-            if len(self._tasks) >= _REQUESTS_AT_ONCE:
-                raise Violation("too many requests at once")
             answer = handler(self, convert(received.body, wanted))
             if isinstance(answer, Message):
                 self.send_frame(frame(answer, -received.ref))
+            elif answer and len(self._tasks) >= wire.REQUESTS_AT_ONCE:
+                answer.close()
+                self.send_frame(frame(Unknown(), -received.ref))
             elif answer:
                 # If the link closes before the task has begun, nothing else would finish the coroutine.
                 self._tasks.start(self._answer_later(answer, received.ref)).add_done_callback(lambda _: answer.close())

@@ -21,6 +21,8 @@ from protocol.epoch.rows import row_of
 from protocol.signing import Notary, Signed
 
 _LETTER_OVERHEAD = 512
+_NUMBER_LEAD = 1 << 32
+"""Numbers cannot outrun the clock, so no opener can use them all up."""
 _NO_EPOCH = m.EpochId(0, 0, b"")
 
 
@@ -188,6 +190,8 @@ class Member:
             raise Violation("an epoch was not signed by its opener")
         charter = self._charter()
         if signed.signer not in charter.pretrusted or opening.epoch.charter > charter.version:
+            return False
+        if opening.epoch.number > _NUMBER_LEAD + stamp:
             return False
         self.untimely = stamp > at.time + wire.CLOCK_SKEW_SECONDS
         return not self.untimely

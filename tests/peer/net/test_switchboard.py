@@ -89,14 +89,14 @@ async def test_send_queue_is_bounded(board):
     assert "does not read" in str(opened.closed)
 
 
-@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
 async def test_unanswered_requests_are_bounded(board):
     caller, callee = await board(), await board()
     callee.on(AskChunk, lambda link, request: asyncio.Event().wait())
-    opened, closed = await link(caller, callee), next_closed(callee)
-    for index in range(100):
+    opened = await link(caller, callee)
+    for index in range(wire.REQUESTS_AT_ONCE):
         opened.send(AskChunk(bytes(32), index))
-    assert "too many requests" in str((await closed()).closed)
+    with pytest.raises(Unreachable, match="does not serve"):
+        await opened.request(AskChunk(bytes(32), 0), Data)
 
 
 @pytest.mark.parametrize(
