@@ -65,7 +65,7 @@ def trial(attack: Attack, hosts: list[str]) -> str:
         finally:
             attacker.kill()
         if not target.home.running() or "Traceback" in (log := target.home.log.read_text()):
-            return f"FAILED: the daemon died or logged a traceback\n{target.home.log.read_text()[-2000:]}"
+            return f"FAILED: the daemon died or logged a traceback\n{target.home.log.read_text().partition('Traceback')[2][:2000]}"
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{status['pid']}/status").read_text())[0]) >> 10
         return f"{peak:4} MiB, {log.count('Dropping'):3} dropped, {outcome}"
 

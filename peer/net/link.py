@@ -138,7 +138,8 @@ class Link(Stream):
     def close(self, reason: PeerError | None = None) -> None:
         if self.closed:
             return
-        self.closed = reason or Unreachable("the link was closed")
+        # A copy, since a traceback would keep the offending record alive until the next garbage collection.
+        self.closed = type(reason)(*reason.args) if reason else Unreachable("the link was closed")
         self._timer.cancel()
         self._tasks.cancel()
         if not reason:

@@ -103,3 +103,11 @@ async def test_record_full_of_requests_does_not_hold_up_another_link(board):
     await begun.wait()
     await honest.request(Ping(), Pong)
     assert len(served) < 80_000
+
+
+async def test_refused_record_is_freed_without_waiting_for_the_garbage_collector(board):
+    callee = await board()
+    closed = next_closed(callee)
+    (await intruder(callee).link()).send_frame(MALFORMED["deeply nested"])
+    reason = (await closed()).closed
+    assert (reason.__traceback__, reason.__context__) == (None, None)

@@ -224,3 +224,11 @@ def test_managers_that_withhold_their_claims_cannot_veto_the_rerun():
     assert not net.epoch(net.opener, net.roster)
     rerun = net.epoch(net.opener, [p for p in net.peers[net.opener].member.candidates(net.rng) if p in net.roster])
     assert set(spoilers).isdisjoint(seating_of(rerun.opening).roster) and rerun.liars == []
+
+
+def test_opener_cannot_use_up_the_epoch_numbers():
+    net = network(size=12, roster=4)
+    opening = net.epoch(net.opener).opening
+    last = replace(opening, epoch=m.EpochId(opening.epoch.charter, 1 << 53, net.opener))
+    net.tell(net.ids[1], m.News(opening=net.peers[net.opener].notary.sign(last)))
+    assert net.peers[net.ids[1]].member.opening == opening
