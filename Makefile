@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Tests start many processes, and each would compile everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint fuzz dist image offline-image test-package test-containers lock clean
+.PHONY: install demo test bench lint fuzz dist image offline-image test-package test-containers lock clean
 
 install: .venv/installed
 
@@ -16,7 +16,10 @@ demo: install
 	@$(BIN)/vouchd-testbed demo
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+
+bench: .venv/installed .venv-baselines/installed
+	$(BIN)/python -m benchmarks $(ROWS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -52,7 +55,7 @@ lock:
 		pyproject.toml --output-file requirements.lock
 
 clean:
-	rm -rf .venv dist
+	rm -rf .venv .venv-baselines dist
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vouchd needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -66,6 +69,11 @@ $(BIN)/python:
 # Kept out of the lock file, since it has wheels for few platforms.
 .venv/atheris: | .venv/installed
 	$(PIP) --target $@ atheris
+
+.venv-baselines/installed: benchmarks/baselines/requirements.txt
+	$(PYTHON) -m venv .venv-baselines
+	.venv-baselines/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
 
 # Compiling all of the test tools ahead of use would take longer than installing them.
 .venv/installed-dev: .venv/installed

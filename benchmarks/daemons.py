@@ -1,0 +1,25 @@
+"""Daemons started as a user would, since one forked by the testbed shares its pages and would look smaller."""
+
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from peer.cli.client import Client
+from peer.home import Home
+
+PROGRAM = Path(sys.executable).with_name("vouchd")
+
+
+def start(stack: ExitStack, home: Path, *options: str) -> Client:
+    command = [PROGRAM, "--home", home, "run", "--detach", "--listen", "127.0.0.1:0", *options]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    client = Client(Home(home))
+    stack.callback(client.stop)
+    return client
+
+
+def mebibytes(pid: int, field: str = "VmHWM") -> float:
+    """The peak of a process's resident memory, or with `VmRSS` its present size."""
+    return int(re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
