@@ -1,15 +1,20 @@
-"""Writes the reference pages from the docstrings of settings and scenarios. Run it as `python -m docs.generate`."""
+"""Writes the reference pages from the commands, settings and scenarios. Run it as `python -m docs.generate`."""
 
 import ast
 import inspect
 import json
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
 
+import typer
 from msgspec.inspect import FloatType, IntType, LiteralType, Metadata, StrType, Type, VarTupleType, type_info
 from msgspec.structs import FieldInfo, fields
+from typer.core import TyperCommand, TyperGroup
 
 from config.settings import Section, Settings
+from peer.cli.main import app as vouchd
+from testbed.cli import app as vouchd_testbed
 from testbed.scenario import Scenario
 
 FOLDER = Path(__file__).parent
@@ -49,6 +54,14 @@ A scenario is a TOML file, and every key is optional. A key written `attackers.c
 [Attacks](attacks.md) shows how to run one.
 """
 
+_COMMANDS_HEAD = """\
+# Commands
+
+<!-- Generated from peer/cli/ and testbed/ by `python -m docs.generate`. Edit those, not this page. -->
+
+Each command prints its part of this page with `--help`. `--home` goes before the command, and `--json` anywhere.
+"""
+
 # Bounds this high only keep arithmetic finite, and would be noise on the page.
 _NO_REAL_BOUND = 1e12
 
@@ -83,12 +96,16 @@ def allowed(kind: Type) -> str:
     raise TypeError(f"{kind} has no description yet")
 
 
+def row(cells: Iterable[str]) -> str:
+    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+
+
 def table(section: type, prefix: str, keys: list[FieldInfo]) -> list[str]:
     meaning, lines = meanings(section), ["| Key | Default | Values | Meaning |", "| --- | --- | --- | --- |"]
     for key in keys:
         values = "`true`, `false`" if key.type is bool else allowed(type_info(key.type))
         cells = f"`{prefix}{key.name}`", f"`{json.dumps(key.default)}`", values, meaning[key.name]
-        lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+        lines.append(row(cells))
     return [*lines, ""]
 
 
@@ -101,8 +118,32 @@ def render(head: str, root: type) -> str:
     return "\n".join(lines)
 
 
+def command_lines(command: TyperCommand | TyperGroup, name: str, parent: typer.Context | None = None) -> Iterator[str]:
+    context = typer.Context(command, parent, name)
+    path, usage = context.command_path, " ".join(command.collect_usage_pieces(context))
+    yield from (f"{'###' if parent else '##'} {path}", "", f"    {path} {usage}", "", command.help or "", "")
+    if records := [record for parameter in command.params if (record := parameter.get_help_record(context))]:
+        yield from ("| Argument | Meaning |", "| --- | --- |")
+        yield from (row((f"`{form}`", " ".join(meaning.split()))) for form, meaning in records)
+        yield ""
+    for child_name, child in getattr(command, "commands", {}).items():
+        if not child.hidden:
+            yield from command_lines(child, child_name, context)
+
+
+def commands() -> str:
+    lines = [_COMMANDS_HEAD]
+    for name, app in {"vouchd": vouchd, "vouchd-testbed": vouchd_testbed}.items():
+        lines += command_lines(typer.main.get_command(app), name)
+    return "\n".join(lines)
+
+
 def pages() -> dict[Path, str]:
-    return {FOLDER / "settings.md": render(_HEAD, Settings), FOLDER / "scenarios.md": render(_SCENARIO_HEAD, Scenario)}
+    return {
+        FOLDER / "commands.md": commands(),
+        FOLDER / "settings.md": render(_HEAD, Settings),
+        FOLDER / "scenarios.md": render(_SCENARIO_HEAD, Scenario),
+    }
 
 
 if __name__ == "__main__":
