@@ -82,10 +82,11 @@ class Sample:
 
 def difference(claimed: Mapping[int, int], held: Mapping[int, int], key: PublicKey, rng: Random) -> IsZero:
     """Zero if each claimed ciphertext holds the vote that the voter would cast now, and otherwise random."""
-    total = key.encrypt(0)
-    for subject, ciphertext in claimed.items():
-        gap = key.shift(ciphertext, -held.get(subject, -1))
-        total = key.add(total, key.times(gap, rng.randrange(1, key.n)))
+    blinds = {subject: rng.randrange(1, key.n) for subject in claimed}
+    # This one fresh encryption is enough to keep the sum from being linked to the ballot.
+    total = key.encrypt(-sum(blind * held.get(subject, -1) for subject, blind in blinds.items()))
+    for subject, blind in blinds.items():
+        total = key.add(total, key.times(claimed[subject], blind))
     return IsZero(key.pack(total))
 
 
