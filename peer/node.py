@@ -24,16 +24,20 @@ from peer.net.rendezvous import Rendezvous
 from peer.net.stream import Rates
 from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
+from peer.private.finder import HelperFinder
 from peer.private.helper import Helper
 from peer.private.poller import PrivatePoller
 from peer.private.voter import Voter
 from peer.private.workshop import Workshop
 from peer.search import Searcher
 from peer.tasks import Tasks
+from peer.trust.canvass import Canvass
+from peer.trust.checker import Checker
 from peer.trust.epochs import Epochs
 from peer.trust.poller import Poller
 from peer.trust.ratings import Ratings
 from peer.trust.scores import Scores
+from peer.trust.standings import Standings
 from peer.upkeep import keep_writable
 from protocol.bounded import Throttle
 from protocol.charter import Charter
@@ -85,19 +89,31 @@ class Node:
         memory = database.get("state", b"epoch", Memory) or Memory()
         self.member = member = Member(notary, settings, self._charter, conduct.row, memory)
         self.epochs = Epochs(member, conduct, switchboard, overlay, directory, book, database, settings, tasks)
-        self.scores = Scores(member, notary, switchboard, self._charter, database, settings)
+        self.scores = scores = Scores(member, notary, switchboard, self._charter, database, settings)
+        self.standings = standings = Standings(ledger, scores, settings)
 
-        workshop, polling = Workshop(settings), (notary, floods, switchboard, model, self.scores, settings)
-        self.poller = PrivatePoller(*polling, directory, workshop) if settings.votes.private else Poller(*polling)
-        self.searcher = Searcher(notary, floods, self.poller, ledger, book, settings.limits)
+        canvass, workshop = Canvass(notary, floods, standings, ledger, settings.limits), Workshop(settings)
+        self.checker = checker = Checker(switchboard, settings.votes)
+        private = PrivatePoller(
+            canvass=canvass,
+            checker=checker,
+            finder=HelperFinder(notary, switchboard, directory, scores, settings.privacy),
+            workshop=workshop,
+            ledger=ledger,
+            scores=scores,
+            standings=standings,
+            settings=settings,
+        )
+        self.poller = Poller(canvass, checker, model, scores, private.survey if settings.votes.private else None)
+        self.searcher = Searcher(notary, floods, self.poller, standings, ledger, book, settings.limits)
         self.ratings = Ratings(database, model)
         self.downloads = Downloads(
             database, self.searcher, self.ratings, library, model, rendezvous, overlay, rates.down, settings, tasks
         )
-        self.uploads = Uploads(conduct, switchboard, self.poller, rates.up, settings)
+        self.uploads = Uploads(conduct, switchboard, standings, rates.up, settings)
         answering = Answering(conduct, notary, switchboard, floods, rendezvous.key, settings)
-        helper = Helper(conduct, switchboard, self.scores, workshop, database, settings)
-        Voter(conduct, answering, helper, switchboard, floods, self.scores, workshop, settings.privacy)
+        helper = Helper(conduct, switchboard, scores, workshop, database, settings)
+        Voter(conduct, answering, helper, switchboard, floods, scores, workshop, settings.privacy)
 
         self.database = database
         self.community: CommunityClient | None = None

@@ -13,6 +13,7 @@ from config.settings import Limits
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
 from peer.trust.poller import Poller, Survey
+from peer.trust.standings import Standings
 from protocol.bounded import Recent
 from protocol.flood import Arrival, flood_of
 from protocol.query import Hits, Query, Source, fitted
@@ -58,11 +59,12 @@ class Searcher:
         notary: Notary,
         floods: Floods,
         poller: Poller,
+        standings: Standings,
         ledger: Ledger,
         book: AddressBook,
         limits: Limits,
     ) -> None:
-        self._notary, self._floods, self._poller = notary, floods, poller
+        self._notary, self._floods, self._poller, self._standings = notary, floods, poller, standings
         self._ledger, self._book, self._limits = ledger, book, limits
         self.seen = Recent[bytes, Sighting](limits.files_remembered)
 
@@ -76,7 +78,7 @@ class Searcher:
             raise UsageError(f"A search can be {wire.QUERY_BYTES} bytes long at most. Use fewer words.")
         files = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
         # A poll has room for only so many subjects. Those that known peers offer go first.
-        known_first = sorted(files, key=lambda file: -max(map(self._poller.standing, files[file])))
+        known_first = sorted(files, key=lambda file: -max(map(self._standings.of, files[file])))
         sightings = await self._sight(files, words)
         survey = await self._survey(words, {file: files[file] for file in known_first}, sightings)
         self.seen.update(sightings)
@@ -102,11 +104,11 @@ class Searcher:
 
     async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
         disputed = [sources for sources in files.values() if len({s.offer.name for s in sources.values()}) > 1]
-        await self._poller.learn_standing([peer for sources in disputed for peer in sources])
-        return {file: _sight(sources, words, self._poller.shown_standing) for file, sources in files.items()}
+        await self._standings.look_up([peer for sources in disputed for peer in sources])
+        return {file: _sight(sources, words, self._standings.shown) for file, sources in files.items()}
 
     async def _flood(self, query: Query, on_hit: OnHit | None = None) -> dict[bytes, dict[bytes, Source]]:
-        hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._poller.knows)
+        hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._standings.knows)
 
         def collect(reply: bytes, arrival: Arrival) -> None:
             for file in hits.add(reply, arrival.via, self._ledger.blocked, arrival.neighbour):
@@ -118,10 +120,10 @@ class Searcher:
         return hits.files
 
 
-def _sight(sources: Sources, words: str | None, merit: Callable[[bytes], float]) -> Sighting:
+def _sight(sources: Sources, words: str | None, standing: Callable[[bytes], float]) -> Sighting:
     """Sources may differ on a file's name. The one of highest standing is believed, and among equals the most."""
     givers = Counter(source.offer.name for source in sources.values())
-    offer = max(sources.values(), key=lambda source: (merit(source.contact.id), givers[source.offer.name])).offer
+    offer = max(sources.values(), key=lambda source: (standing(source.contact.id), givers[source.offer.name])).offer
     return Sighting(offer.file, offer.name, offer.size, words or words_of(offer.name), _offering(sources, offer.name))
 
 

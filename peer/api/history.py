@@ -43,7 +43,7 @@ class History:
 
     def _note_poll(self, survey: Survey) -> None:
         ballots = ballots_view(survey)
-        record: PollRecord = {"time": time.time(), "threshold": self._node.poller.threshold.value, **ballots}
+        record: PollRecord = {"time": time.time(), "threshold": self._node.checker.threshold.value, **ballots}
         self.polls.append(record)
         self.totals.update(polls=1, received=ballots["received"], checked=ballots["checked"], failed=ballots["failed"])
         for listener in self.on_poll:

@@ -59,7 +59,7 @@ class _Peer(Collector):
         yield _counter("ballots_received", "Ballots received in them.", totals["received"])
         yield _counter("ballots_checked", "Ballots checked with their voters.", totals["checked"])
         yield _counter("ballots_failed", "Ballots that failed the check.", totals["failed"])
-        yield _gauge("check_threshold", "The threshold of the vote check.", self._node.poller.threshold.value)
+        yield _gauge("check_threshold", "The threshold of the vote check.", self._node.checker.threshold.value)
         yield _gauge("epoch", "The number of the last epoch; 0 before the first.", epochs[-1]["epoch"] if epochs else 0)
         if epochs:
             last = epochs[-1]

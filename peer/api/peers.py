@@ -54,7 +54,7 @@ async def peers(call: Call, request: Request) -> Peers:
             **call.label(peer),
             "neighbour": peer in node.overlay.neighbours,
             "score": scores[peer].value,
-            "standing": node.poller.standing(peer),
+            "standing": node.standings.of(peer),
             "stance": node.ledger.stances.get(peer),
             "pretrusted": peer in node.membership.charter.pretrusted,
             "address": str(entry.contact.address) if entry and entry.contact.address else None,

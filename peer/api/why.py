@@ -109,7 +109,7 @@ async def _why_peer(call: Call, peer: bytes) -> PeerExplanation:
         "stance": node.ledger.stances.get(peer),
         "pretrusted": peer in trust.pretrusted,
         "trust": trust.values.get(peer),
-        "standing": node.poller.standing(peer),
+        "standing": node.standings.of(peer),
     }
 
 
@@ -127,6 +127,6 @@ def _explained(call: Call, subject: bytes, survey: Survey) -> Explanation:
         "local": score.local,
         "network": score.network,
         "weight": score.weight,
-        "votes": {**ballots_view(survey), "threshold": call.node.poller.threshold.value},
+        "votes": {**ballots_view(survey), "threshold": call.node.checker.threshold.value},
         "voters": voters_view(subject, survey),
     }

@@ -13,7 +13,7 @@ from crypto.manifest import HASH_BYTES
 from peer.conduct import Conduct
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
-from peer.trust.poller import Poller
+from peer.trust.standings import Standings
 from protocol.bounded import Throttle
 from protocol.slots import Slots
 from protocol.transfer import AskChunk, AskHashes, Data
@@ -26,11 +26,11 @@ class Uploads:
         self,
         conduct: Conduct,
         switchboard: Switchboard,
-        poller: Poller,
+        standings: Standings,
         throttle: Throttle,
         settings: Settings,
     ) -> None:
-        self._conduct, self._poller, self._throttle = conduct, poller, throttle
+        self._conduct, self._standings, self._throttle = conduct, standings, throttle
         self._slots = Slots(settings.sharing, settings.trust.stranger_below)
         self._reading = asyncio.Semaphore(settings.sharing.slots)
         self._served = Counter[Link]()
@@ -48,7 +48,7 @@ class Uploads:
         async with self._turn(link):
             if not self._admit(link):
                 # Only when slots are short is it worth asking the managers who this is.
-                await self._poller.learn_standing([link.peer])
+                await self._standings.look_up([link.peer])
                 if not self._admit(link):
                     return Data("busy")
             async with self._reading:
@@ -70,7 +70,7 @@ class Uploads:
             for other, chunks in self._served.items()
             if chunks == 1 and (other.congested or other.turn.locked())
         }
-        standing = self._poller.shown_standing(link.peer)
+        standing = self._standings.shown(link.peer)
         if admitted := self._slots.admit(link.peer, standing, time.monotonic(), link.host, sending, untried):
             self._served[link] += 1
         return admitted

@@ -2,31 +2,30 @@
 
 import asyncio
 import logging
+import random
 import time
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
-from typing import NamedTuple
 
 from config import wire
 from config.errors import PeerError, Unreachable, Violation
 from config.settings import Settings
-from crypto.paillier import PublicKey
-from peer.net.directory import Directory
-from peer.net.floods import Floods
 from peer.net.link import Link
-from peer.net.switchboard import Switchboard
+from peer.private.finder import Help, HelperFinder
 from peer.private.workshop import Workshop
-from peer.trust.poller import Poller, Secrecy, Survey, entry_for
+from peer.trust.canvass import Canvass
+from peer.trust.checker import Checker, entry_for
+from peer.trust.poller import Secrecy, Survey
 from peer.trust.scores import Scores
+from peer.trust.standings import Standings
 from protocol.check import Confirmed
 from protocol.codec import Message
 from protocol.poll import Cast
 from protocol.private import ballots, ranked, shuffled
 from protocol.private import messages as m
-from protocol.query import fitted
-from protocol.signing import Notary, Signed
-from reputation.models.base import Evidence, Model, Question
+from reputation.ledger import Ledger
+from reputation.models.base import Evidence, Question
 from reputation.models.private import Aggregate, Private
 from reputation.tally import Entry, Tally
 
@@ -34,35 +33,31 @@ _METHODS = {"shuffled": shuffled.aggregate, "ranked": ranked.aggregate}
 log = logging.getLogger(__name__)
 
 
-class _Help(NamedTuple):
-    link: Link
-    offer: Signed
-    key: PublicKey
-
-
-class PrivatePoller(Poller):
+class PrivatePoller:
     def __init__(
         self,
-        notary: Notary,
-        floods: Floods,
-        switchboard: Switchboard,
-        model: Model,
-        scores: Scores,
-        settings: Settings,
-        directory: Directory,
+        *,
+        canvass: Canvass,
+        checker: Checker,
+        finder: HelperFinder,
         workshop: Workshop,
+        ledger: Ledger,
+        scores: Scores,
+        standings: Standings,
+        settings: Settings,
     ) -> None:
-        super().__init__(notary, floods, switchboard, model, scores, settings)
-        self._directory, self._workshop, self._privacy = directory, workshop, settings.privacy
-        self.sample = ballots.Sample(settings.privacy)
+        self._canvass, self._checker, self._finder, self._workshop = canvass, checker, finder, workshop
+        self._ledger, self._scores, self._standings = ledger, scores, standings
+        self._settings, self._privacy = settings, settings.privacy
+        self._sample, self._rng = ballots.Sample(settings.privacy), random.SystemRandom()
 
-    async def _survey(self, question: Question) -> Survey:
+    async def survey(self, question: Question) -> Survey:
         await self._scores.look_up(question.sources())
         entries: list[Entry] = []
         secrecy = Secrecy(self._privacy.method)
         if subjects := self._subjects(question):
             try:
-                helper = await self._find_helper()
+                helper = await self._finder.find()
                 with closing(helper.link):
                     await self._poll(question, subjects, helper, entries, secrecy)
             except PeerError as error:
@@ -83,38 +78,11 @@ class PrivatePoller(Poller):
         files = files[: max(wire.PRIVATE_SUBJECTS // 2, wire.PRIVATE_SUBJECTS - len(sources))]
         return sorted([*files, *sources][: wire.PRIVATE_SUBJECTS])
 
-    async def _find_helper(self) -> _Help:
-        helpers = [peer for peer in self._scores.known().pretrusted if peer != self._notary.me]
-        await self._directory.locate([peer for peer in helpers if peer not in self._switchboard.neighbours])
-        failure = "there is no other pre-trusted peer"
-        for helper in self._rng.sample(helpers, len(helpers)):
-            try:
-                return await self._ask_for_help(helper)
-            except PeerError as error:
-                failure = str(error)
-        raise Unreachable(f"no helper can be reached ({failure})")
-
-    async def _ask_for_help(self, helper: bytes) -> _Help:
-        link = await self._switchboard.call(helper)
-        try:
-            if not (offer := (await link.request(m.AskHelper(), m.Helping, self._privacy.timeout)).key):
-                raise Unreachable("it does not act as one")
-            return _Help(link, offer, ballots.helper_key(offer, self._privacy.method, [helper], self._notary))
-        except BaseException:
-            link.close()
-            raise
-
     async def _poll(
-        self, question: Question, subjects: list[bytes], helper: _Help, entries: list[Entry], secrecy: Secrecy
+        self, question: Question, subjects: list[bytes], helper: Help, entries: list[Entry], secrecy: Secrecy
     ) -> None:
-        words, claims = fitted(question.words), [question.claim(subject) for subject in subjects]
-        limit, method = self._settings.limits.ballots_per_poll, self._privacy.method
-        box = ballots.PrivateBallotBox(
-            words, subjects, self._notary, self._rng, limit, self.knows, claims, helper.offer, helper.key, method
-        )
-        await self._floods.ask(
-            box.poll, lambda reply, came: box.add(reply, came.via, self._ledger.blocked), self._privacy.timeout
-        )
+        make_box = partial(ballots.PrivateBallotBox, helper=helper.offer, key=helper.key, method=self._privacy.method)
+        box = await self._canvass.collect(question, subjects, make_box, self._privacy.timeout)
         await self._scores.look_up(box.ballots)
         # The sample is drawn before anyone is dropped, or being dialled would show a voter that it is trusted.
         entries += [Entry(voter, b"", check=entry_for(cast).check) for voter, cast in box.ballots.items()]
@@ -131,10 +99,12 @@ class PrivatePoller(Poller):
 
         def trusted(voter: bytes) -> bool:
             known = self._ledger.sources.get(voter)
-            return self.knows(voter) and (self._ledger.vouched(voter) or not known or known.good >= known.bad)
+            return self._standings.knows(voter) and (
+                self._ledger.vouched(voter) or not known or known.good >= known.bad
+            )
 
         limit = self._privacy.ranked_ballots if self._privacy.method == "ranked" else self._privacy.ballots
-        return sorted(filter(trusted, voters), key=self.standing, reverse=True)[:limit]
+        return sorted(filter(trusted, voters), key=self._standings.of, reverse=True)[:limit]
 
     async def _check_sample(self, entries: Sequence[Entry], box: ballots.PrivateBallotBox) -> None:
         async def reconfirm(link: Link, cast: Cast) -> bool:
@@ -142,14 +112,14 @@ class PrivatePoller(Poller):
             return (await link.request(m.Reconfirm(box.poll, cast.ballot), Confirmed)).cast
 
         checkable = [entry for entry in entries if entry.check == "unchecked"]
-        drawn = self._rng.sample(checkable, min(len(checkable), self.sample.size))
-        timeout = self._privacy.timeout
-        answers = await asyncio.gather(*(self._confirm(box.ballots[e.voter], timeout, reconfirm) for e in drawn))
+        drawn = self._rng.sample(checkable, min(len(checkable), self._sample.size))
+        confirm = partial(self._checker.confirm, timeout=self._privacy.timeout, second_way=reconfirm)
+        answers = await asyncio.gather(*(confirm(box.ballots[entry.voter]) for entry in drawn))
         for entry, confirmed in zip(drawn, answers, strict=True):
             entry.record(confirmed)
-        self.sample.update([confirmed for confirmed in answers if confirmed is not None])
+        self._sample.update([confirmed for confirmed in answers if confirmed is not None])
 
-    async def _aggregate(self, votes: list[int], helper: _Help) -> Aggregate | None:
+    async def _aggregate(self, votes: list[int], helper: Help) -> Aggregate | None:
         exchange = _METHODS[self._privacy.method](votes, helper.key, self._rng)
         answer: Message | None = None
         while isinstance(step := await self._workshop.for_self(partial(m.advance, exchange, answer)), Message):

@@ -1,0 +1,26 @@
+"""How far this peer trusts another, from its own ledger and from global trust."""
+
+from collections.abc import Iterable
+
+from config.settings import Settings
+from peer.trust.scores import Scores
+from reputation.ledger import Ledger
+from reputation.standing import standing
+
+
+class Standings:
+    def __init__(self, ledger: Ledger, scores: Scores, settings: Settings) -> None:
+        self._ledger, self._scores, self._settings = ledger, scores, settings
+
+    def of(self, peer: bytes) -> float:
+        return standing(peer, self._ledger, self._scores.known())
+
+    def shown(self, peer: bytes) -> float:
+        """For choices that `peer` can see, and from which it could read a private peer's opinion of it."""
+        return self.of(peer) if self._settings.discloses("show_preference") else self._scores.known().standing(peer)
+
+    def knows(self, peer: bytes) -> bool:
+        return self.of(peer) >= self._settings.trust.stranger_below
+
+    async def look_up(self, peers: Iterable[bytes]) -> None:
+        await self._scores.look_up(peers)
