@@ -37,7 +37,7 @@ class Answering:
         offers = self._conduct.offers(query) if self._bandwidth >= query.min_bandwidth else []
         while offers:
             me = self._switchboard.me()
-            address = me.address or self._switchboard.address
+            address = me.address or self._switchboard.whereabouts.address
             hit = Hit(flood, offers, address, me.name, self._bandwidth, bool(me.address), self._summons_key)
             reply = encode(self._notary.sign(hit))
             if len(reply) <= wire.REPLY_BYTES:

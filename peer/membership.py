@@ -57,13 +57,8 @@ class Membership:
         switchboard: Switchboard,
         overlay: Overlay,
     ) -> None:
-        self._enrolment, self._database, self._switchboard, self._overlay = (
-            enrolment,
-            database,
-            switchboard,
-            overlay,
-        )
-        self._spare = spare
+        self._enrolment, self._database, self._spare = enrolment, database, spare
+        self._whereabouts, self._overlay = switchboard.whereabouts, overlay
         self._succession = Succession(notary, enrolment.invite.founder, enrolment.chain)
         if not enrolment.chain and enrolment.invite.founder == notary.me:
             self._succession = self._succession.amended([notary.me], notary.me)
@@ -92,8 +87,8 @@ class Membership:
     def invite(self) -> Invite:
         """A peer that takes no calls names neighbours first, and itself for whoever is behind the same router."""
         links = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, not link.outgoing))
-        others, own = [link.contact.address for link in links if link.contact.address][:2], self._switchboard.address
-        addresses = (own, *others) if self._switchboard.me().address else (*others, own)
+        others, own = [link.contact.address for link in links if link.contact.address][:2], self._whereabouts.address
+        addresses = (own, *others) if self._whereabouts.takes_calls else (*others, own)
         return replace(self._enrolment.invite, addresses=addresses)
 
     def amend(self, pretrusted: Sequence[bytes], holder: bytes) -> None:

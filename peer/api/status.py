@@ -42,7 +42,7 @@ async def status(call: Call, request: Request) -> Status:
         "name": me.name,
         "pid": os.getpid(),
         "listen": str(node.switchboard.listening),
-        "advertise": str(node.switchboard.address),
+        "advertise": str(node.switchboard.whereabouts.address),
         "reachability": node.reach.state,
         "api": str(call.api.listening),
         "network": node.notary.network.hex(),

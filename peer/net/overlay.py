@@ -32,12 +32,7 @@ class Overlay:
         settings: Settings,
         tasks: Tasks,
     ) -> None:
-        self._switchboard, self._book, self._settings, self._tasks = (
-            switchboard,
-            book,
-            settings.network,
-            tasks,
-        )
+        self._switchboard, self._book, self._settings, self._tasks = switchboard, book, settings.network, tasks
         self._per_host = max(1, settings.limits.connections_per_host // 4)
         self._invited_by = invited_by if settings.network.discover else invited_by[:1]
         self._dialling: set[bytes | None] = set()

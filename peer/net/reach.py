@@ -30,10 +30,9 @@ class Reach:
         self, switchboard: Switchboard, overlay: Overlay, book: AddressBook, settings: Settings, tasks: Tasks
     ) -> None:
         self._switchboard, self._overlay, self._book = switchboard, overlay, book
-        self._settings, self._tasks = settings, tasks
+        self._whereabouts, self._settings, self._tasks = switchboard.whereabouts, settings, tasks
         self._knocked: dict[bytes, bool] = {}
         self._asked: set[bytes] = set()
-        self._verdict: Witness | None = None
         self._wake = asyncio.Event()
         switchboard.on(Probe, self._dial_back)
         switchboard.on(Knock, self._on_knock)
@@ -45,25 +44,26 @@ class Reach:
 
     @property
     def state(self) -> Literal["unknown", "reachable", "unreachable"]:
-        return "unknown" if not self._verdict else "reachable" if self._verdict.knocked else "unreachable"
+        verdict = self._whereabouts.verdict
+        return "unknown" if not verdict else "reachable" if verdict.knocked else "unreachable"
 
     @property
     def advice(self) -> str:
-        if not self._verdict or self._verdict.knocked:
+        if not (verdict := self._whereabouts.verdict) or verdict.knocked:
             return ""
-        address, listening = self._verdict.address, self._switchboard.listening
+        address, listening = verdict.address, self._whereabouts.listening
         if self._settings.network.advertise:
             remedy = f"Check --advertise, and that the address leads to TCP port {listening.port} here."
         elif (ip := ip_of(listening.host)) and ip.is_loopback:
             remedy = "It listens on loopback only. Leave out --listen."
-        elif self._verdict.translated:
+        elif verdict.translated:
             remedy = f"It is behind a router. Forward TCP port {listening.port} there to this machine."
         else:
             remedy = f"Open TCP port {listening.port} in the firewall."
         return f"Neighbours cannot reach this peer at {address}. {remedy} {_MEANWHILE}"
 
     def _on_arrival(self, link: Link) -> None:
-        if not self._verdict or link.scope < self._verdict.scope or len(self._asked) < _WITNESSES:
+        if not (verdict := self._whereabouts.verdict) or link.scope < verdict.scope or len(self._asked) < _WITNESSES:
             self._wake.set()
 
     async def _keep_probing(self) -> None:
@@ -72,7 +72,7 @@ class Reach:
         while True:
             await nap(self._wake, interval if self.state == "reachable" else min(retry, interval))
             neighbours = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, random.random()))
-            asked = [link for link in neighbours if self._switchboard.listens_for(link)][:_WITNESSES] or neighbours[:1]
+            asked = [link for link in neighbours if self._whereabouts.listens_for(link)][:_WITNESSES] or neighbours[:1]
             self._asked.update(link.peer for link in asked)
             if verdict := await self._inquire(asked):
                 retry = _FIRST_RETRY if verdict.knocked else 2 * retry
@@ -93,15 +93,13 @@ class Reach:
         return verdict
 
     def _adopt(self, verdict: Witness) -> None:
-        before, self._verdict = self.state, verdict
-        self._switchboard.found(verdict.address if verdict.knocked else None)
-        self._switchboard.router = verdict.address.host if verdict.translated else None
+        before, self._whereabouts.verdict = self.state, verdict
         if self.state != before:
             log.info("%s", self.advice or f"Neighbours reach this peer at {verdict.address}")
 
     def _own_address(self, link: Link) -> Address:
-        address = self._switchboard.advertised or self._switchboard.listening
-        if not self._switchboard.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
+        address = self._whereabouts.advertised or self._whereabouts.listening
+        if not self._whereabouts.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
             return Address("0.0.0.0", address.port)
         return address
 

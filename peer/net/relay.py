@@ -69,7 +69,7 @@ class Relay:
         circuit.ends.append(end)
         # Only once the answer is on its way.
         asyncio.get_running_loop().call_soon(link.hand_over, end)
-        return Bridged(True, self._switchboard.addresses())
+        return Bridged(True, self._switchboard.whereabouts.addresses())
 
     def _has_room_for(self, peer: bytes) -> bool:
         """Only a neighbour can open a circuit, and one neighbour gets half of them at most."""

@@ -58,7 +58,7 @@ class Rendezvous:
         if (me := self._switchboard.me()).address:
             with suppress(PeerError):
                 return await self._summon(
-                    source, Meeting(secrets.token_bytes(16), me.id, self._switchboard.addresses())
+                    source, Meeting(secrets.token_bytes(16), me.id, self._switchboard.whereabouts.addresses())
                 )
         for relay in self._relays(contact.id):
             with suppress(PeerError):

@@ -14,8 +14,9 @@ from crypto.identity import Identity
 from peer.net.addressbook import AddressBook
 from peer.net.link import Handler, Handlers, Link, M
 from peer.net.race import race
-from peer.net.sockets import NotDialled, cannot_dial, dialable, listen, resolve
+from peer.net.sockets import NotDialled, cannot_dial, listen, resolve
 from peer.net.warden import Warden
+from peer.net.whereabouts import Whereabouts
 from peer.tasks import Tasks
 from protocol.address import IP, Address, Contact, Scope, may_dial, scope_of
 from protocol.admission import origin_of
@@ -37,20 +38,15 @@ class Switchboard:
     ) -> None:
         self._identity, self._invite, self._name, self._settings = identity, invite, name, settings
         self._book, self._blocked = book, blocked
-        self._reachable: bool | None = None
-        self._reached_at: Address | None = None
         self._handlers: Handlers = {}
         self._relayed_handlers: Handlers = {}
         self._pool: dict[bytes, asyncio.Task[Link]] = {}
         self._staying: dict[bytes, Link] = {}
         self._rates = Recent[IP, Bucket](settings.limits.known_peers)
         self._tasks = Tasks()
-        self.listening = Address.parse(settings.network.listen)
-        self.advertised = Address.parse(settings.network.advertise) if settings.network.advertise else None
-        self.router: str | None = None
-        """The outer address of the router that this peer is behind."""
         self.neighbours: dict[bytes, Link] = {}
         """Kept by the overlay. These links are never closed to make room."""
+        self.whereabouts = Whereabouts(settings.network, self.neighbours)
         self._warden = Warden(settings, self.neighbours)
         self.on_closed: list[Callable[[Link], None]] = []
         self.on(Ping, lambda link, ping: Pong(), relayed=True)
@@ -67,9 +63,8 @@ class Switchboard:
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
-        server, self.listening = await listen(self.listening, self._answer)
-        if self.advertised and not self.advertised.port:
-            self.advertised = Address(self.advertised.host, self.listening.port)
+        server, bound = await listen(self.listening, self._answer)
+        self.whereabouts.bound_to(bound)
         self._tasks.start(self._close_silent_links())
         try:
             yield
@@ -81,34 +76,14 @@ class Switchboard:
                 link.close()
 
     @property
-    def address(self) -> Address:
-        """Where this peer is most likely to be reached."""
-        address = self._reached_at or self.advertised or self.listening
-        usable = filter(self.listens_for, self.neighbours.values())
-        outermost = min(usable, key=lambda link: link.scope, default=None)
-        return address.seen_from(outermost.local_host) if outermost else dialable(address)
-
-    def addresses(self) -> list[Address]:
-        """That address, and one in the other version of IP if a neighbour's link shows it."""
-        first = self.address
-        others = [link for link in self.neighbours.values() if (":" in link.host) != (":" in first.host)]
-        other = min(others, key=lambda link: link.scope, default=None)
-        return [first, self.listening.seen_from(other.local_host)] if other and self.listening.host == "::" else [first]
+    def listening(self) -> Address:
+        return self.whereabouts.listening
 
     def me(self) -> Contact:
         """Without an address while calls may not get through, since a voter that fails its check looks a forger."""
-        takes_calls = self._reachable
-        if takes_calls is None:
-            takes_calls = all(link.scope == Scope.LOOPBACK for link in self.neighbours.values())
-        return Contact(self._identity.id, self.address if takes_calls else None, self._name)
-
-    def listens_for(self, link: Link) -> bool:
-        """Whether a call could come back over that link's version of IP."""
-        return self.listening.host != "0.0.0.0" or ":" not in link.host
-
-    def found(self, reached_at: Address | None) -> None:
-        """Note where neighbours got through to this peer, or that they did not."""
-        self._reachable, self._reached_at = reached_at is not None, reached_at
+        return Contact(
+            self._identity.id, self.whereabouts.address if self.whereabouts.takes_calls else None, self._name
+        )
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:
         """A new link, which the caller closes. `peer` is who must answer, where that is known."""
@@ -196,7 +171,7 @@ class Switchboard:
     def _link(self, *, outgoing: bool, anonymous: bool = False, handlers: Handlers | None = None) -> Link:
         identity = Identity.generate() if anonymous else self._identity
         handshake = Handshake(identity, self._invite.network, self._invite.secret, initiator=outgoing)
-        address = None if self._reachable is False else self.advertised or self.listening
+        address = self.whereabouts.in_hello
         floods = self._settings.limits.floods_per_second
         hello = Hello(wire.VERSION) if anonymous else Hello(wire.VERSION, self._name, address, floods=floods)
         link = Link(

@@ -57,7 +57,7 @@ class Checker:
         except NotDialled:
             return None
         except (PeerError, TimeoutError) as error:
-            if voter.address and voter.address.host == self._switchboard.router:
+            if voter.address and voter.address.host == self._switchboard.whereabouts.router:
                 # Many routers do not let a call from inside back in by their outer address.
                 return None
             reason = str(error) or "it did not answer in time"

@@ -93,7 +93,7 @@ class Epochs:
             return "no pre-trusted or trusted peer takes calls, so none can manage scores"
         staying = Tasks()
         try:
-            if not self._switchboard.me().address:
+            if not self._switchboard.whereabouts.takes_calls:
                 await asyncio.gather(*(self._stay_with(manager.id) for manager in roster))
                 staying.start(self._keep_staying(roster))
             return await self._open(roster)
