@@ -9,7 +9,9 @@ from crypto.identity import Identity
 from peer.answering import Answering
 from peer.conduct import Conduct
 from peer.database import Database
+from peer.files.copies import Copies
 from peer.files.downloads import Downloads
+from peer.files.fetcher import Fetcher
 from peer.files.library import Library
 from peer.files.uploads import Uploads
 from peer.home import Home
@@ -107,9 +109,9 @@ class Node:
         self.poller = Poller(canvass, checker, model, scores, private.survey if settings.votes.private else None)
         self.searcher = Searcher(notary, floods, self.poller, standings, ledger, book, settings.limits)
         self.ratings = Ratings(database, model)
-        self.downloads = Downloads(
-            database, self.searcher, self.ratings, library, model, rendezvous, overlay, rates.down, settings, tasks
-        )
+        self.fetcher = Fetcher(model, self.ratings, rendezvous, rates.down, settings)
+        self.copies = Copies(database, ledger, self.ratings, library, settings)
+        self.downloads = Downloads(database, self.searcher, self.fetcher, self.copies, overlay, tasks)
         self.uploads = Uploads(conduct, switchboard, standings, rates.up, settings)
         answering = Answering(conduct, notary, switchboard, floods, rendezvous.key, settings)
         helper = Helper(conduct, switchboard, scores, workshop, database, settings)

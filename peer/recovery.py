@@ -11,7 +11,7 @@ from typing import Any
 from config.errors import Damaged, StorageError, Violation
 from peer import durable
 from peer.database import LEDGER_BOOKS, Database, check_version, files_of, reading
-from peer.files.downloads import Download
+from peer.files.download import Download
 from peer.home import Home
 from peer.membership import Enrolment
 from peer.net.addressbook import Known

@@ -12,7 +12,7 @@ from msgspec import Struct
 from config.errors import UsageError, VouchdError
 from crypto.identity import ID_BYTES
 from peer.api.history import History
-from peer.files.downloads import Download
+from peer.files.download import Download
 from peer.node import Node
 from peer.search import Sighting, words_of
 from protocol.address import Address

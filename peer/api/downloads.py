@@ -8,7 +8,7 @@ from typing import Literal, TypedDict
 from config.errors import VouchdError
 from peer.api.call import Call, Request, one_of
 from peer.api.files import AbsolutePath, File, FileView, NamedFile, as_words
-from peer.files.downloads import Download
+from peer.files.download import Download
 from peer.search import Result
 from peer.tasks import Tasks
 from reputation.experience import Rating
@@ -102,7 +102,7 @@ async def _report_progress(call: Call, file: bytes) -> None:
     downloads = call.node.downloads
     while True:
         await asyncio.sleep(_PROGRESS_EVERY)
-        if file in downloads.fetches and file in downloads.all:
+        if file in call.node.fetcher.fetches and file in downloads.all:
             call.emit({"event": "progress", **download_view(call, downloads.all[file])})
 
 
@@ -112,12 +112,12 @@ def named(download: Download) -> NamedFile:
 
 def download_view(call: Call, download: Download) -> DownloadView:
     sighting = download.sighting
-    fetch = call.node.downloads.fetches.get(sighting.file)
+    fetch = call.node.fetcher.fetches.get(sighting.file)
     return {
         **named(download),
         "size": sighting.size,
         "state": download.state,
-        "rating": call.node.downloads.rating(download),
+        "rating": call.node.copies.rating(download),
         "done_bytes": fetch.done_bytes if fetch and fetch.manifest else download.done_bytes,
         "path": os.fsdecode(download.path) if download.path else None,
         "sources": [peer.hex() for peer in (fetch.served if fetch else download.sources)],

@@ -12,7 +12,7 @@ from peer.api.files import NamedFile, Rated
 from peer.api.history import EpochRecord, PollRecord
 from peer.api.shares import Sharing, sharing_view
 from peer.api.stream import NDJSON, SSE, Stream
-from peer.files.downloads import Download
+from peer.files.download import Download
 from peer.tasks import Tasks
 from reputation.dealing import Dealing
 from reputation.experience import Rating
@@ -92,7 +92,7 @@ class Events:
         downloads, beat = self._call.node.downloads, time.monotonic()
         while True:
             await asyncio.sleep(_LOOK_EVERY)
-            for file in downloads.fetches.keys() & downloads.all.keys():
+            for file in self._call.node.fetcher.fetches.keys() & downloads.all.keys():
                 self._on_download(downloads.all[file])
             if shared != (shared := sharing_view(self._call)):
                 self._publish("shares", shared)

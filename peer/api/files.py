@@ -84,7 +84,7 @@ async def rate(call: Call, request: Rate) -> Rated:
     download = call.node.downloads.all.get(sighting.file)
     # What the user has opened is the download. Only blame may go to a name under which the file turned up since.
     renamed = download and download.sighting.name != sighting.name
-    if download and renamed and (request.rating == "good" or not call.node.downloads.rating(download)):
+    if download and renamed and (request.rating == "good" or not call.node.copies.rating(download)):
         sighting = download.sighting
     call.node.ratings.rate(sighting, request.rating)
     return {"hash": sighting.file.hex(), "name": sighting.name, "rating": request.rating}

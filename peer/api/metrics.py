@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from peer.api.call import Call
 from peer.api.status import Reachability
-from peer.files.downloads import Download
+from peer.files.download import Download
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _STATES = get_args(get_type_hints(Download)["state"])

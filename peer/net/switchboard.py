@@ -81,9 +81,8 @@ class Switchboard:
 
     def me(self) -> Contact:
         """Without an address while calls may not get through, since a voter that fails its check looks a forger."""
-        return Contact(
-            self._identity.id, self.whereabouts.address if self.whereabouts.takes_calls else None, self._name
-        )
+        address = self.whereabouts.address if self.whereabouts.takes_calls else None
+        return Contact(self._identity.id, address, self._name)
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:
         """A new link, which the caller closes. `peer` is who must answer, where that is known."""
