@@ -64,8 +64,8 @@ def trial(attack: Attack, hosts: list[str]) -> str:
                 outcome = "FAILED: the flood ended by itself"
         finally:
             attacker.kill()
-        if not target.home.running() or "Traceback" in (log := target.home.log.read_text()):
-            return f"FAILED: the daemon died or logged a traceback\n{target.home.log.read_text().partition('Traceback')[2][:2000]}"
+        if "Traceback" in (log := target.home.log.read_text()) or not target.home.running():
+            return f"FAILED: the daemon died or logged a traceback\n{log.partition('Traceback')[2][:2000]}"
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{status['pid']}/status").read_text())[0]) >> 10
         return f"{peak:4} MiB, {log.count('Dropping'):3} dropped, {outcome}"
 
