@@ -20,10 +20,10 @@ class Cipher:
         self._aead = AESGCM(key)
         self._records = 0
 
-    def encrypt(self, plaintext: bytes) -> bytes:
+    def encrypt(self, plaintext: bytes | bytearray) -> bytes:
         return self._aead.encrypt(self._nonce(), plaintext, None)
 
-    def decrypt(self, record: bytes) -> bytes:
+    def decrypt(self, record: bytes | bytearray) -> bytes:
         try:
             return self._aead.decrypt(self._nonce(), record, None)
         except InvalidTag:

@@ -12,6 +12,7 @@ from protocol.census import holds_more_than
 
 T = TypeVar("T")
 
+_ENCODER = msgspec.msgpack.Encoder()
 _HARMLESS_BYTES = 1024
 # Long messages are long with ids, and the densest, a table of empty rows, spends 11.5 bytes on an item.
 _FREE_ITEMS, _BYTES_PER_ITEM = 2048, 11
@@ -32,8 +33,13 @@ class Message(msgspec.Struct, frozen=True):
 
 
 def encode(value: object) -> bytes:
-    packed: bytes = msgpack.packb(msgspec.to_builtins(value, builtin_types=(bytes,)))
-    return packed
+    return _ENCODER.encode(value)
+
+
+def encode_after(room: int, value: object) -> bytearray:
+    """With that many bytes left free in front, so that a chunk need not be copied to give it a prefix."""
+    _ENCODER.encode_into(value, data := bytearray(room), room)
+    return data
 
 
 def unpack(data: bytes | memoryview) -> Any:

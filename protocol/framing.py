@@ -7,7 +7,9 @@ from msgspec import Meta
 
 from config.errors import Violation
 from config.wire import FRAME_BYTES
-from protocol.codec import Message, convert, encode, unpack
+from protocol.codec import Message, convert, encode_after, unpack
+
+Octets = bytes | bytearray
 
 PREFIX_BYTES = 4
 RECORD_BYTES = PREFIX_BYTES + FRAME_BYTES
@@ -24,14 +26,18 @@ def prefix(data: bytes) -> bytes:
     return len(data).to_bytes(PREFIX_BYTES)
 
 
-def frame(message: Message, ref: int = 0) -> bytes:
-    data = encode((message.kind(), ref, message))
-    if len(data) > FRAME_BYTES:
-        raise ValueError(f"a {message.kind()} of {len(data)} bytes does not fit in a frame")
-    return prefix(data) + data
+def frame(message: Message, ref: int = 0) -> Octets:
+    data = encode_after(PREFIX_BYTES, (message.kind(), ref, message))
+    if (length := len(data) - PREFIX_BYTES) > FRAME_BYTES:
+        raise ValueError(f"a {message.kind()} of {length} bytes does not fit in a frame")
+    data[:PREFIX_BYTES] = length.to_bytes(PREFIX_BYTES)
+    return data
 
 
-def pack_records(frames: list[bytes]) -> Iterator[bytes]:
+def pack_records(frames: list[Octets]) -> Iterator[Octets]:
+    if len(frames) == 1:
+        yield frames[0]
+        return
     start = size = 0
     for end, data in enumerate(frames):
         if size + len(data) > RECORD_BYTES:
@@ -63,7 +69,7 @@ class Splitter:
     def feed(self, data: bytes) -> None:
         self._buffer += data
 
-    def next(self, limit: int) -> bytes | None:
+    def next(self, limit: int) -> bytearray | None:
         buffer = self._buffer
         if len(buffer) < PREFIX_BYTES:
             return None
@@ -72,6 +78,11 @@ class Splitter:
             raise Violation(f"a record of {length} bytes is over the limit of {limit}")
         if len(buffer) < (end := PREFIX_BYTES + length):
             return None
-        piece = bytes(memoryview(buffer)[PREFIX_BYTES:end])
+        # Only the smaller part is copied, which for a chunk is what follows it.
+        if length > len(buffer) - end:
+            self._buffer = buffer[end:]
+            del buffer[end:], buffer[:PREFIX_BYTES]
+            return buffer
+        piece = buffer[PREFIX_BYTES:end]
         del buffer[:end]
         return piece

@@ -18,7 +18,7 @@ from protocol.address import Address, Contact
 from protocol.codec import Message, decode, encode
 from protocol.epoch.messages import COLLECT, EpochId, Letter, Parcel, Row, Submission
 from protocol.flood import Flood, Reply, flood_of
-from protocol.framing import RECORD_BYTES, frame, prefix
+from protocol.framing import RECORD_BYTES, Octets, frame, prefix
 from protocol.link import AskContacts, Contacts, Hello, Join, Joined, Ping
 from protocol.poll import Poll
 from protocol.query import Hit, Offer, Query
@@ -72,7 +72,7 @@ def _nowhere() -> Address:
     return Address(f"127.255.{secrets.randbelow(256)}.{1 + secrets.randbelow(254)}", 1)
 
 
-async def _pour(link: Link, frames: Iterator[bytes], pause: float = 0) -> None:
+async def _pour(link: Link, frames: Iterator[Octets], pause: float = 0) -> None:
     with closing(link):
         for data in frames:
             link.send_frame(data)
@@ -123,7 +123,7 @@ async def nested_frames(intruder: Intruder) -> None:
     await _pour(await intruder.link(), itertools.repeat(prefix(bomb) + bomb))
 
 
-def _floods(make: Callable[[], Message]) -> Iterator[bytes]:
+def _floods(make: Callable[[], Message]) -> Iterator[Octets]:
     while True:
         yield frame(flood_of(make(), wire.TTL))
 
@@ -148,7 +148,7 @@ async def hits(intruder: Intruder) -> None:
     """Answers each query with hits by fresh keys, all for the largest file that there can be."""
     asked: asyncio.Queue[Flood] = asyncio.Queue()
 
-    def replies(flood: Flood) -> Iterator[bytes]:
+    def replies(flood: Flood) -> Iterator[Octets]:
         words = decode(flood.body, Query).words or "x"
         for _ in range(100):
             offers = [Offer(secrets.token_bytes(32), words, wire.FILE_BYTES) for _ in range(wire.OFFERS_PER_HIT)]

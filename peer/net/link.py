@@ -19,7 +19,7 @@ from peer.tasks import Tasks
 from protocol.address import Contact, ip_of, scope_of
 from protocol.admission import origin_of
 from protocol.codec import Message, convert
-from protocol.framing import PREFIX_BYTES, RECORD_BYTES, Frame, Splitter, frame, frames_in, pack_records, prefix
+from protocol.framing import PREFIX_BYTES, RECORD_BYTES, Frame, Octets, Splitter, frame, frames_in, pack_records, prefix
 from protocol.link import Hello, Unknown
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class Link(Stream):
         self._frames: Iterator[Frame] = iter(())
         self._worked = 0.0
         self._resting = False
-        self._unsent: list[bytes] = []
+        self._unsent: list[Octets] = []
         self._unsent_bytes = self._last_record = 0
         self._refs = itertools.count(1)
         self._awaited: dict[int, asyncio.Future[Frame]] = {}
@@ -79,7 +79,7 @@ class Link(Stream):
     def send(self, message: Message) -> None:
         self.send_frame(frame(message))
 
-    def send_frame(self, data: bytes) -> None:
+    def send_frame(self, data: Octets) -> None:
         if self.closed:
             return
         if self.backlog > self._settings.limits.send_queue_bytes:
@@ -210,7 +210,7 @@ class Link(Stream):
             if (record := self._splitter.next(RECORD_BYTES + TAG_BYTES if self.peer else _HANDSHAKE_BYTES)) is None:
                 break
             if not self._handshake.finished:
-                self._handshake.read(record)
+                self._handshake.read(bytes(record))
                 self._shake()
             elif plaintext := self._receiving.decrypt(record):
                 self._frames = frames_in(plaintext)
