@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from config.errors import StorageError, VouchdError, is_shortage
 
 T = TypeVar("T")
+Started = list[asyncio.Task[None]]
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
 log = logging.getLogger(__name__)
 
@@ -29,16 +30,11 @@ class Tasks:
         task.add_done_callback(self._finished)
         return task
 
-    def supervise(self, start: Callable[[], None]) -> None:
-        """Call `start`. Whenever a task that it started fails, end the others and call it again."""
-        self.start(self._supervise(start, self._started_by(start)))
+    def supervise(self, start: Callable[[], Started]) -> None:
+        """Call `start`. Whenever a task that it returns fails, end the others and call it again."""
+        self.start(self._supervise(start, start()))
 
-    def _started_by(self, start: Callable[[], None]) -> set[asyncio.Task[Any]]:
-        before = set(self._running)
-        start()
-        return self._running - before
-
-    async def _supervise(self, start: Callable[[], None], tasks: set[asyncio.Task[Any]]) -> None:
+    async def _supervise(self, start: Callable[[], Started], tasks: Started) -> None:
         pause = _FIRST_PAUSE
         while tasks:
             since = time.monotonic()
@@ -51,7 +47,7 @@ class Tasks:
                 pause = _FIRST_PAUSE
             log.warning("%s stopped, and starts again in %g s", failed[0].get_name(), pause)
             await asyncio.sleep(pause)
-            tasks, pause = self._started_by(start), min(2 * pause, _LONGEST_PAUSE)
+            tasks, pause = start(), min(2 * pause, _LONGEST_PAUSE)
 
     def cancel(self) -> None:
         for task in self._running:

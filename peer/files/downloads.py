@@ -16,7 +16,7 @@ from peer.files.fetcher import Fetcher
 from peer.files.partial import is_copy
 from peer.net.overlay import Overlay
 from peer.search import Result, Searcher
-from peer.tasks import Tasks, nap
+from peer.tasks import Started, Tasks, nap
 
 _RESUME_EVERY = 60
 _NO_SOURCE = "No source can serve the file just now. The download resumes when one can."
@@ -39,9 +39,8 @@ class Downloads:
         copies.recover(self.all.values())
         overlay.on_arrival.append(lambda link: self._wake.set())
 
-    def start(self) -> None:
-        self._tasks.start(self._inspect_leftovers())
-        self._tasks.start(self._resume_waiting())
+    def start(self) -> Started:
+        return [self._tasks.start(self._inspect_leftovers()), self._tasks.start(self._resume_waiting())]
 
     async def get(
         self, result: Result, folder: Path, only_from: bytes | None, *, force: bool, wait: bool = True

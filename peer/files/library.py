@@ -20,7 +20,7 @@ from peer.files.mounts import Mounts
 from peer.files.scan import Scanner
 from peer.files.scope import Scope
 from peer.files.watcher import watch
-from peer.tasks import Tasks, nap
+from peer.tasks import Started, Tasks, nap
 
 _RETRY_SECONDS = 5
 _LOOK_SECONDS = 2
@@ -55,11 +55,11 @@ class Library:
     def indexing(self) -> bool:
         return self._refreshing or bool(self._stale)
 
-    def start(self) -> None:
+    def start(self) -> Started:
         self._rewatch()
         self._rescan()
-        self._tasks.start(self._keep_up())
-        self._tasks.start(self._follow_mounts())
+        loops = [self._tasks.start(self._keep_up()), self._tasks.start(self._follow_mounts())]
+        return [*loops, self._watcher] if self._watcher else loops
 
     def check_shareable(self, folder: Path) -> Path:
         """One that is shared already may be away, so that an unplugged disk does not stop a start."""

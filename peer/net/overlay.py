@@ -13,7 +13,7 @@ from config.settings import Settings
 from peer.net.addressbook import AddressBook
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
-from peer.tasks import Tasks, nap
+from peer.tasks import Started, Tasks, nap
 from protocol.address import Address, Contact, Scope
 from protocol.bounded import Recent
 from protocol.codec import Message
@@ -46,9 +46,8 @@ class Overlay:
         switchboard.on(AskContacts, self._on_ask_contacts)
         switchboard.on_closed.append(self._drop)
 
-    def start(self) -> None:
-        self._tasks.start(self._maintain())
-        self._tasks.start(self._keep_alive())
+    def start(self) -> Started:
+        return [self._tasks.start(self._maintain()), self._tasks.start(self._keep_alive())]
 
     def is_neighbour(self, link: Link) -> bool:
         return self.neighbours.get(link.peer) is link

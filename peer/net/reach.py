@@ -14,7 +14,7 @@ from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.sockets import NotDialled
 from peer.net.switchboard import Switchboard
-from peer.tasks import Tasks, nap
+from peer.tasks import Started, Tasks, nap
 from protocol.address import Address, Contact, ip_of, scope_of
 from protocol.link import Pong
 from protocol.reach import Knock, Probe, Probed, Witness, deciding
@@ -39,8 +39,8 @@ class Reach:
         overlay.on_arrival.append(self._on_arrival)
         overlay.on_departure.append(self._asked.discard)
 
-    def start(self) -> None:
-        self._tasks.start(self._keep_probing())
+    def start(self) -> Started:
+        return [self._tasks.start(self._keep_probing())]
 
     @property
     def state(self) -> Literal["unknown", "reachable", "unreachable"]:

@@ -10,7 +10,7 @@ from config.settings import Settings
 from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
-from peer.tasks import Tasks
+from peer.tasks import Started, Tasks
 from protocol.link import Joined
 from protocol.swap import Leave, Swap, Swapper
 from reputation.ledger import Ledger
@@ -31,9 +31,8 @@ class Swaps:
         switchboard.on(Leave, self._on_leave)
         overlay.on_departure.append(self._swapper.parted)
 
-    def start(self) -> None:
-        if self._enabled:
-            self._tasks.start(self._keep_proposing())
+    def start(self) -> Started:
+        return [self._tasks.start(self._keep_proposing())] if self._enabled else []
 
     async def _keep_proposing(self) -> None:
         while True:

@@ -16,7 +16,7 @@ from peer.net.directory import Directory
 from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
-from peer.tasks import Tasks, nap
+from peer.tasks import Started, Tasks, nap
 from peer.trust.courier import Courier
 from protocol.address import Contact
 from protocol.epoch.member import Event, Failed, Member, Moment, Post
@@ -59,8 +59,8 @@ class Epochs:
         switchboard.on(News, self._on_news)
         overlay.on_arrival.append(lambda link: link.send(member.news()))
 
-    def start(self) -> None:
-        self._tasks.start(self._take_turns())
+    def start(self) -> Started:
+        return [self._tasks.start(self._take_turns())]
 
     async def run_now(self) -> None:
         """Open an epoch and wait for it, running it again without the managers that spoiled it."""

@@ -148,7 +148,7 @@ def test_loop_that_fails_is_reported_and_started_again(monkeypatch, caplog):
             divmod(1, divisors.pop())
             worked.set()
 
-        owner.supervise(lambda: owner.start(loop()))
+        owner.supervise(lambda: [owner.start(loop())])
         await asyncio.wait_for(worked.wait(), 30)
         await owner.close()
 
