@@ -64,64 +64,102 @@ class Node:
         database: Database,
         make_conduct: MakeConduct,
     ) -> None:
-        self.home, self.in_force = home, in_force
+        self.home, self.in_force, self.database = home, in_force, database
         self.settings = settings = in_force.settings
-        self.notary = notary = Notary(identity, enrolment.invite.network)
-        self._tasks = tasks = Tasks()
+        self.notary = Notary(identity, enrolment.invite.network)
+        self._tasks = Tasks()
 
-        self.ledger = ledger = database.ledger(settings)
-        self.model = model = make_model(settings, ledger)
-        self.library = library = Library(database, home.folder, settings.sharing, tasks)
-        conduct = make_conduct(library, ledger, notary)
+        self.ledger = database.ledger(settings)
+        self.model = make_model(settings, self.ledger)
+        self.library = Library(database, home.folder, settings.sharing, self._tasks)
+        self._conduct = make_conduct(self.library, self.ledger, self.notary)
+        self._workshop = Workshop(settings)
 
-        self.rates = rates = Rates(Throttle(settings.network.upload_limit), Throttle(settings.network.download_limit))
-        self.book = book = AddressBook(database, identity.id, settings.limits.known_peers)
-        self.switchboard = switchboard = Switchboard(
-            identity, enrolment.invite, enrolment.name, settings, book, ledger.blocked
-        )
-        self.overlay = overlay = Overlay(switchboard, book, enrolment.invite.addresses, settings, tasks)
-        self.membership = Membership(enrolment, notary, database, home.network, switchboard, overlay)
-        self.swaps = Swaps(switchboard, overlay, ledger, settings, tasks)
-        floods = Floods(switchboard, overlay, settings, tasks)
-        directory = Directory(notary, switchboard, floods, book)
-        self.reach = Reach(switchboard, overlay, book, settings, tasks)
-        self.relay = Relay(switchboard, database, rates.up, settings)
-        rendezvous = Rendezvous(switchboard, floods, book, settings.network)
+        self._build_network(enrolment)
+        self._build_global_trust()
+        self._build_asking()
+        self._build_downloading()
+        self._build_answering()
 
-        memory = database.get("state", b"epoch", Memory) or Memory()
-        self.member = member = Member(notary, settings, self._charter, conduct.row, memory)
-        self.epochs = Epochs(member, conduct, switchboard, overlay, directory, book, database, settings, tasks)
-        self.scores = scores = Scores(member, notary, switchboard, self._charter, database, settings)
-        self.standings = standings = Standings(ledger, scores, settings)
-
-        canvass, workshop = Canvass(notary, floods, standings, ledger, settings.limits), Workshop(settings)
-        self.checker = checker = Checker(switchboard, settings.votes)
-        private = PrivatePoller(
-            canvass=canvass,
-            checker=checker,
-            finder=HelperFinder(notary, switchboard, directory, scores, settings.privacy),
-            workshop=workshop,
-            ledger=ledger,
-            scores=scores,
-            standings=standings,
-            settings=settings,
-        )
-        self.poller = Poller(canvass, checker, model, scores, private.survey if settings.votes.private else None)
-        self.searcher = Searcher(notary, floods, self.poller, standings, ledger, book, settings.limits)
-        self.ratings = Ratings(database, model)
-        self.fetcher = Fetcher(model, self.ratings, rendezvous, rates.down, settings)
-        self.copies = Copies(database, ledger, self.ratings, library, settings)
-        self.downloads = Downloads(database, self.searcher, self.fetcher, self.copies, overlay, tasks)
-        self.uploads = Uploads(conduct, switchboard, standings, rates.up, settings)
-        answering = Answering(conduct, notary, switchboard, floods, rendezvous.key, settings)
-        helper = Helper(conduct, switchboard, scores, workshop, database, settings)
-        Voter(conduct, answering, helper, switchboard, floods, scores, workshop, settings.privacy)
-
-        self.database = database
         self.community: CommunityClient | None = None
         joined = database.get("state", b"community", object)
         if joined or settings.trust.model == "community":
             self.open_community()
+
+    def _build_network(self, enrolment: Enrolment) -> None:
+        settings, tasks, invite = self.settings, self._tasks, enrolment.invite
+        self.rates = Rates(up=Throttle(settings.network.upload_limit), down=Throttle(settings.network.download_limit))
+        self.book = book = AddressBook(self.database, self.notary.me, settings.limits.known_peers)
+        self.switchboard = switchboard = Switchboard(
+            self.notary.identity, invite, enrolment.name, settings, book, blocked=self.ledger.blocked
+        )
+        self.overlay = overlay = Overlay(switchboard, book, invite.addresses, settings, tasks)
+        self.membership = Membership(enrolment, self.notary, self.database, self.home.network, switchboard, overlay)
+        self.swaps = Swaps(switchboard, overlay, self.ledger, settings, tasks)
+        self._floods = Floods(switchboard, overlay, settings, tasks)
+        self._directory = Directory(self.notary, switchboard, self._floods, book)
+        self.reach = Reach(switchboard, overlay, book, settings, tasks)
+        self.relay = Relay(switchboard, self.database, self.rates.up, settings)
+        self._rendezvous = Rendezvous(switchboard, self._floods, book, settings.network)
+
+    def _build_global_trust(self) -> None:
+        memory = self.database.get("state", b"epoch", Memory) or Memory()
+        self.member = Member(self.notary, self.settings, self._charter, self._conduct.row, memory)
+        self.epochs = Epochs(
+            member=self.member,
+            conduct=self._conduct,
+            switchboard=self.switchboard,
+            overlay=self.overlay,
+            directory=self._directory,
+            book=self.book,
+            database=self.database,
+            settings=self.settings,
+            tasks=self._tasks,
+        )
+        self.scores = Scores(self.member, self.notary, self.switchboard, self._charter, self.database, self.settings)
+        self.standings = Standings(self.ledger, self.scores, self.settings)
+
+    def _build_asking(self) -> None:
+        settings = self.settings
+        canvass = Canvass(self.notary, self._floods, self.standings, self.ledger, settings.limits)
+        self.checker = Checker(self.switchboard, settings.votes)
+        private = PrivatePoller(
+            canvass=canvass,
+            checker=self.checker,
+            finder=HelperFinder(self.notary, self.switchboard, self._directory, self.scores, settings.privacy),
+            workshop=self._workshop,
+            ledger=self.ledger,
+            scores=self.scores,
+            standings=self.standings,
+            settings=settings,
+        )
+        poll_privately = private.survey if settings.votes.private else None
+        self.poller = Poller(canvass, self.checker, self.model, self.scores, poll_privately)
+        self.searcher = Searcher(
+            self.notary, self._floods, self.poller, self.standings, self.ledger, self.book, settings.limits
+        )
+
+    def _build_downloading(self) -> None:
+        self.ratings = Ratings(self.database, self.model)
+        self.fetcher = Fetcher(self.model, self.ratings, self._rendezvous, self.rates.down, self.settings)
+        self.copies = Copies(self.database, self.ledger, self.ratings, self.library, self.settings)
+        self.downloads = Downloads(self.database, self.searcher, self.fetcher, self.copies, self.overlay, self._tasks)
+
+    def _build_answering(self) -> None:
+        """These parts are only ever called through the handlers that they register."""
+        conduct, switchboard, settings = self._conduct, self.switchboard, self.settings
+        Uploads(conduct, switchboard, self.standings, self.rates.up, settings)
+        answering = Answering(conduct, self.notary, switchboard, self._floods, self._rendezvous.key, settings)
+        Voter(
+            conduct=conduct,
+            answering=answering,
+            helper=Helper(conduct, switchboard, self.scores, self._workshop, self.database, settings),
+            switchboard=switchboard,
+            floods=self._floods,
+            scores=self.scores,
+            workshop=self._workshop,
+            settings=settings.privacy,
+        )
 
     def open_community(self) -> "CommunityClient":
         if not self.community:

@@ -25,6 +25,7 @@ from protocol.private.messages import PrivateBallot, PrivatePoll, Reconfirm, Zer
 class Voter:
     def __init__(
         self,
+        *,
         conduct: Conduct,
         answering: Answering,
         helper: Helper,

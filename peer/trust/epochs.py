@@ -34,6 +34,7 @@ def _moment() -> Moment:
 class Epochs:
     def __init__(
         self,
+        *,
         member: Member,
         conduct: Conduct,
         switchboard: Switchboard,
