@@ -1,20 +1,14 @@
-"""Runs one command line, and turns whatever goes wrong into a line or two and an exit status."""
+"""Runs one command line through typer."""
 
-import io
-import json
-import re
-import shutil
-import sys
-import textwrap
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import typer
 
 from config.errors import VouchdError
-from peer.cli.text import plain
-
-_INTERRUPTED = 130
+from peer.cli.ending import INTERRUPTED, to_the_end
+from peer.cli.session import without_json_flag as without_json_flag
 
 
 def new_app(help: str, *, completion: bool = True) -> typer.Typer:
@@ -26,40 +20,27 @@ def new_app(help: str, *, completion: bool = True) -> typer.Typer:
     )
 
 
-def without_json_flag(arguments: Sequence[str]) -> tuple[list[str], bool]:
-    """`--json` is taken anywhere before a `--`."""
-    end = arguments.index("--") if "--" in arguments else len(arguments)
-    options = [argument for argument in arguments[:end] if argument != "--json"]
-    return [*options, *arguments[end:]], len(options) < end
-
-
 def invoke(app: typer.Typer, program: str, arguments: Sequence[str], state: Any, *, as_json: bool) -> int:
     """`program` is empty in the shell, where commands are typed without it."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
-    try:
-        status = typer.main.get_command(app).main(list(arguments), program, standalone_mode=False, obj=state)
-        if status != _INTERRUPTED:
-            return status if isinstance(status, int) else 0
-        message = "Interrupted."
-    except typer.Abort:
-        message, status = "Interrupted.", _INTERRUPTED
-    except VouchdError as error:
-        message, status = str(error), error.exit_status
-    except OSError as error:
-        message, status = f"{error.filename or 'The system'}: {error.strerror}.", 1
-    except typer.TyperException as error:
-        message, status = _misuse(error, program), error.exit_code
-    except Exception as error:
-        message, status = f"Something unforeseen went wrong: {error!r}.\nThat is a bug; please report it.", 1
-    if not program:
-        message = re.sub("`vouchd (?!run|--home)", "`", message)
-    if status != _INTERRUPTED:
-        _complain(message)
-    if as_json:
-        print(json.dumps({"error": message}))
-    return int(status)
+
+    def command() -> object:
+        try:
+            status = _built(app).main(list(arguments), program, standalone_mode=False, obj=state)
+        except typer.Abort:
+            return INTERRUPTED
+        except typer.TyperException as error:
+            misuse = VouchdError(_misuse(error, program))
+            misuse.exit_status = error.exit_code
+            raise misuse from None
+        return status
+
+    return to_the_end(command, in_shell=not program, as_json=as_json)
+
+
+@cache
+def _built(app: typer.Typer) -> Any:
+    """Building takes longer than most commands, and a shell runs many."""
+    return typer.main.get_command(app)
 
 
 def _misuse(error: typer.TyperException, program: str) -> str:
@@ -69,11 +50,3 @@ def _misuse(error: typer.TyperException, program: str) -> str:
     advice = f"{path} --help" if program else f"help {path}".strip()
     fault = " ".join(error.format_message().replace("Value error, ", "").split())
     return f"{fault}\nSee `{advice}`."
-
-
-def _complain(message: str) -> None:
-    for line in map(plain, message.split("\n", 1)):
-        if sys.stderr.isatty():
-            width = shutil.get_terminal_size().columns
-            line = textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
-        print(line, file=sys.stderr)

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Literal
@@ -12,6 +12,13 @@ from peer.cli.client import Client, Json, OnEvent
 from peer.home import Home
 
 Listing = Literal["files", "peers"]
+
+
+def without_json_flag(arguments: Sequence[str]) -> tuple[list[str], bool]:
+    """`--json` is taken anywhere before a `--`."""
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    options = [argument for argument in arguments[:end] if argument != "--json"]
+    return [*options, *arguments[end:]], len(options) < end
 
 
 @dataclass

@@ -202,8 +202,8 @@ def test_json_answer_does_not_wait_for_the_terminal_libraries(cluster):
     status = json.loads(done.stdout)
     assert {"id", "pid", "listen", "api", "neighbours", "shared_files", "indexing", "epoch"} <= status.keys()
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "typer" in imported
-    assert not imported & {"rich", "prompt_toolkit", "aiohttp", "numpy"}
+    assert "peer.cli.client" in imported
+    assert not imported & {"typer", "rich", "prompt_toolkit", "aiohttp", "numpy"}
 
 
 def test_detached_daemon_holds_its_home_until_stopped(vouchd, home):
