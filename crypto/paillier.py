@@ -1,13 +1,10 @@
 """Paillier encryption, under which ciphertexts can be added, and multiplied by known integers.
 
 Everything but `parse` takes milliseconds, and belongs in a thread that has called `release_gil`.
+The libraries are imported on first use, since most peers never take part in a private poll.
 """
 
 from typing import Self
-
-import gmpy2
-import phe
-from phe.util import powmod
 
 from config import wire
 from config.errors import Violation
@@ -15,11 +12,15 @@ from config.errors import Violation
 
 def release_gil() -> None:
     """gmpy2 otherwise holds it while it works. The setting is per thread."""
+    import gmpy2
+
     gmpy2.get_context().allow_release_gil = True
 
 
 class PublicKey:
     def __init__(self, modulus: bytes) -> None:
+        import phe
+
         n = int.from_bytes(modulus)
         if not wire.PAILLIER_BITS <= n.bit_length() <= 2 * wire.PAILLIER_BITS or n % 2 == 0:
             raise Violation("a Paillier key is too short, too long or even")
@@ -36,6 +37,8 @@ class PublicKey:
         return ciphertext.to_bytes(self.width)
 
     def parse(self, data: bytes) -> int:
+        import gmpy2
+
         ciphertext = int.from_bytes(data)
         if len(data) != self.width or ciphertext >= self._square or gmpy2.gcd(ciphertext, self.n) != 1:
             raise Violation("a ciphertext is not in the key's group")
@@ -52,11 +55,15 @@ class PublicKey:
         return self.add(ciphertext, self.encrypt(value))
 
     def times(self, ciphertext: int, factor: int) -> int:
+        from phe.util import powmod
+
         return int(powmod(ciphertext, factor, self._square))
 
 
 class PrivateKey:
     def __init__(self, p: bytes, q: bytes) -> None:
+        import phe
+
         self.factors = p, q
         first, second = int.from_bytes(p), int.from_bytes(q)
         self.public = PublicKey((first * second).to_bytes(len(p) + len(q)))
@@ -64,6 +71,8 @@ class PrivateKey:
 
     @classmethod
     def generate(cls) -> Self:
+        import phe
+
         _, key = phe.generate_paillier_keypair(n_length=wire.PAILLIER_BITS)
         return cls(key.p.to_bytes(wire.PAILLIER_BITS // 16), key.q.to_bytes(wire.PAILLIER_BITS // 16))
 

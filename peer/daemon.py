@@ -1,4 +1,5 @@
 """The daemon's process: start-up, logging, signals and a clean stop."""
+# ruff: noqa: E402
 
 import asyncio
 import logging
@@ -14,13 +15,14 @@ from pathlib import Path
 from config import layers
 from config.errors import Damaged, PeerError, StorageError, VouchdError
 from crypto.identity import Identity
-from peer import memory
+from peer import certificates, memory
 from peer.home import Home
 from peer.logs import start_logging
 from protocol.invite import Invite
 
 # BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+certificates.import_aiohttp_without_bundle()
 
 from peer import recovery
 from peer.api.server import serving_api
