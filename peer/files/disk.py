@@ -4,7 +4,9 @@ import os
 import stat
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,6 +17,8 @@ from peer.files.index import Stamp
 
 # File systems keep time to a tick of the kernel's clock, or else to whole seconds, of which FAT counts every other.
 _FINE_TICK, _COARSE_TICK = 0.02, 2.0
+# Starting a thread costs as much as hashing a fraction of a chunk. More than two would crowd out serving.
+_THREADS, _THREADED_CHUNKS = 2, 8
 _FOLDER = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
 _FILE = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
 
@@ -60,19 +64,42 @@ def _outwait_tick(stamp: Stamp, stopping: threading.Event) -> None:
 
 
 def hash_file(path: bytes, stamp: Stamp, stopping: threading.Event) -> Manifest:
-    hashes = []
     _outwait_tick(stamp, stopping)
     with _opened(path) as descriptor:
-        for index in range(chunk_count(stamp.size)):
-            if stopping.is_set():
-                raise InterruptedError
-            chunk = os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)
-            if index == 0 and secrecy.is_backup(chunk):
-                raise OSError(0, "it is a backup, and holds a peer's key")
-            hashes.append(chunk_hash(chunk))
+        hashes = _hash_chunks(descriptor, chunk_count(stamp.size), stopping)
         if _stamp(os.fstat(descriptor)) != stamp:
             raise OSError(0, "it changed while being read")
-    return Manifest(stamp.size, b"".join(hashes))
+    return Manifest(stamp.size, hashes)
+
+
+def _hash_chunks(descriptor: int, count: int, stopping: threading.Event) -> bytes:
+    """The threads take chunks from one queue, so the disk is still read from front to back."""
+    hashes, waiting = [b""] * count, iter(range(count))
+
+    def work() -> None:
+        try:
+            for index in waiting:
+                hashes[index] = _hash_chunk(descriptor, index, stopping)
+        finally:
+            # A thread that fails leaves nothing for the other to do.
+            deque(waiting, maxlen=0)
+
+    if count < _THREADED_CHUNKS:
+        work()
+    else:
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for worker in [pool.submit(work) for _ in range(_THREADS)]:
+                worker.result()
+    return b"".join(hashes)
+
+
+def _hash_chunk(descriptor: int, index: int, stopping: threading.Event) -> bytes:
+    if stopping.is_set():
+        raise InterruptedError
+    chunk = os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)
+    if index == 0 and secrecy.is_backup(chunk):
+        raise OSError(0, "it is a backup, and holds a peer's key")
+    return chunk_hash(chunk)
 
 
 def read_chunk(path: bytes, index: int) -> tuple[bytes, Stamp]:

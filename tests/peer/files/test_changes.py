@@ -1,10 +1,11 @@
 """Shared files that change, move or vanish under a running library."""
 
 import asyncio
+import hashlib
 import os
 import sqlite3
 import threading
-import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -81,12 +82,24 @@ async def test_file_rewritten_with_its_size_and_date_while_stopped_gets_a_new_id
     assert new != old
 
 
-def test_file_is_not_hashed_within_the_tick_of_its_last_write(film):
+def test_file_is_not_hashed_within_the_tick_of_its_last_write(film, monkeypatch):
+    monkeypatch.setattr(disk, "time", SimpleNamespace(time=lambda: 1000.5))
     waits, stopping = [], threading.Event()
     stopping.wait = waits.append
     with pytest.raises(OSError, match="changed"):
-        disk.hash_file(bytes(film), Stamp(len(FILM), 0, int(time.time()) * 10**9, 0), stopping)
-    assert len(waits) == 1
+        disk.hash_file(bytes(film), Stamp(len(FILM), 0, 1000 * 10**9, 0), stopping)
+    assert waits == [1.5]
+
+
+def test_large_file_keeps_its_hashes_in_order_and_its_hashing_can_be_stopped(film):
+    film.write_bytes(data := content(8.5))
+    stopping = threading.Event()
+    ((path, stamp),) = disk.walk(film, lambda *_: True, stopping).items()
+    chunks = [data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES)]
+    assert disk.hash_file(path, stamp, stopping).hashes == b"".join(hashlib.sha256(c).digest() for c in chunks)
+    stopping.set()
+    with pytest.raises(InterruptedError):
+        disk.hash_file(path, stamp, stopping)
 
 
 async def test_upload_is_hashed_only_in_doubt(film, open_library, unwatched, monkeypatch):
