@@ -12,6 +12,7 @@ from functools import lru_cache
 # Thai, Lao, Myanmar, Khmer, kana and Han put no spaces between words, so each character is a word.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff"
 _WORD = re.compile(f"[{_UNSPACED}]|[^ {_UNSPACED}]+")
+_ASCII_WORD = re.compile("[a-z0-9]+")
 # Letters with a stroke and ligatures, which Unicode does not take apart.
 _PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "'": "", "’": ""})
 
@@ -19,6 +20,8 @@ _PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", 
 @lru_cache(maxsize=4096)
 def words(text: str) -> tuple[str, ...]:
     """The words of `text`, without case, accents or punctuation."""
+    if text.isascii():
+        return tuple(_ASCII_WORD.findall(text.lower().replace("'", "")))
     folded = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold()).translate(_PLAIN)
     kept = (
         char if unicodedata.category(char)[0] in "LNM" else " " for char in folded if not unicodedata.combining(char)

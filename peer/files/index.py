@@ -6,12 +6,14 @@ A file that vanishes is only withdrawn: its hashes are kept for a while, in case
 import os
 import time
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from config import wire
 from crypto.manifest import HASH_BYTES, Manifest
 from peer.database import Database
+from peer.files.sieve import LETTERS, Sieve
 from protocol.query import Offer, Query
 from reputation import names
 
@@ -59,14 +61,15 @@ class Index:
             rows, after = [], max(after, rows[-1][0])
 
     def put(self, entry: Entry, manifest: Manifest) -> None:
+        words = names.words(shown_name(entry.path))
+        self._sieve.add(words)
         with self._database.transaction():
             self._sql.execute("DELETE FROM files WHERE path = ?", (entry.path,))
             number = self._sql.execute(
                 "INSERT INTO files VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
                 (entry.path, *entry.stamp, entry.presumed, manifest.id, manifest.hashes),
             ).lastrowid
-            words = " ".join(names.words(shown_name(entry.path)))
-            self._sql.execute("INSERT INTO file_words (rowid, words) VALUES (?, ?)", (number, words))
+            self._sql.execute("INSERT INTO file_words (rowid, words) VALUES (?, ?)", (number, " ".join(words)))
 
     def withdraw(self, path: bytes) -> None:
         if row := self._sql.execute(
@@ -102,10 +105,10 @@ class Index:
     def find(self, query: Query) -> list[Offer]:
         if query.file:
             return self.starting_with(query.file)
-        # Words hold only letters and digits and are quoted, so nothing in a query is FTS syntax.
-        terms = [f'"{word}"' + "*" * names.is_prefix(word) for word in dict.fromkeys(names.words(query.words))]
-        if not terms:
+        if not (words := names.words(query.words)) or not self._sieve.may_hold(words):
             return []
+        # Words hold only letters and digits and are quoted, so nothing in a query is FTS syntax.
+        terms = [f'"{word}"' + "*" * names.is_prefix(word) for word in dict.fromkeys(words)]
         return self._offers("JOIN file_words ON file_words.rowid = number WHERE file_words MATCH ?", " ".join(terms))
 
     def starting_with(self, prefix: str) -> list[Offer]:
@@ -128,6 +131,11 @@ class Index:
 
     def covers(self, path: bytes) -> bool:
         return self._in_scope(Path(os.fsdecode(path)))
+
+    @cached_property
+    def _sieve(self) -> Sieve:
+        self._sql.execute("CREATE VIRTUAL TABLE IF NOT EXISTS temp.terms USING fts5vocab (main, file_words, row)")
+        return Sieve(word for (word,) in self._sql.execute(f"SELECT substr(term, 1, {LETTERS}) FROM terms"))
 
     def _offers(self, clause: str, *values: object) -> list[Offer]:
         rows = self._sql.execute(f"SELECT id, path, size FROM files {clause} LIMIT {wire.OFFERS_PER_HIT}", values)
