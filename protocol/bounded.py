@@ -31,12 +31,12 @@ class Bucket:
 
     def take(self, now: float, amount: float = 1, keep: float = 0) -> bool:
         """`keep` is the share of a full bucket that must be left over."""
-        self._tokens = min(self._burst, self._tokens + (now - self._at) * self._rate)
-        self._at = now
-        if self._tokens < amount + keep * self._burst:
-            return False
-        self._tokens -= amount
-        return True
+        tokens, self._at = self._tokens + (now - self._at) * self._rate, now
+        if tokens > self._burst:
+            tokens = self._burst
+        enough = tokens >= amount + keep * self._burst
+        self._tokens = tokens - amount if enough else tokens
+        return enough
 
 
 class Throttle:

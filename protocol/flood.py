@@ -7,10 +7,9 @@ answered (Dijkstra and Scholten). So a search ends as soon as the last peer has 
 import hashlib
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple
 
-from msgspec import Meta
+from msgspec import Meta, Struct
 
 from config import wire
 from config.errors import Overrun
@@ -65,37 +64,37 @@ class Arrival(NamedTuple):
     via: Scope
 
 
-class Send(NamedTuple):
+class Send(Struct, frozen=True):
     to: list[bytes]
     message: Flood | Reply | Done
 
 
-class Answer(NamedTuple):
+class Answer(Struct, frozen=True):
     """A flood has arrived for the first time. Pass any reply to `Router.reply` before taking the next event."""
 
     flood: Flood
+    id: bytes
 
 
-class Replied(NamedTuple):
+class Replied(Struct, frozen=True):
     reply: Reply
     neighbour: bytes
 
 
-class Finished(NamedTuple):
+class Finished(Struct, frozen=True):
     flood: bytes
 
 
 Event = Send | Answer | Replied | Finished
 
 
-@dataclass(slots=True)
-class _Route:
+class _Route(Struct, gc=False):
     back: bytes | None
     """None where the flood is this peer's own."""
     ttl: int
     expires: float
     owed: bool = True
-    awaited: list[bytes] = field(default_factory=list)
+    awaited: list[bytes] = []
     replies: Counter[bytes] | None = None
 
 
@@ -131,7 +130,8 @@ class Router:
 
     def start(self, flood: Flood, now: float) -> Iterator[Event]:
         route = self._routes[flood.id] = _Route(None, wire.TTL, now + self._limits.flood_memory)
-        yield from self._pass_on(flood, route, None, now, modest=True)
+        if onward := self._onward(route, None, flood.weight, now, modest=True):
+            yield Send(onward, flood)
         yield from self._conclude(flood.id, route)
 
     def flood(self, sender: bytes, flood: Flood, now: float) -> Iterator[Event]:
@@ -153,11 +153,10 @@ class Router:
                 route.back, route.owed = sender, True
         else:
             route = self._routes[flood_id] = _Route(sender, ttl, now + self._limits.flood_memory)
-        if ttl > 1:
-            onward = Flood(ttl - 1, flood.topic, flood.body, flood.via)
-            yield from self._pass_on(onward, route, sender, now, modest=neighbour.modest.take(now, weight))
+        if ttl > 1 and (onward := self._onward(route, sender, weight, now, modest=neighbour.modest.take(now, weight))):
+            yield Send(onward, Flood(ttl - 1, flood.topic, flood.body, flood.via))
         if not known:
-            yield Answer(flood)
+            yield Answer(flood, flood_id)
         yield from self._conclude(flood_id, route)
 
     def reply(self, sender: bytes | None, reply: Reply) -> Iterator[Event]:
@@ -186,18 +185,16 @@ class Router:
     def release(self, flood: bytes) -> Iterator[Event]:
         return self.done(_SELF, Done(flood))
 
-    def _pass_on(
-        self, flood: Flood, route: _Route, sender: bytes | None, now: float, *, modest: bool
-    ) -> Iterator[Event]:
-        weight, keep = flood.weight, 0 if modest else _RESERVE
+    def _onward(self, route: _Route, sender: bytes | None, weight: int, now: float, *, modest: bool) -> list[bytes]:
+        """The neighbours that a flood goes on to. Each is charged for it, and its `Done` awaited."""
+        keep = 0 if modest else _RESERVE
         onward = [
             peer
             for peer, neighbour in self._neighbours.items()
             if peer != sender and neighbour.allowance.take(now, weight, keep)
         ]
-        if onward:
-            route.awaited += onward
-            yield Send(onward, flood)
+        route.awaited += onward
+        return onward
 
     def _conclude(self, flood: bytes, route: _Route) -> Iterator[Event]:
         if route.owed and not route.awaited:

@@ -20,6 +20,7 @@ from protocol.framing import frame
 
 OnReply = Callable[[bytes, Arrival], object]
 SlowResponder = Callable[[M, bytes, Arrival], Awaitable[bytes | None] | None]
+_SCOPED = Flood, Reply
 log = logging.getLogger(__name__)
 
 
@@ -57,7 +58,7 @@ class Floods:
     def _from_neighbour(self, route: Callable[[bytes, M], Iterable[Event]]) -> Callable[[Link, M], None]:
         def handle(link: Link, message: M) -> None:
             if self._overlay.is_neighbour(link):
-                if isinstance(message, Flood | Reply) and link.scope < message.via:
+                if isinstance(message, _SCOPED) and link.scope < message.via:
                     message = replace(message, via=link.scope)
                 self._perform(route(link.peer, message), link.peer)
 
@@ -67,17 +68,10 @@ class Floods:
         for event in events:
             try:
                 match event:
-                    case Send(to, message):
-                        self._send(to, message)
-                    case Answer(flood) if flood.topic in self._responders:
-                        topic, responder = self._responders[flood.topic]
-                        for body in responder(decode(flood.body, topic), flood.id):
-                            self._perform(self._router.reply(None, Reply(flood.id, body)))
-                    case Answer(flood) if flood.topic in self._slow_responders:
-                        topic, slow = self._slow_responders[flood.topic]
-                        if work := slow(decode(flood.body, topic), flood.id, Arrival(sender, flood.via)):
-                            self._router.hold(flood.id)
-                            self._tasks.start(self._reply_later(flood.id, work))
+                    case Send():
+                        self._send(event.to, event.message)
+                    case Answer():
+                        self._answer(event.flood, event.id, sender)
                     case Replied(reply, neighbour) if reply.flood in self._asking:
                         self._asking[reply.flood][0](reply.body, Arrival(neighbour, reply.via))
                     case Finished(flood_id) if flood_id in self._asking:
@@ -85,6 +79,17 @@ class Floods:
             except Violation as error:
                 # The neighbour may only have relayed it, so the link stays.
                 log.debug("Dropped part of a flood: %s", error)
+
+    def _answer(self, flood: Flood, flood_id: bytes, sender: bytes) -> None:
+        if flood.topic in self._responders:
+            topic, responder = self._responders[flood.topic]
+            for body in responder(decode(flood.body, topic), flood_id):
+                self._perform(self._router.reply(None, Reply(flood_id, body)))
+        elif flood.topic in self._slow_responders:
+            topic, slow = self._slow_responders[flood.topic]
+            if work := slow(decode(flood.body, topic), flood_id, Arrival(sender, flood.via)):
+                self._router.hold(flood_id)
+                self._tasks.start(self._reply_later(flood_id, work))
 
     async def _reply_later(self, flood: bytes, work: Awaitable[bytes | None]) -> None:
         try:
@@ -97,5 +102,5 @@ class Floods:
         data, congested = frame(message), self._settings.limits.send_queue_bytes // 4
         for peer in to:
             link = self._overlay.neighbours.get(peer)
-            if link and (link.backlog < congested or isinstance(message, Done)):
+            if link and (isinstance(message, Done) or link.backlog < congested):
                 link.send_frame(data)
