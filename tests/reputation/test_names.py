@@ -50,3 +50,8 @@ def test_every_word_must_start_a_word_and_numbers_must_be_whole(query, name):
 @given(st.text(), st.sampled_from(["NFC", "NFD", "NFKC", "NFKD"]))
 def test_words_are_the_same_in_every_unicode_form(text, form):
     assert words(normalize(form, text)) == words(text)
+
+
+def test_ascii_name_has_the_same_words_as_beside_an_accent():
+    for char in map(chr, range(128)):
+        assert (*words(f"A{char}b"), "e") == words(f"A{char}b é")
