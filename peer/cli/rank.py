@@ -73,20 +73,20 @@ def rank(
     roles = [role.strip() for role in columns.split(",")] if columns else []
     voting = Voting(prior, prior_mass, half_life) if model is Model.combined else None
     job = Job(ratings, roles, pre_trust, pre_trusted or (), alpha, epsilon or _EPSILON, max_iterations or None, voting)
-    scores = score(job, lambda warning: print(plain(warning), file=sys.stderr))
+    ranking = score(job, lambda warning: print(plain(warning), file=sys.stderr))
 
     if output:
         with output.open("w", encoding="utf-8", newline="") as stream:
-            write_csv(scores, stream)
+            write_csv(ranking, stream)
     if (session := session_of(context)).as_json:
-        session.tell({"scores": scores}, "")
+        session.tell({"scores": dict(zip(ranking.ids, ranking.scores, strict=True))}, "")
     elif not output and sys.stdout.isatty():
         table = io.StringIO()
-        write_csv(scores, table)
+        write_csv(ranking, table)
         print(*map(plain, table.getvalue().split("\n")), sep="\n", end="")
     elif not output:
         # In the locale's encoding, ids that it cannot spell would all become question marks.
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
-        write_csv(scores, sys.stdout)
+        write_csv(ranking, sys.stdout)
         sys.stdout.flush()

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from peer.rank.table import Mask, Table, Texts
+from peer.rank.column import Mask, Texts
+from peer.rank.table import Table
 from reputation.eigentrust import Floats
 
 # Sums of anything smaller cannot overflow.

@@ -1,22 +1,34 @@
 """Writes scores, best first."""
 
-import csv
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
+import msgspec
 import numpy as np
 
-from peer.rank.table import Texts
+from config.spreadsheet import as_text
+from peer.rank.column import Texts
 from reputation.eigentrust import Floats
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+class Ranking(NamedTuple):
+    ids: list[str]
+    scores: list[float]
 
 
-def best_first(ids: Texts, scores: Floats) -> dict[str, float]:
+def best_first(ids: Texts, scores: Floats) -> Ranking:
     order = np.argsort(-scores, kind="stable")
-    return dict(zip(map(bytes.decode, ids[order].tolist()), scores[order].tolist(), strict=True))
+    return Ranking([*map(bytes.decode, ids[order].tolist())], scores[order].tolist())
 
 
-def write_csv(scores: dict[str, float], stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(("i", "v"))
-    writer.writerows((f"'{peer}" if peer.startswith(_FORMULA_STARTS) else peer, v) for peer, v in scores.items())
+def write_csv(ranking: Ranking, stream: TextIO) -> None:
+    """With `csv` and `repr`, this would take as long as reading ten ratings for each peer."""
+    cells = [peer if peer.isalnum() else _quoted(as_text(peer)) for peer in ranking.ids]
+    numbers = msgspec.json.encode(ranking.scores)[1:-1].decode().split(",")
+    stream.write("i,v\n")
+    stream.write("\n".join(map(",".join, zip(cells, numbers, strict=True))))
+    stream.write("\n")
+
+
+def _quoted(cell: str) -> str:
+    """No id holds a line break."""
+    return '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell

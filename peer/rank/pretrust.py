@@ -7,9 +7,10 @@ import numpy as np
 
 from config.errors import UsageError
 from peer.rank import numbers
+from peer.rank.column import Texts
 from peer.rank.layout import PRETRUST, survey
 from peer.rank.source import Warn, canonical, load
-from peer.rank.table import Texts, read_table
+from peer.rank.table import read_table
 from reputation.eigentrust import Floats, Indices
 
 _UNKNOWN = "is pre-trusted but appears in no rating. Ids are compared as text, so check its spelling."

@@ -7,9 +7,10 @@ import numpy as np
 
 from config.errors import UsageError
 from peer.rank import numbers
+from peer.rank.column import Texts
 from peer.rank.layout import RATINGS, survey
 from peer.rank.source import Warn, load
-from peer.rank.table import Column, Table, Texts, read_table
+from peer.rank.table import Table, read_table
 from reputation.ranking import Ratings
 
 # Unix times from 1990 to 2039.
@@ -27,9 +28,8 @@ def read_ratings(path: Path, warn: Warn, *, timed: bool = False, roles: Sequence
         raise table.origin.fault(table.lines[0], f"the third column could hold times or values. {advice}")
     if times is not None and np.abs(times).max() < _EARLY:
         warn(f"{table.origin.name}: times are read as Unix seconds, which puts all of these before 1974.")
-    ids, codes = Column.joined([table.columns["from"], table.columns["to"]])
-    raters, rated = np.split(codes.astype(np.intp), 2)
-    ratings = Ratings(raters, rated, values, times)
+    (ids, raters), (_, rated) = table.columns["from"], table.columns["to"]
+    ratings = Ratings(raters.astype(np.intp), rated.astype(np.intp), values, times)
     if table.layout.undirected:
         warn(f"{table.origin.name} says that it is undirected, so each link counts both ways.")
         ratings = _both_ways(ratings)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from peer.rank.output import best_first
+from peer.rank.output import Ranking, best_first
 from peer.rank.pretrust import named_pretrust, read_pretrust
 from peer.rank.ratings import read_ratings
 from peer.rank.source import Warn
@@ -33,7 +33,7 @@ class Job:
     """None scores by global trust alone."""
 
 
-def score(job: Job, warn: Warn) -> dict[str, float]:
+def score(job: Job, warn: Warn) -> Ranking:
     ids, ratings = read_ratings(job.ratings, warn, timed=job.voting is not None, roles=job.columns)
     if job.pretrust:
         pretrust = read_pretrust(job.pretrust, ids, warn)

@@ -18,6 +18,7 @@ from config.text import decode
 Warn = Callable[[str], None]
 
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n")
+_PLAIN = bytes(code for code in range(128) if code not in _CONTROLS)
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,23 @@ def load(path: Path) -> tuple[bytes, Origin]:
     except OSError as error:
         raise UsageError(f"Cannot read {origin.name}: {error.strerror}.") from None
     data = _unpacked(data, origin)
-    # Joining files leaves byte-order marks in the middle, and DOS programs end a file with Ctrl-Z.
-    data = canonical(decode(data, origin.name).replace("\ufeff", "").removesuffix("\x1a"))
-    if found := [position for code in _CONTROLS if (position := data.find(code)) >= 0]:
-        line = data.count(b"\n", 0, min(found)) + 1
-        raise origin.fault(line, "this holds a control character. Save the file as plain UTF-8 text.")
+    if data.translate(None, _PLAIN):
+        data = _cleaned(data, origin)
     return data if data.endswith(b"\n") else data + b"\n", origin
 
 
 def canonical(text: str) -> bytes:
     """Systems differ in how they store an accent, and nobody can see the difference."""
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").encode(errors="surrogateescape")
+
+
+def _cleaned(data: bytes, origin: Origin) -> bytes:
+    # Joining files leaves byte-order marks in the middle, and DOS programs end a file with Ctrl-Z.
+    data = canonical(decode(data, origin.name).replace("\ufeff", "").removesuffix("\x1a"))
+    if found := [position for code in _CONTROLS if (position := data.find(code)) >= 0]:
+        line = data.count(b"\n", 0, min(found)) + 1
+        raise origin.fault(line, "this holds a control character. Save the file as plain UTF-8 text.")
+    return data
 
 
 def _unpacked(data: bytes, origin: Origin) -> bytes:

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from config.errors import UsageError
+from config.spreadsheet import as_text
 from testbed.report.parts import Record, Section, Table
 from testbed.report.plan import Plan
 
@@ -59,10 +60,7 @@ def _csv(records: Sequence[Record]) -> str:
 
 
 def _field(value: str | float) -> str | float:
-    if not isinstance(value, str):
-        return round(value, 6)
-    # A spreadsheet may run text as a formula unless it starts with a letter or digit.
-    return value if value[:1].isalnum() else f"'{value}"
+    return as_text(value) if isinstance(value, str) else round(value, 6)
 
 
 def _markdown(table: Table) -> str:
