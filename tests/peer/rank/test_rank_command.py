@@ -62,3 +62,8 @@ def test_errors_say_what_is_wrong(rank, flags, pre, status, message):
     run = rank("lt", *flags.split(), lt=LOCAL, pt=pre)
     assert (run.status, run.out) == (status, "")
     assert message in run.err
+
+
+def test_ids_with_commas_quotes_or_hidden_formulas_stay_one_cell_of_text(rank):
+    run = rank("lt", lt='from;to\nLee, Ann;"say ""hi"""\n=a,b;_c\n\u200b=1;#d\n')
+    assert {*run.scores} == {"Lee, Ann", 'say "hi"', "'=a,b", "_c", "'\u200b=1", "#d"}

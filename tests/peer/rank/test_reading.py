@@ -88,6 +88,7 @@ def test_shapes(read, text, rows):
         ("a,b,1\nb,c,1e308\n", "line 2: '1e308'"),
         ("a,b,1\n,c,1\n", "line 2: .* `from`"),
         ("i,j,v\na,b,1,5\n", "line 2: .* more than the 3 columns"),
+        ("i,j,v\na,b\n1,b,c,1\n", "line 3: .* more than the 3 columns"),
         ('a,b,1\n"b,c,1\n', "line 2: a quote is not closed"),
         ("a;b;1\nb;c;1,234\n", "line 2: .* thousands or decimals"),
         ("a;b;1.5\nb;c;2,5\n", "line 2: .* one decimal mark"),
