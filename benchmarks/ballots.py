@@ -2,7 +2,7 @@
 
 The bare calls open the same boxes and verify the same signatures, with nothing to parse or weigh. pyipv8 unpacks and
 verifies signed messages with the same bodies, in its own Rust library; they are not sealed, so it has no box to
-open. No side uses a socket, and each is timed by its CPU time.
+open. No side uses a socket, and each is timed by its CPU time. Every voter's address is new to the poller.
 """
 
 import subprocess
@@ -17,7 +17,7 @@ from benchmarks.compare import baseline, in_turns, report
 from config.settings import Settings
 from crypto.identity import Identity
 from peer.trust.checker import entry_for
-from protocol.address import Address, Scope
+from protocol.address import Address, Scope, ip_of, scope_of
 from protocol.flood import flood_of
 from protocol.poll import Ballot, BallotBox, sealed
 from protocol.signing import Notary
@@ -62,6 +62,8 @@ class Election:
     def ours(self) -> float:
         model, began = make_model(SETTINGS, self.ledger), time.process_time()
         for _ in range(POLLS):
+            ip_of.cache_clear()
+            scope_of.cache_clear()
             box = self.box()
             for reply in self.replies:
                 box.add(reply, Scope.PUBLIC, self.ledger.blocked)
