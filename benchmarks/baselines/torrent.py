@@ -37,8 +37,7 @@ def until(running, condition):
 
 
 def seed(form, torrent, file):
-    files, folder = lt.file_storage(), Path(file).parent
-    lt.add_files(files, file)
+    files, folder = lt.list_files(file), Path(file).parent
     made = lt.create_torrent(files, 1 << 20, lt.create_torrent.v2_only if form == "v2" else lt.create_torrent.v1_only)
     lt.set_piece_hashes(made, str(folder))
     Path(torrent).write_bytes(lt.bencode(made.generate()))
