@@ -51,7 +51,8 @@ def index(folder: Path, ids: set[str]) -> Seconds:
         began, spent = time.perf_counter(), cpu_seconds(pid)
         client.post("share", folder=str(folder))
         while (status := client.get("status"))["indexing"]:
-            time.sleep(0.025)
+            # Each question costs the daemon CPU time, and each pause counts against it.
+            time.sleep(max(0.02, (time.perf_counter() - began) / 25))
         seconds = time.perf_counter() - began, cpu_seconds(pid) - spent
         assert status["shared_files"] == FILES
         assert {file["hash"] for file in client.get("shares")["files"]} == ids
