@@ -62,7 +62,7 @@ def test_only_what_a_user_is_told_of_waits_for_the_disk(tmp_path):
 
 @on_linux
 def test_full_disk_gives_clear_errors_and_all_works_once_there_is_room(cluster):
-    alder, birch = friends(cluster, "alder", "birch")
+    alder, birch = start_all(cluster.add("alder", {"epochs.row_window": 0.1}), cluster.add("birch"))
     alder.offer("song.txt", b"song")
     alder.offer("film.bin", content(2))
     song = birch.client.post("get", what="song")["hash"]

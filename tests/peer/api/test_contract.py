@@ -110,7 +110,7 @@ def day(tmp_path_factory):
     folder = tmp_path_factory.mktemp("day")
     site = Site(folder / "tracker").start()
     try:
-        with Cluster(folder, PATIENT | {"community.timeout": 30}) as cluster:
+        with Cluster(folder, PATIENT | {"community.timeout": 30, "epochs.row_window": 0.1}) as cluster:
             alder = cluster.add("alder").start()
             with opened(alder, "GET", "/v1/events") as stream:
                 live(day := Day(alder, stream), cluster, site, folder)

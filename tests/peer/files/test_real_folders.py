@@ -112,11 +112,11 @@ def test_hostile_names_stay_in_the_download_folder_and_are_not_shown_raw(cluster
 
 def test_source_whose_file_changes_mid_upload_is_not_blamed(cluster):
     source, asker = start_all(cluster.add("source", {"network.upload_limit": "1MiB"}), cluster.add("asker"))
-    source.offer("film.avi", content(40))
+    source.offer("film.avi", content(1) * 40)
     download = started(asker, "film")
     before = (path := source.shared / "film.avi").stat()
     with path.open("r+b") as file:
-        file.write(content(40, seed=1))
+        file.write(content(1, seed=1) * 40)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     source.client.post("limit", up=0)
     wait_for(lambda: download()["state"] != "running", "the download to end")

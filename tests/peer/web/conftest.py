@@ -30,7 +30,7 @@ def network(tmp_path_factory):
     with socket.create_server(("127.0.0.1", 0)) as free:
         api = f"127.0.0.1:{free.getsockname()[1]}"
     with Cluster(tmp_path_factory.mktemp("web"), PATIENT) as cluster:
-        you = cluster.add("you", {"daemon.api": api})
+        you = cluster.add("you", {"daemon.api": api, "epochs.row_window": 0.1})
         source = cluster.add("source", {"daemon.name": "<img src=x><i>\u202eWWWWWWWWWWWW"})
         start_all(you, source)
         yield SimpleNamespace(you=you, source=source)

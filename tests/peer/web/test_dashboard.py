@@ -110,7 +110,7 @@ def test_file_marked_avoid_is_fetched_only_after_a_confirmation(page, network):
 
 
 def test_limited_download_shows_its_speed_and_keeps_the_focus_through_pause_resume_and_cancel(page, network):
-    network.source.offer("Long Film.bin", content(60, seed=4))
+    network.source.offer("Long Film.bin", content(1, seed=4) * 60)
     visit(page, "Overview")
     page.get_by_label("Download, KiB/s").fill("2000")
     press(page, "Apply")
@@ -120,6 +120,8 @@ def test_limited_download_shows_its_speed_and_keeps_the_focus_through_pause_resu
     visit(page, "Downloads")
     (toggle := row.get_by_role("button", name=re.compile("Pause|Resume"))).focus()
     expect(row).to_contain_text(re.compile(r"iB/s.*left"))
+    # However slow the browser is, the download must not end before it.
+    network.you.client.post("limit", down=100_000)
     for state in ("paused", "running"):
         page.keyboard.press("Enter")
         expect(row.locator(".badge")).to_have_text(state)
