@@ -2,7 +2,8 @@
 
 Every file matches, so most peers send a hit and a ballot. Times are taken at the control API. Each round has two
 askers of its own, since a peer's first search in an epoch has to look up global trust and its next ones do not.
-All 50 peers share this machine's cores, and loopback has no delay.
+All 50 peers share this machine's cores, and loopback has no delay. `network.flood_wait` is raised, so that a slow
+flood shows as time and not as missing ballots.
 """
 
 import tempfile
@@ -31,14 +32,13 @@ def search(asker: Daemon) -> Timing:
     began = time.perf_counter()
     answer = asker.client.post("search", lambda hit: hits.append(time.perf_counter()), words="field recording")
     ended, votes, names = time.perf_counter(), answer["votes"], [result["name"] for result in answer["results"]]
-    # The only copy of a decoy is its publisher's, so those are found as well.
     if len(names) != FILES:
         raise SystemExit(f"{asker.name} found {len(names)} files of {FILES}.")
     if asker.settings["trust.model"] != "none":
         if votes["received"] < PEERS // 2 or votes["failed"]:
             raise SystemExit(f"{asker.name}'s poll went wrong: {votes}")
         if set(names[-DECOYS:]) != {f"{title(number)}.flac" for number in range(FILES - DECOYS, FILES)}:
-            raise SystemExit(f"{asker.name} did not rank the decoys last: {names}")
+            raise SystemExit(f"{asker.name} did not rank the decoys last: {names}, {votes}")
     return Timing(1000 * (hits[0] - began), 1000 * (ended - began), votes["received"], votes["checked"])
 
 
@@ -46,7 +46,7 @@ def main() -> None:
     rounds = min(ROUNDS, PEERS // 5)
     first: dict[str, list[Timing]] = {model: [] for model in MODELS}
     later: dict[str, list[Timing]] = {model: [] for model in MODELS}
-    with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
+    with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder), {"network.flood_wait": 30}) as cluster:
         peers = [cluster.add(f"peer{place}") for place in range(PEERS)]
         askers = list(zip(peers[-2 * rounds :], MODELS * rounds, strict=True))
         for asker, model in askers:
