@@ -4,20 +4,26 @@ eigentrust: t ← (1−a)·Cᵀt + a·p, where C holds each rater's positive sum
 combined:   (prior·mass + Σ weight·vote) / (mass + Σ weight),  weight = standing · 0.5^(age / half-life)
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from config.wire import ROUNDS
-from reputation.eigentrust import Edges, Floats, Indices, iterate, rounds_needed
+from reputation.eigentrust import Floats, Indices, iterate, rounds_needed
 from reputation.models.combined import fading
 from reputation.standing import scale_of
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
 
 # 0.1 + 0.2 − 0.3 is not quite 0, and as a rater's only positive sum it would get all that rater's trust.
 _ROUNDING = 1e-14
 # Below this the bound on rounds runs to millions, which would look like a hang.
 _SMALL_A = 1e-4
+_BAND = 1 << 16
 
 
 class Ratings(NamedTuple):
@@ -33,27 +39,59 @@ class Ratings(NamedTuple):
 
 def summed(ratings: Ratings, size: int) -> Ratings:
     """One rating for each pair of different peers: the sum of its values, at the latest of its times."""
-    order = np.argsort(ratings.raters * size + ratings.rated)
-    order = order[(ratings.raters != ratings.rated)[order]]
-    raters, rated, values, times = ratings.select(order)
+    if (own := ratings.raters == ratings.rated).any():
+        ratings = ratings.select(~own)
+    bits = size.bit_length()
+    pairs = ratings.raters << bits | ratings.rated
+    order = _order(ratings.rated)
+    order = order.take(_order(ratings.raters.take(order)))
+    pairs.sort()
+    values, times = ratings.values.take(order), None if ratings.times is None else ratings.times.take(order)
     del order
-    opens = np.ones(len(raters), bool)
-    opens[1:] = (raters[1:] != raters[:-1]) | (rated[1:] != rated[:-1])
-    firsts = np.flatnonzero(opens)
+    opens = np.ones(len(pairs), bool)
+    opens[1:] = pairs[1:] != pairs[:-1]
+    pairs, firsts = pairs[opens], np.flatnonzero(opens)
     sums = np.add.reduceat(values, firsts)
-    sums[np.abs(sums) < _ROUNDING * np.add.reduceat(np.abs(values), firsts)] = 0
-    return Ratings(raters[firsts], rated[firsts], sums, None if times is None else np.maximum.reduceat(times, firsts))
+    if (values < 0).any():
+        sums[np.abs(sums) < _ROUNDING * np.add.reduceat(np.abs(values), firsts)] = 0
+    latest = None if times is None else np.maximum.reduceat(times, firsts)
+    del values, times, firsts
+    return Ratings(pairs >> bits, pairs & (1 << bits) - 1, sums, latest)
+
+
+def _order(peers: Indices) -> Indices:
+    """A stable `argsort`. Sorting each peer with its position in the low bits is several times faster."""
+    packed = peers << 32
+    packed |= np.arange(len(peers))
+    packed.sort()
+    packed &= 0xFFFFFFFF
+    return packed
 
 
 def global_trust(pairs: Ratings, pretrust: Floats, a: float, epsilon: float, max_rounds: int | None = None) -> Floats:
     """`pairs` are summed ratings, and `pretrust` sums to 1."""
-    size = len(pretrust)
-    raters, rated, values, _ = pairs.select(pairs.values > 0)
-    edges = Edges(raters, rated, values / np.bincount(raters, values, size)[raters])
+    bands = [*_bands(pairs, len(pretrust))]
     max_rounds = max_rounds or (2 * rounds_needed(a, epsilon) if a >= _SMALL_A else ROUNDS)
-    trust, _ = iterate(lambda t: edges.spread(t, size), pretrust, a, epsilon, max_rounds)
+    with ThreadPoolExecutor(2) as pool:
+
+        def spread(trust: Floats) -> Floats:
+            return np.hstack([*pool.map(lambda band: band @ trust, bands)])
+
+        trust, _ = iterate(spread, pretrust, a, epsilon, max_rounds)
     # Rounding in the leaked mass can leave a hair below zero.
     return np.maximum(trust, 0)
+
+
+def _bands(pairs: Ratings, size: int) -> Iterator["coo_array"]:
+    """Cᵀ, cut into bands of rows. A band reads the trust vector in order, and its results fit the processor's cache."""
+    from scipy.sparse import coo_array
+
+    totals = np.bincount(pairs.raters, np.maximum(pairs.values, 0), size)
+    positive, band_of = pairs.values > 0, (pairs.rated // _BAND).astype(np.uint16)
+    for band, first in enumerate(range(0, size, _BAND)):
+        raters, rated, values, _ = pairs.select(np.flatnonzero((band_of == band) & positive))
+        places = (rated - first).astype(np.int32), raters.astype(np.int32)
+        yield coo_array((values / totals[raters], places), (min(_BAND, size - first), size))
 
 
 def standings(trust: Floats, pretrusted: NDArray[np.bool_]) -> Floats:

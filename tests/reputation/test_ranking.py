@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reputation import ranking
 from reputation.experience import DAY
 from reputation.ranking import Ratings, global_trust, standings, summed, vote_scores
 from tests import oracle
@@ -24,6 +25,13 @@ def test_global_trust_matches_networkx(rows, pretrusted):
     pretrust = np.isin(range(6), [*pretrusted]) / len(pretrusted)
     trust = global_trust(summed(ratings(*rows), 6), pretrust, 0.15, 1e-9)
     assert oracle.l1(dict(enumerate(trust)), oracle.eigentrust(sums, pretrusted)) < 1e-8
+
+
+@pytest.mark.parametrize("band", [1, 2])
+def test_trust_crosses_bands_even_empty_ones(monkeypatch, band):
+    monkeypatch.setattr(ranking, "_BAND", band)
+    trust = global_trust(summed(ratings((0, 4, 3), (0, 1, 1), (4, 0, 2)), 5), np.eye(5)[0], 0.15, 1e-9)
+    assert oracle.l1(dict(enumerate(trust)), oracle.eigentrust({0: {4: 3, 1: 1}, 4: {0: 2}}, [0])) < 1e-8
 
 
 def test_ratings_that_cancel_give_no_trust_despite_rounding():
