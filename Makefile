@@ -64,6 +64,7 @@ $(BIN)/python:
 .venv/installed: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing into .venv"
 	@$(PIP) --editable .
+	@$(BIN)/python -m compileall -q config crypto peer protocol reputation testbed
 	@touch $@
 
 # Kept out of the lock file, since it has wheels for few platforms.

@@ -2,8 +2,8 @@
 
 The file has a line `rater rated value` for each rating, in random order, and a few peers get many of the ratings. It
 holds repeated pairs but no self-ratings or negative values, which PageRank would treat otherwise. vouchd and igraph are
-timed as whole processes, and both read ids as text. vouchd also checks every line, and uses two threads; igraph reads
-with one and solves with PRPACK to its own tolerance. scipy reads, builds and writes nothing while it is timed.
+timed as whole processes. vouchd reads ids as text, checks every line, and uses two threads. igraph is given the ids as
+numbers by numpy, and solves with PRPACK to its own tolerance. scipy reads, builds and writes nothing while it is timed.
 """
 
 import os

@@ -10,7 +10,8 @@ import typer
 from typer import Argument, Option
 
 from config.errors import UsageError
-from peer.cli.invoke import invoke, new_app, without_json_flag
+from peer.cli.invoke import invoke, new_app
+from peer.cli.session import without_json_flag
 from testbed.containers import commands as containers
 from testbed.options import Model, Peers, Queries, ScenarioName, Seed
 from testbed.report.command import report

@@ -8,7 +8,6 @@ import typer
 
 from config.errors import VouchdError
 from peer.cli.ending import INTERRUPTED, to_the_end
-from peer.cli.session import without_json_flag as without_json_flag
 
 
 def new_app(help: str, *, completion: bool = True) -> typer.Typer:

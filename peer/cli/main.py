@@ -2,23 +2,10 @@
 
 import os
 import sys
-from typing import TYPE_CHECKING
 
 from peer.cli import shortcut
 from peer.cli.ending import to_the_end
 from peer.cli.session import without_json_flag
-
-if TYPE_CHECKING:
-    import typer
-
-
-def __getattr__(name: str) -> "typer.Typer":
-    """`app` is loaded only when asked for."""
-    if name != "app":
-        raise AttributeError(name)
-    from peer.cli.app import app
-
-    return app
 
 
 def _restart_in_utf8() -> None:

@@ -11,10 +11,10 @@ from prompt_toolkit.auto_suggest import AutoSuggestFromHistory
 from prompt_toolkit.history import FileHistory
 
 from peer.cli.completion import ShellCompleter
-from peer.cli.invoke import invoke, new_app, without_json_flag
+from peer.cli.invoke import invoke, new_app
 from peer.cli.menu import add_shared_commands
 from peer.cli.screen import say, table
-from peer.cli.session import Session
+from peer.cli.session import Session, without_json_flag
 from peer.cli.text import count
 from peer.home import Home
 
