@@ -13,7 +13,7 @@ from msgspec.structs import FieldInfo, fields
 from typer.core import TyperCommand, TyperGroup
 
 from config.settings import Section, Settings
-from peer.cli.main import app as vouchd
+from peer.cli.app import app as vouchd
 from testbed.cli import app as vouchd_testbed
 from testbed.scenario import Scenario
 

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from peer.cli.app import app
 from peer.cli.invoke import invoke
-from peer.cli.main import app
 
 
 @pytest.fixture
