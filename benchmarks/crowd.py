@@ -18,16 +18,21 @@ def live(peers: Sequence[Daemon]) -> None:
     for place, peer in enumerate(peers):
         peer.start(rng.choice(peers[:place]) if place else None)
         if place < PUBLISHERS:
-            for number in range(place, FILES, PUBLISHERS):
+            for number in (number for number in range(FILES) if _publisher(number) == place):
                 peer.offer(f"{title(number)}.flac", rng.randbytes(4096))
         else:
             _fetch(peer, place % FILES)
     # Trust flows from the founder, which has to have dealt with someone.
     for number in range(FILES):
-        if number % PUBLISHERS:
+        if _publisher(number):
             _fetch(founder, number)
     epoch = founder.client.post("trust", now=True)["epoch"]
     wait_for(lambda: all(peer.status()["epoch"] >= epoch for peer in peers), "all peers to hear of the epoch")
+
+
+def _publisher(number: int) -> int:
+    """One peer has all the decoys and nothing else, or honest voters would disagree about it."""
+    return number % (PUBLISHERS - 1) if number < FILES - DECOYS else PUBLISHERS - 1
 
 
 def _fetch(peer: Daemon, number: int) -> None:
