@@ -83,4 +83,6 @@ def block_of(ip: IP) -> str | None:
     """The /24 or /48 of a public address, within which strangers count as one."""
     if scope_of(ip) != Scope.PUBLIC:
         return None
-    return str(ipaddress.ip_network((ip, 24 if ip.version == 4 else 48), strict=False))
+    if ip.version == 4:
+        return "{}.{}.{}.0/24".format(*ip.packed)
+    return str(ipaddress.ip_network((ip, 48), strict=False))
