@@ -16,7 +16,7 @@ demo: install
 	@$(BIN)/vouchd-testbed demo
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 bench: .venv/installed .venv-baselines/installed
 	$(BIN)/python -m benchmarks $(ROWS)

@@ -1,6 +1,8 @@
-"""Tunes the allocator for a process whose large allocations are all chunks that live for a moment."""
+"""Keeps a long-running process small, whose large allocations are all chunks that live for a moment."""
 
+import asyncio
 import ctypes
+import gc
 import threading
 from contextlib import suppress
 
@@ -8,6 +10,7 @@ from config.wire import CHUNK_BYTES
 
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_GIVE_BACK_EVERY = 60
 
 
 def tune() -> None:
@@ -18,3 +21,16 @@ def tune() -> None:
         mallopt(_ARENA_MAX, 1)
         mallopt(_MMAP_THRESHOLD, 4 * CHUNK_BYTES)
         mallopt(_TRIM_THRESHOLD, 16 * CHUNK_BYTES)
+
+
+async def keep_giving_back() -> None:
+    """Closed links are cycles that have grown old, and Python looks for those only once there are very many.
+
+    What exists at the start is there for good, and leaving it out makes each collection short.
+    """
+    gc.freeze()
+    while True:
+        await asyncio.sleep(_GIVE_BACK_EVERY)
+        gc.collect()
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).malloc_trim(0)

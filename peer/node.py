@@ -16,6 +16,7 @@ from peer.files.library import Library
 from peer.files.uploads import Uploads
 from peer.home import Home
 from peer.membership import Enrolment, Membership
+from peer.memory import keep_giving_back
 from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
@@ -186,6 +187,7 @@ class Node:
                 for part in (self.overlay, self.reach, self.swaps, self.library, self.downloads, self.epochs):
                     self._tasks.supervise(part.start)
                 self._tasks.start(keep_writable(self.database))
+                self._tasks.start(keep_giving_back())
                 yield
             finally:
                 await self._tasks.close()

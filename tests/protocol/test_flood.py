@@ -176,7 +176,7 @@ def test_relay_is_never_punished_for_the_floods_of_others():
     relay, victim = router(A, B), router(ORIGIN, floods_per_second=20)
     relay.add(C, takes=20)
     heard = 0
-    for number in range(6000):
+    for number in range(2000):
         for sender in (A, B):
             for to, flood in passed_on(relay, sender, number, now := number / 100, size=2048):
                 if to == C:

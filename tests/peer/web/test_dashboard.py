@@ -107,6 +107,8 @@ def test_file_marked_avoid_is_fetched_only_after_a_confirmation(page, network):
     assert not download_of(network.you, "Fake.bin")
     press(page, "Get it anyway")
     expect(row.get_by_role("button", name="Saved")).to_be_visible()
+    # Other tests use this source, and must not find it marked.
+    network.you.client.post("rate", hash=download_of(network.you, "Fake.bin")["hash"], rating="good")
 
 
 def test_limited_download_shows_its_speed_and_keeps_the_focus_through_pause_resume_and_cancel(page, network):
