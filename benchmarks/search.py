@@ -52,10 +52,15 @@ def main() -> None:
         for asker, model in askers:
             asker.settings["trust.model"] = model
         live(peers)
-        for asker, model in askers:
-            first[model].append(search(asker))
-            repeats = [search(asker) for _ in range(REPEATS)]
-            later[model].append(Timing(*map(median, zip(*repeats, strict=True))))
+        for pair in zip(askers[::2], askers[1::2], strict=True):
+            repeats: dict[str, list[Timing]] = {model: [] for model in MODELS}
+            for asker, model in pair:
+                first[model].append(search(asker))
+            # There and back, so that each follows the other's search as often as its own.
+            for asker, model in (*pair, *reversed(pair)) * REPEATS:
+                repeats[model].append(search(asker))
+            for model, timings in repeats.items():
+                later[model].append(Timing(*map(median, zip(*timings, strict=True))))
     hits = {f"model {model}": [timing.first_hit for timing in later[model]] for model in MODELS}
     report(f"Search on {PEERS} peers, to the first hit", "ms", hits, "as fast")
     for which, timings in (("first in an epoch", first), ("later ones", later)):

@@ -152,7 +152,7 @@ class Downloads(Section, frozen=True):
     """The time allowed for it."""
     sources: Count = 4
     """Sources used at once."""
-    pipeline: Annotated[int, Meta(ge=1, le=wire.REQUESTS_AT_ONCE - 1)] = 4
+    pipeline: Annotated[int, Meta(ge=1, le=wire.REQUESTS_AT_ONCE - 1)] = 8
     """Chunks requested from one source at once."""
     chunk_timeout: Positive = 25
     """A source that sends next to nothing for this long is dropped. One that sends no whole chunk makes way."""

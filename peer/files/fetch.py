@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import os
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -22,6 +23,7 @@ from protocol.link import Ping
 from protocol.query import Source
 from protocol.transfer import AskChunk, AskHashes, Data, Parting, Transfer
 
+_SYNC_EVERY = 32
 _TRICKLE_BYTES = 8192
 log = logging.getLogger(__name__)
 
@@ -49,7 +51,10 @@ class Fetch:
         self._transfer = Transfer(self._sources, settings.downloads)
         self._missing: set[int] = set()
         self._disk_error: OSError | None = None
-        self._wake = asyncio.Event()
+        self._wake, self._unsynced = asyncio.Event(), asyncio.Event()
+        self._syncing = asyncio.Lock()
+        # With more threads than cores all lanes would finish together, and the link would stand idle meanwhile.
+        self._hashing = asyncio.Semaphore(os.cpu_count() or 1)
         self.manifest: Manifest | None = None
         self.done_bytes = 0
         self.served: Counter[bytes] = Counter()
@@ -67,6 +72,7 @@ class Fetch:
         """Whether the file is whole. Raises `OSError` if the local disk fails, which is no source's fault."""
         transfer, workers = self._transfer, Tasks()
         try:
+            workers.start(self._keep_syncing())
             while not (transfer.complete or transfer.hopeless):
                 now = time.monotonic()
                 while source := transfer.recruit(now):
@@ -75,9 +81,24 @@ class Fetch:
                 await nap(self._wake, rested - now if rested else None)
                 if self._disk_error:
                     raise self._disk_error
+            self._unsynced.clear()
+            async with self._syncing:
+                if self._disk_error:
+                    raise self._disk_error
         finally:
             await workers.close()
         return transfer.complete
+
+    async def _keep_syncing(self) -> None:
+        """So that little is left to wait for at the end. The kernel reports a failed write to one sync only."""
+        try:
+            while True:
+                await nap(self._unsynced, None)
+                async with self._syncing:
+                    await asyncio.to_thread(self._partial.sync)
+        except OSError as error:
+            self._disk_error = error
+            self._wake.set()
 
     async def _work(self, source: Source) -> None:
         peer = source.contact.id
@@ -139,7 +160,9 @@ class Fetch:
         assert self.manifest
         while (index := self._transfer.assign(link.peer)) is not None:
             data = await self._ask(link, AskChunk(file, index))
-            if not await asyncio.to_thread(self._partial.store, self.manifest, index, data):
+            async with self._hashing:
+                sound = await asyncio.to_thread(self._partial.store, self.manifest, index, data)
+            if not sound:
                 raise _Parted("bad")
             if index in self._missing:
                 self._missing.remove(index)
@@ -148,6 +171,8 @@ class Fetch:
                     self._on_served(link.peer)
                 self.served[link.peer] += len(data)
             self._transfer.stored(link.peer, index)
+            if index and not index % _SYNC_EVERY:
+                self._unsynced.set()
             if self._transfer.complete:
                 self._wake.set()
 

@@ -56,10 +56,6 @@ class Partial:
         with open(self.path, "r+b", opener=_no_links) as file:
             file.seek(index * CHUNK_BYTES)
             file.write(data)
-            file.flush()
-            with suppress(AttributeError, OSError):
-                # On Linux this starts the writing to disk, so that `sync` has little left to wait for.
-                os.posix_fadvise(file.fileno(), index * CHUNK_BYTES, len(data), os.POSIX_FADV_DONTNEED)
         return True
 
     def sync(self) -> None:
