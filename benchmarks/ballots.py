@@ -19,7 +19,7 @@ from crypto.identity import Identity
 from peer.trust.checker import entry_for
 from protocol.address import Address, Scope, ip_of, scope_of
 from protocol.flood import flood_of
-from protocol.poll import Ballot, BallotBox, sealed
+from protocol.poll import Ballot, BallotBox, Terms, sealed
 from protocol.signing import Notary
 from reputation import votes
 from reputation.experience import Experience
@@ -57,7 +57,7 @@ class Election:
         def knows(peer: bytes) -> bool:
             return standing(peer, self.ledger, self.trust) >= SETTINGS.trust.stranger_below
 
-        return BallotBox("recording", self.subjects, self.poller, Random(KEY_SEED), VOTERS, knows)
+        return BallotBox(Terms("recording", self.subjects, VOTERS, knows), self.poller, Random(KEY_SEED))
 
     def ours(self) -> float:
         model, began = make_model(SETTINGS, self.ledger), time.process_time()

@@ -64,23 +64,24 @@ class Cast(NamedTuple):
     ballot: Signed
 
 
+class Terms(NamedTuple):
+    """What a poll asks, and how many ballots it keeps. Those of `favoured` voters displace the others."""
+
+    words: str
+    subjects: list[bytes]
+    limit: int
+    favoured: Callable[[bytes], bool]
+    claims: Sequence[str] = ()
+
+
 class BallotBox:
     """The poller's side of one poll. It keeps one ballot per voter."""
 
-    def __init__(
-        self,
-        words: str,
-        subjects: list[bytes],
-        notary: Notary,
-        rng: Random,
-        limit: int,
-        favoured: Callable[[bytes], bool],
-        claims: Sequence[str] = (),
-    ) -> None:
+    def __init__(self, terms: Terms, notary: Notary, rng: Random) -> None:
         self._key = OneTimeKey(rng.randbytes(32))
-        self._notary, self._limit, self._favoured = notary, limit, favoured
+        self._notary, self._limit, self._favoured = notary, terms.limit, terms.favoured
         self._strangers: list[bytes] = []
-        self.poll = self._worded(Poll(self._key.public, words, subjects, list(claims)))
+        self.poll = self._worded(Poll(self._key.public, terms.words, terms.subjects, list(terms.claims)))
         self._flood = flood_of(self.poll, 0).id
         self.ballots: dict[bytes, Cast] = {}
 

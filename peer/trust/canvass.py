@@ -1,20 +1,20 @@
 """Floods a poll, open or private, and collects its ballots."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeVar
 
 from config.settings import Limits
 from peer.net.floods import Floods
 from peer.trust.standings import Standings
-from protocol.poll import BallotBox
+from protocol.poll import BallotBox, Terms
 from protocol.query import fitted
 from protocol.signing import Notary
 from reputation.ledger import Ledger
 from reputation.models.base import Question
 
 Box = TypeVar("Box", bound=BallotBox)
-MakeBox = Callable[[str, list[bytes], Notary, random.Random, int, Callable[[bytes], bool], Sequence[str]], Box]
+MakeBox = Callable[[Terms, Notary, random.Random], Box]
 
 
 class Canvass:
@@ -26,7 +26,9 @@ class Canvass:
         self, question: Question, subjects: list[bytes], make_box: MakeBox[Box], wait: float | None = None
     ) -> Box:
         words, claims = fitted(question.words), [question.claim(subject) for subject in subjects]
-        box = make_box(words, subjects, self._notary, random.SystemRandom(), self._limit, self._standings.knows, claims)
+        box = make_box(
+            Terms(words, subjects, self._limit, self._standings.knows, claims), self._notary, random.SystemRandom()
+        )
         if subjects:
             await self._floods.ask(box.poll, lambda reply, came: box.add(reply, came.via, self._ledger.blocked), wait)
         return box

@@ -1,6 +1,6 @@
 """Encrypted ballots: casting them, collecting them, and the two halves of cleaning a poll."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from random import Random
 
 from msgspec.structs import astuple
@@ -9,7 +9,7 @@ from config import wire
 from config.errors import Violation
 from config.settings import Privacy
 from crypto.paillier import PrivateKey, PublicKey
-from protocol.poll import Ballot, BallotBox, Poll
+from protocol.poll import Ballot, BallotBox, Poll, Terms
 from protocol.private.messages import HelperKey, IsZero, PrivateBallot, PrivatePoll, Zero
 from protocol.signing import Notary, Signed
 
@@ -36,21 +36,9 @@ def ciphertexts(votes: bytes, key: PublicKey) -> dict[int, int]:
 
 
 class PrivateBallotBox(BallotBox):
-    def __init__(
-        self,
-        words: str,
-        subjects: list[bytes],
-        notary: Notary,
-        rng: Random,
-        limit: int,
-        favoured: Callable[[bytes], bool],
-        claims: Sequence[str],
-        helper: Signed,
-        key: PublicKey,
-        method: str,
-    ) -> None:
+    def __init__(self, terms: Terms, notary: Notary, rng: Random, helper: Signed, key: PublicKey, method: str) -> None:
         self._helper, self._paillier, self._method = helper, key, method
-        super().__init__(words, subjects, notary, rng, limit, favoured, claims)
+        super().__init__(terms, notary, rng)
 
     def _worded(self, poll: Poll) -> Poll:
         return PrivatePoll(*astuple(poll), helper=self._helper, method=self._method)

@@ -8,7 +8,7 @@ from crypto.sealing import OneTimeKey, seal
 from protocol.address import Address, Contact, Scope
 from protocol.codec import encode
 from protocol.flood import flood_of
-from protocol.poll import Ballot, BallotBox, agenda, sealed
+from protocol.poll import Ballot, BallotBox, Terms, agenda, sealed
 from reputation.models.base import Question
 from tests.protocol.signers import ALICE, BOB, CAROL, MALLORY, nobody, signer
 from tests.reputation.scene import FILE, NOW, SOURCE, Scene, peers
@@ -17,7 +17,7 @@ PRAISE, BLAME = bytes([0, 100, 1, 0, 0]), bytes([0, 0, 0, 0, 0])
 
 
 def ballot_box(seed=0, limit=10, favoured=nobody):
-    return BallotBox("film", [FILE, SOURCE], ALICE, Random(seed), limit, favoured)
+    return BallotBox(Terms("film", [FILE, SOURCE], limit, favoured), ALICE, Random(seed))
 
 
 def id_of(poll):
