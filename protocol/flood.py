@@ -22,8 +22,8 @@ _SELF = b""
 _BYTES_PER_UNIT = 2048
 _MODEST_SHARE = 1 / 32
 _RESERVE = 0.5
-_SLACK_SECONDS = 15
-"""Floods sent at an even pace can arrive in a bunch, after the link has stalled."""
+_SLACK_SECONDS = 60
+"""Floods sent at an even pace can arrive in a bunch, after the link has stalled for as long as one may."""
 
 
 class Flood(Message, frozen=True):

@@ -30,7 +30,7 @@ class Slots:
         """Whether to serve `peer` one chunk. Asking renews its lease, and may end that of a lesser peer.
 
         A lease does not run out while a chunk is still `sending` to its holder. But a newcomer that is `untried`, and
-        has yet to take its first chunk, gives way to anyone, or peers that never read could hold every slot.
+        is not reading its first chunk, gives way to anyone, or peers that never read could hold every slot.
         """
         self._leases = {who: lease for who, lease in self._leases.items() if lease.until > now or who in sending}
         if peer not in self._leases and len(self._leases) >= self._settings.slots:

@@ -68,10 +68,10 @@ class Uploads:
         untried = {
             other.peer
             for other, chunks in self._served.items()
-            if chunks == 1 and (other.congested or other.turn.locked())
+            if chunks == 1 and (other.unheeded or (other.turn.locked() and not other.backlog))
         }
         standing = self._standings.shown(link.peer)
-        if admitted := self._slots.admit(link.peer, standing, time.monotonic(), link.host, sending, untried):
+        if admitted := self._slots.admit(link.peer, standing, time.monotonic(), link.origin, sending, untried):
             self._served[link] += 1
         return admitted
 

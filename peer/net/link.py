@@ -194,6 +194,10 @@ class Link(Stream):
             log.log(logging.INFO if self.peer else logging.DEBUG, "Closing the link to %s: %s", self.host, error)
             self.close(error)
             return
+        except Exception:
+            # This peer's own fault, but left open the link would never be read again.
+            self.close()
+            raise
         self._worked += time.perf_counter() - began
         self._resting = not finished
         self.set_reading(reading=finished)

@@ -69,6 +69,13 @@ def keep_lean(transport: asyncio.BaseTransport) -> None:
         transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
 
 
+def in_flight(transport: asyncio.BaseTransport) -> bool:
+    """Whether any segment awaits its acknowledgement. Only Linux tells, as `tcpi_unacked`."""
+    with suppress(AttributeError, OSError):
+        return any(transport.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 28)[24:])
+    return False
+
+
 async def resolve(address: Address) -> list[IP]:
     if ip := ip_of(address.host):
         return [ip]

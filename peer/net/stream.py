@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
+from peer.net.sockets import in_flight
 from protocol.bounded import Throttle
 
 
@@ -80,6 +81,11 @@ class Stream(asyncio.Protocol):
     @property
     def congested(self) -> bool:
         return self._congested or bool(self._outward and self._outward.held)
+
+    @property
+    def unheeded(self) -> bool:
+        """Whether the other side has stopped reading. On a line that is merely slow, something is always in flight."""
+        return self._congested and self._transport is not None and not in_flight(self._transport)
 
     @property
     def backlog(self) -> int:

@@ -34,9 +34,7 @@ class Warden:
         if not origin:
             return True
         held = sum(link.origin == origin and not link.outgoing for link in self._links)
-        if not (admitted := self._admission.admits(origin, held, time.monotonic())):
-            self._blame(origin, "it calls too often")
-        return admitted
+        return self._admission.admits(origin, held, time.monotonic())
 
     def add(self, link: Link) -> None:
         self._links.add(link)
@@ -73,7 +71,7 @@ class Warden:
             if now - link.heard_at > limit:
                 link.close(Unreachable("it fell silent"))
             elif link.congested and now - self._stalled[link][1] > limit:
-                link.close(Overrun("it does not read what is sent"))
+                link.close(Unreachable("it does not read what is sent"))
 
     def _audit_buffers(self) -> None:
         """Of the links that hold more than an even share, those stuck longest go first, and a working one last."""

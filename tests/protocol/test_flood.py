@@ -169,7 +169,7 @@ def test_neighbour_that_keeps_flooding_too_fast_is_an_offender():
     relay = router(A, B)
     with pytest.raises(Overrun):
         for number in range(30_000):
-            passed_on(relay, A, number, number / 500)
+            passed_on(relay, A, number, number / 1000)
 
 
 def test_relay_is_never_punished_for_the_floods_of_others():
@@ -182,6 +182,11 @@ def test_relay_is_never_punished_for_the_floods_of_others():
                 if to == C:
                     heard += len(list(victim.flood(ORIGIN, flood, now)))
     assert heard
+
+
+def test_floods_that_a_stalled_link_delivers_all_at_once_are_no_offence():
+    relay = router(A, B)
+    assert sum(bool(passed_on(relay, A, number, now=0)) for number in range(200 * 60)) <= 400
 
 
 def test_one_neighbour_cannot_use_up_the_allowance_of_a_relay():

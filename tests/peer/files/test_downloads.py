@@ -202,3 +202,13 @@ def test_chunk_may_outlast_the_time_out_while_its_bytes_keep_coming(cluster):
     _, asker = start_all(source, cluster.add("asker", {"downloads.chunk_timeout": 2, "downloads.retries": 0}))
     source.offer("slow.bin", data := content(1))
     assert Path(asker.client.post("get", what="slow")["path"]).read_bytes() == data
+
+
+def test_newcomer_keeps_its_slot_while_its_first_chunk_is_held_up_by_the_upload_limit(cluster):
+    source = cluster.add("source", {"network.upload_limit": 10_000, "sharing.slots": 1})
+    _, first, second = start_all(source, *(cluster.add(name, {"downloads.retries": 0}) for name in ("a", "b")))
+    source.offer("slow.bin", content(1))
+    first.client.post("get", what="slow", wait=False)
+    wait_for(lambda: source.status()["uploaded_bytes"] > 2000, "the first chunk to be under way")
+    with pytest.raises(VouchdError, match="No source"):
+        second.client.post("get", what="slow")

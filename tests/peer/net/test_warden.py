@@ -111,3 +111,11 @@ async def test_refused_record_is_freed_without_waiting_for_the_garbage_collector
     (await intruder(callee).link()).send_frame(MALFORMED["deeply nested"])
     reason = (await closed()).closed
     assert (reason.__traceback__, reason.__context__) == (None, None)
+
+
+async def test_refused_calls_do_not_get_a_busy_host_dropped(board):
+    callee = await board(limits__connections_per_host=1)
+    held = await intruder(callee, "127.1.0.1").link()
+    for _ in range(40):
+        await floods.silent_connections(intruder(callee, "127.1.0.1"))
+    assert await held.request(Ping(), Pong) == Pong()
