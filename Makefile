@@ -15,8 +15,9 @@ install: .venv/installed
 demo: install
 	@$(BIN)/vouchd-testbed demo
 
+# The tests of a file may share daemons, so a file stays with one worker.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 bench: .venv/installed .venv-baselines/installed
 	$(BIN)/python -m benchmarks $(ROWS)

@@ -19,6 +19,12 @@ PATIENT = {
 }
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first and the quick ones last, so that no worker is left running alone at the end."""
+    order = "tests/protocol/epoch", "tests/testbed", "tests/test_guides", "tests/fuzz", "tests/peer", ""
+    items.sort(key=lambda item: next(place for place, start in enumerate(order) if item.nodeid.startswith(start)))
+
+
 def pytest_collection_finish():
     """Spares the tests that allocate much from having the collector walk every imported library, over and over."""
     gc.freeze()
