@@ -6,7 +6,7 @@ import sqlite3
 import time
 import zipfile
 import zlib
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import TypedDict
@@ -14,11 +14,13 @@ from typing import TypedDict
 import msgspec
 
 from config.errors import StorageError, UsageError, VouchdError
+from config.paths import real
 from crypto.identity import Identity
 from peer import database
 from peer.durable import sync
 from peer.files import secrecy
 from peer.home import Home
+from protocol.codec import decode
 
 FORMAT = 1
 _LABEL_BYTES = 4096
@@ -47,13 +49,14 @@ def save(home: Home, file: Path, *, force: bool) -> Saved:
     """A daemon may be running in the home. `force` replaces an earlier backup, and no other file."""
     if not (home.identity.exists() and home.database.exists()):
         raise VouchdError(f"No peer has run in {home.folder}, so there is nothing to back up. Check --home.")
-    file = Path(os.path.realpath(file))
+    file = real(file)
     try:
         peer = _id_in(home)
         _check_vacant(file, force)
         with TemporaryDirectory(prefix=".vouchd-", dir=file.parent) as scratch:
             copy, draft = Home(Path(scratch)), Path(scratch, "draft")
             database.snapshot(home.database, copy.database)
+            database.checked_version(copy.database)
             _check_unshared(file, home, copy)
             _pack(draft, [home.identity, copy.database, *filter(Path.exists, [home.config])])
             _check_vacant(file, force)
@@ -76,6 +79,7 @@ def restore(home: Home, file: Path, *, force: bool) -> Restored:
                 raise VouchdError(
                     f"{home.folder} already has an identity.\nUse a new --home, or add --force to set its files aside."
                 )
+            _carry_copies(home, checked)
             # The identity comes last, so that a restore that was cut short can simply be run again.
             parts = filter(Path.exists, (checked.config, checked.database, checked.identity))
             try:
@@ -139,6 +143,16 @@ def _unpack(file: Path, into: Home) -> str:
         return _id_in(into)
     except (*_ZIP_FAULTS, msgspec.DecodeError, sqlite3.Error):
         raise VouchdError(f"{file} is damaged or cut short. Nothing was changed; try another copy.") from None
+
+
+def _carry_copies(old: Home, new: Home) -> None:
+    """Downloads that came after the backup may lie in a share, and must not pass for the user's own files."""
+    with suppress(VouchdError, sqlite3.Error):
+        if old.database.exists():
+            with closing(database.reading(old.database)) as sql, closing(database.Database(new.database)) as restored:
+                rows = sql.execute("SELECT key, value FROM entries WHERE book = 'copies'")
+                for path, copy in rows:
+                    restored.put("copies", path, decode(copy, tuple[bytes, str]))
 
 
 def _set_aside(home: Home, *, with_config: bool) -> str | None:

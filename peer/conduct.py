@@ -20,14 +20,19 @@ class Conduct:
         self.library, self.ledger, self.notary = library, ledger, notary
 
     def offers(self, query: Query) -> list[Offer]:
-        found = self.library.index.find(query)
-        return [offer for offer in found if self.ledger.rating_as(offer.file, offer.name) in (None, "good")]
+        return [offer for offer in self.library.index.find(query) if not self.ledger.spurns(offer.file, offer.name)]
 
     def manifest(self, file: bytes) -> Manifest | None:
-        return self.library.index.manifest(file)
+        return None if self._spurned(file) else self.library.index.manifest(file)
 
     async def chunk(self, file: bytes, index: int) -> bytes | None:
-        return await self.library.read(file, index)
+        return None if self._spurned(file) else await self.library.read(file, index)
+
+    def _spurned(self, file: bytes) -> bool:
+        """What no hit would offer is not served by its id either."""
+        return self.ledger.has_rated(file) and all(
+            self.ledger.spurns(file, offer.name) for offer in self.library.index.starting_with(file.hex())
+        )
 
     def votes(self, poll: Poll) -> bytes:
         return votes.cast(self.ledger, poll.subjects, names.words(poll.words), time.time(), poll.claims)

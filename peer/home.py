@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from config.errors import VouchdError
+from config.paths import expanded, real
 from peer.durable import tighten, write_private
 
 _STOP_TIMEOUT = 30
@@ -25,7 +26,7 @@ class Home:
             import platformdirs
 
             folder = platformdirs.user_data_path("vouchd")
-        self.folder = folder.expanduser().resolve()
+        self.folder = real(expanded(folder))
         self._outer: Home | None = None
         self.config = self.folder / "config.toml"
         self.database = self.folder / "vouchd.db"
@@ -44,7 +45,7 @@ class Home:
 
     def downloads(self, setting: str) -> Path:
         if setting or self._given:
-            return self.folder / Path(setting or "downloads").expanduser()
+            return self.folder / expanded(setting or "downloads")
         import platformdirs
 
         return platformdirs.user_downloads_path() / "vouchd"

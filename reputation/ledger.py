@@ -102,6 +102,12 @@ class Ledger:
                 return rated.rating
         return None
 
+    def spurns(self, file: bytes, name: str) -> bool:
+        return self.rating_as(file, name) in ("bad", "harmful")
+
+    def has_rated(self, file: bytes) -> bool:
+        return file in self._books.ratings
+
     def experience(self, subject: bytes, query: Sequence[str], claim: str = "") -> Experience | None:
         """What is known first-hand of a source, or of a file under the names that `query` matches."""
         if subject not in self._books.ratings:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from config import layers
 from config.errors import UsageError
+from config.paths import expanded
 from config.settings import Amount, Count, CountOrNone, ModelName, Section, Share
 from config.text import read_toml
 
@@ -175,5 +176,5 @@ def load(name: str) -> Scenario:
         raise UsageError(f"{path}: {str(error).replace('`$.', '`')}.") from None
     scenario.assignments(None)
     if edges := scenario.overlay.edges:
-        return scenario.on_overlay(path.parent / Path(edges).expanduser())
+        return scenario.on_overlay(path.parent / expanded(edges))
     return scenario

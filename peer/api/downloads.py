@@ -2,10 +2,10 @@
 
 import asyncio
 import os
-from pathlib import Path
 from typing import Literal, TypedDict
 
 from config.errors import VouchdError
+from config.paths import real
 from peer.api.call import Call, Request, one_of
 from peer.api.files import AbsolutePath, File, FileView, NamedFile, as_words
 from peer.files.download import Download
@@ -45,15 +45,17 @@ async def get(call: Call, request: Get) -> DownloadView:
     comes as soon as the download has started.
     """
     node = call.node
-    folder = Path(request.to) if request.to else node.home.downloads(node.settings.downloads.folder)
-    if in_the_way := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+    folder = real(request.to or node.home.downloads(node.settings.downloads.folder))
+    if in_the_way := next(filter(os.path.isfile, (folder, *folder.parents)), None):
         raise VouchdError(f"{in_the_way} is a file. Give --to the folder to save in.")
     result = await _wanted(call, request.what, request.source)
     source = (one_of(request.source, result.sources) or call.peer(request.source)) if request.source else None
+    if not request.to:
+        folder = node.downloads.begun_in(result.sighting.file) or folder
     reporter = Tasks()
     reporter.start(_report_progress(call, result.sighting.file))
     try:
-        download = await node.downloads.get(result, folder.resolve(), source, force=request.force, wait=request.wait)
+        download = await node.downloads.get(result, folder, source, force=request.force, wait=request.wait)
         return download_view(call, download)
     finally:
         await reporter.close()
@@ -90,7 +92,7 @@ async def _wanted(call: Call, what: str, only_from: str | None) -> Result:
     searcher = call.node.searcher
     if sighting := await call.find_file(what):
         if not (result := await searcher.refresh(sighting)).sources:
-            raise VouchdError(f"Nobody offers {sighting.name} just now. Try again later.")
+            raise VouchdError(f"Nobody offers {sighting.name!r} just now. Try again later.")
         return result
     results, _ = await searcher.search(as_words(what))
     if not results:

@@ -27,8 +27,10 @@ class Shares(Sharing):
 
 async def shares(call: Call, request: Request) -> Shares:
     """The shared folders, and the first files in the index."""
-    offers = call.node.library.index.starting_with("")
-    return {**sharing_view(call), "files": [{"hash": o.file.hex(), "name": o.name, "size": o.size} for o in offers]}
+    sharing, indexed = sharing_view(call), call.node.library.index.starting_with("")
+    offers = [offer for offer in indexed if not call.node.ledger.spurns(offer.file, offer.name)]
+    sharing["shared_files"] -= len(indexed) - len(offers)
+    return {**sharing, "files": [{"hash": o.file.hex(), "name": o.name, "size": o.size} for o in offers]}
 
 
 async def share(call: Call, request: Folder) -> FolderView:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from config.paths import expanded
 from peer.cli.session import Session
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder, with all below it.")]
@@ -33,4 +34,4 @@ def session_of(context: typer.Context) -> Session:
 
 
 def absolute(path: Path) -> str:
-    return str(path.expanduser().absolute())
+    return str(expanded(path).absolute())

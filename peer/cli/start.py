@@ -1,8 +1,8 @@
 """What `vouchd run` does, once its options are known."""
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 
+from config.paths import expanded
 from peer.cli.session import Session
 
 _SETTINGS = {
@@ -20,7 +20,7 @@ def start(session: Session, options: Mapping[str, Sequence[str]], *, closed: boo
     last = {option: values[-1] for option, values in options.items() if values}
     flags = [from_flag(text) for text in options.get("--set", ())]
     flags += [Assignment(key, last[option], option) for option, key in _SETTINGS.items() if option in last]
-    folders = [Path(folder).expanduser().absolute() for folder in options.get("--share", ())]
+    folders = [expanded(folder).absolute() for folder in options.get("--share", ())]
 
     def serve(on_ready: Callable[[], None]) -> None:
         from peer import daemon

@@ -118,7 +118,7 @@ class CommunityClient:
             ruling = notary.open(signed, m.Ruling)
             if signed.signer == tracker.id and ruling.nonce == petition.nonce:
                 if ruling.refusal:
-                    raise (Unreachable if ruling.retry else Refused)(ruling.refusal)
+                    raise (Unreachable if ruling.retry else Refused)(" ".join(ruling.refusal.split()))
                 return ruling
         raise Violation("The reply was not signed by the tracker for this request.")
 

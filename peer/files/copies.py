@@ -49,7 +49,7 @@ class Copies:
         download.path, download.state, download.note = os.fsencode(path), "finished", ""
         self._copies[download.path] = file, download.sighting.name
         with suppress(StorageError):
-            self._library.note_download(path, good=False)
+            self._library.note_download(path, file, good=False)
         with suppress(OSError):
             sync(path.parent)
         self._database.put("copies", download.path, self._copies[download.path])
@@ -77,7 +77,7 @@ class Copies:
         for path, (file, name) in self._copies.items():
             if only in (None, file):
                 good = self._ledger.rating_as(file, name) == "good" and self._settings.discloses("reshare")
-                self._library.note_download(Path(os.fsdecode(path)), good=good)
+                self._library.note_download(Path(os.fsdecode(path)), file, good=good)
 
 
 def _find_named(download: Download) -> Path | None:

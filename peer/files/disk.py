@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from config.paths import real
 from config.wire import CHUNK_BYTES, FILE_BYTES
 from crypto.manifest import Manifest, chunk_count, chunk_hash
 from peer.files import secrecy
@@ -30,7 +31,7 @@ def _stamp(status: os.stat_result) -> Stamp:
 
 def walk(top: Path, offers: Callable[[Path, bool], bool], stopping: threading.Event) -> dict[bytes, Stamp]:
     """The regular files on offer at or below `top`. No link is followed, and no home or withheld folder entered."""
-    found, pending = {}, [top] if os.path.realpath(top) == str(top) else []
+    found, pending = {}, [top] if real(top) == top else []
     while pending and not stopping.is_set():
         path = pending.pop()
         with suppress(OSError):

@@ -48,11 +48,8 @@ class Downloads:
         """The download goes on if the caller stops waiting for it."""
         file = result.sighting.file
         download = Download(result.sighting, os.fsencode(folder), only_from, force)
-        if not await self._already_there(download) and file not in self._running:
-            self._fetcher.choose(download, result)
-            if (earlier := self.all.get(file)) and earlier.folder != download.folder:
-                earlier.partial().discard()
-            self._launch(download, result)
+        if not await self._already_there(download):
+            self._begin(download, result)
         if not wait and file in self.all:
             return self.all[file]
         if task := self._running.get(file):
@@ -60,6 +57,12 @@ class Downloads:
         if not (ended := self.all.get(file)) or ended.state != "finished":
             raise VouchdError(ended.note if ended else "The download was cancelled.")
         return ended
+
+    def begun_in(self, file: bytes) -> Path | None:
+        """The folder that holds the chunks of an unfinished download."""
+        download = self.all.get(file)
+        begun = download and (file in self._running or os.path.lexists(download.partial().path))
+        return download.partial().path.parent if download and begun else None
 
     async def pause(self, file: bytes) -> Download:
         """It stays paused, across restarts too, until it is resumed or asked for again."""
@@ -110,6 +113,23 @@ class Downloads:
             return False
         return await asyncio.to_thread(is_copy, Path(os.fsdecode(held.path)), sighting.file, held.sighting.size)
 
+    def _begin(self, download: Download, result: Result) -> None:
+        earlier = self.all.get(file := download.sighting.file)
+        if file in self._running:
+            if earlier and (download.folder != earlier.folder or download.only_from not in (None, earlier.only_from)):
+                raise VouchdError(
+                    f"That file is already being downloaded to {os.fsdecode(earlier.folder)}.\n"
+                    f"For another folder or source, `vouchd pause {file.hex()[:8]}` and get it again."
+                )
+            return
+        self._fetcher.choose(download, result)
+        if earlier and earlier.folder != download.folder:
+            try:
+                earlier.partial().move_to(download.partial())
+            except OSError as error:
+                raise VouchdError(_cannot_write(download, error)) from None
+        self._launch(download, result)
+
     def _launch(self, download: Download, result: Result) -> None:
         file = download.sighting.file
         download.state, download.note = "running", ""
@@ -129,8 +149,7 @@ class Downloads:
             if error.errno in (errno.EMFILE, errno.ENFILE):
                 download.state, download.note = "waiting", "Too many files are open. The download resumes by itself."
                 return
-            download.state = "failed"
-            download.note = f"Cannot write to {os.fsdecode(download.folder)}: {error.strerror}. Try another with --to."
+            download.state, download.note = "failed", _cannot_write(download, error)
         except VouchdError as error:
             download.state, download.note = "failed", str(error)
         finally:
@@ -159,3 +178,7 @@ class Downloads:
                 elif download.note != _NO_SOURCE:
                     download.note = _NO_SOURCE
                     self._record(download)
+
+
+def _cannot_write(download: Download, error: OSError) -> str:
+    return f"Cannot write to {os.fsdecode(download.folder)}: {error.strerror}. Try another with --to."

@@ -26,12 +26,12 @@ class Fetcher:
         file, name = download.sighting.file, download.sighting.name
         if result.score.verdict == "avoid" and not download.force:
             raise VouchdError(
-                f"{name} is marked avoid. See `vouchd why {file.hex()[:8]}`, or add --force to get it anyway."
+                f"{name!r} is marked avoid. See `vouchd why {file.hex()[:8]}`, or add --force to get it anyway."
             )
         chosen = self._model.choose(file, result.survey.assessment, random.Random(), force=download.force)
         if download.only_from:
             if download.only_from not in result.sources:
-                raise VouchdError(f"{download.only_from.hex()[:8]} does not offer {name}. Leave out --from.")
+                raise VouchdError(f"{download.only_from.hex()[:8]} does not offer {name!r}. Leave out --from.")
             if download.only_from not in chosen:
                 raise VouchdError(f"{download.only_from.hex()[:8]} has a bad reputation. Add --force to use it anyway.")
             chosen = [download.only_from]

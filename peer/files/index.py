@@ -44,20 +44,20 @@ def shown_name(path: bytes) -> str:
 
 
 class Index:
-    def __init__(self, database: Database, in_scope: Callable[[Path], bool]) -> None:
+    def __init__(self, database: Database, in_scope: Callable[[Path, bytes | None], bool]) -> None:
         self._database, self._sql, self._in_scope = database, database.sql, in_scope
 
     def __len__(self) -> int:
         return int(self._sql.execute("SELECT count(*) FROM files WHERE withdrawn IS NULL").fetchone()[0])
 
-    def pages(self, under: Path) -> Iterator[list[tuple[bytes, Stamp]]]:
-        """The files on offer at or below a path. '0' is the character after '/'."""
+    def pages(self, under: Path) -> Iterator[list[tuple[bytes, bytes, Stamp]]]:
+        """The path, id and stamp of the files on offer at or below a path. '0' is the character after '/'."""
         top = bytes(under).rstrip(b"/")
-        select = f"SELECT path, withdrawn, {_STAMP} FROM files WHERE "
+        select = f"SELECT path, id, withdrawn, {_STAMP} FROM files WHERE "
         rows, after = self._sql.execute(select + "path = ?", (top,)).fetchall(), top + b"/"
         select += f"path > ? AND path < ? ORDER BY path LIMIT {PAGE}"
         while rows := rows + self._sql.execute(select, (after, top + b"0")).fetchall():
-            yield [(path, Stamp(*stamp)) for path, withdrawn, *stamp in rows if withdrawn is None]
+            yield [(path, file, Stamp(*stamp)) for path, file, withdrawn, *stamp in rows if withdrawn is None]
             rows, after = [], max(after, rows[-1][0])
 
     def put(self, entry: Entry, manifest: Manifest) -> None:
@@ -127,10 +127,12 @@ class Index:
     def copies(self, file: bytes) -> list[Entry]:
         select = f"SELECT path, presumed, {_STAMP} FROM files WHERE withdrawn IS NULL AND id = ? LIMIT 4"
         rows = self._sql.execute(select, (file,))
-        return [Entry(path, Stamp(*stamp), bool(presumed)) for path, presumed, *stamp in rows if self.covers(path)]
+        return [
+            Entry(path, Stamp(*stamp), bool(presumed)) for path, presumed, *stamp in rows if self.covers(path, file)
+        ]
 
-    def covers(self, path: bytes) -> bool:
-        return self._in_scope(Path(os.fsdecode(path)))
+    def covers(self, path: bytes, file: bytes | None = None) -> bool:
+        return self._in_scope(Path(os.fsdecode(path)), file)
 
     @cached_property
     def _sieve(self) -> Sieve:
@@ -142,5 +144,5 @@ class Index:
         return [
             Offer(file, shown_name(path)[: wire.FILE_NAME_CHARS], size)
             for file, path, size in rows
-            if self.covers(path)
+            if self.covers(path, file)
         ]

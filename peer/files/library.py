@@ -4,11 +4,13 @@ import asyncio
 import logging
 import os
 import sqlite3
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from config.errors import VouchdError
+from config.paths import real
 from config.settings import Sharing
 from crypto.manifest import chunk_count, chunk_hash
 from peer.database import Database
@@ -32,7 +34,7 @@ class Library:
     def __init__(self, database: Database, home: Path, settings: Sharing, tasks: Tasks) -> None:
         self._database, self._home, self._settings, self._tasks = database, home, settings, tasks
         self._scope = Scope(home, settings.ignore)
-        self.index = Index(database, self._scope.offers)
+        self.index = Index(database, self._scope.offers_file)
         self._stale, self._mounts = Backlog(self._scope), Mounts(database)
         self._scanner = Scanner(database, self.index, self._scope, self._mark)
         self._refreshing, self._unswept, self._trouble = False, True, ""
@@ -63,7 +65,7 @@ class Library:
 
     def check_shareable(self, folder: Path) -> Path:
         """One that is shared already may be away, so that an unplugged disk does not stop a start."""
-        folder = Path(os.path.realpath(folder))
+        folder = real(folder)
         if folder not in self.folders and not os.path.isdir(folder):  # noqa: PTH112
             raise VouchdError(f"{folder} is not a folder. Give the folder that holds the files to share.")
         if home := self._home if folder.is_relative_to(self._home) else secrecy.home_around(folder):
@@ -81,8 +83,13 @@ class Library:
         return folder
 
     def unshare(self, folder: Path) -> Path:
-        if folder not in self.folders and (folder := Path(os.path.realpath(folder))) not in self.folders:
+        if folder not in self.folders and (folder := real(folder)) not in self.folders:
             raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
+        if outer := self._scope.outer_share(folder):
+            raise VouchdError(
+                f"{folder} lies in {outer}, which would go on sharing it.\n"
+                f"Add it to {outer / IGNORE_FILE}, or unshare that folder first."
+            )
         self._database.put("shares", os.fsencode(folder), None)
         self._scope.drop(folder)
         self._mounts.forget(folder)
@@ -91,9 +98,9 @@ class Library:
         self._rescan(folder)
         return folder
 
-    def note_download(self, path: Path, *, good: bool) -> None:
+    def note_download(self, path: Path, file: bytes, *, good: bool) -> None:
         """A download is shared only once judged good, even if it lies in a shared folder."""
-        self._scope.downloads[path] = good
+        self._scope.downloads[path] = file if good else None
         if good:
             self._mark(path)
         else:
@@ -139,6 +146,7 @@ class Library:
 
     async def _keep_up(self) -> None:
         rescan_at = time.monotonic() + self._settings.rescan
+        stopping = self._scanner.stopping = threading.Event()
         try:
             while True:
                 try:
@@ -155,7 +163,7 @@ class Library:
                     rescan_at, self._unswept = time.monotonic() + self._settings.rescan, True
                     self._rescan()
         finally:
-            self._scanner.stopping.set()
+            stopping.set()
 
     async def _catch_up(self) -> None:
         while self._unswept or self._stale:

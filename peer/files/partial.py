@@ -78,6 +78,17 @@ class Partial:
             break
         return path
 
+    def move_to(self, other: "Partial") -> None:
+        """The chunks are given up only for a folder that can be written to, and that is on another disk."""
+        if not os.path.lexists(self.path):
+            return
+        other.path.parent.mkdir(parents=True, exist_ok=True)
+        os.close(_no_links(str(other.path), os.O_WRONLY | os.O_CREAT))
+        try:
+            self.path.replace(other.path)
+        except OSError:
+            self.discard()
+
     def discard(self) -> None:
         with suppress(OSError):
             self.path.unlink()

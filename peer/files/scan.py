@@ -28,7 +28,7 @@ class Scanner:
     def sweep(self, under: Path) -> Iterator[None]:
         """Withdraw what is out of scope, one page for each step."""
         for page in self._index.pages(under):
-            self._withdraw([path for path, _ in page if not self._index.covers(path)])
+            self._withdraw([path for path, file, _ in page if not self._index.covers(path, file)])
             yield
 
     async def sweep_all(self) -> None:
@@ -41,7 +41,7 @@ class Scanner:
         found = await asyncio.to_thread(self._walk, top)
         for page in self._index.pages(top):
             outdated = []
-            for path, stamp in page:
+            for path, _, stamp in page:
                 if found.get(path) == stamp:
                     del found[path]
                 elif (
@@ -78,8 +78,10 @@ class Scanner:
             identified = await asyncio.to_thread(self._identify_some, pending)
             with self._database.transaction():
                 for entry, manifest in identified:
-                    if self._index.covers(entry.path):
-                        self._index.put(entry, manifest)
+                    # Even one that is not to be offered is put in, so that the next walk need not hash it again.
+                    self._index.put(entry, manifest)
+                    if not self._index.covers(entry.path, manifest.id):
+                        self._index.withdraw(entry.path)
 
     def _identify_some(self, pending: deque[tuple[bytes, Stamp, _Recalled]]) -> list[tuple[Entry, Manifest]]:
         identified, until = [], time.monotonic() + _BATCH_SECONDS

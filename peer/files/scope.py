@@ -16,8 +16,8 @@ class Scope:
         self._home, self._general = home, general
         self.folders: dict[Path, Patterns] = {}
         """Replaced and never changed, since a walk reads it from its thread."""
-        self.downloads: dict[Path, bool] = {}
-        """Whether each was judged good."""
+        self.downloads: dict[Path, bytes | None] = {}
+        """The id of each that was judged good."""
 
     def read(self, folder: Path) -> bool:
         """Take in a folder with its patterns as they are now, and say whether that changed anything."""
@@ -33,6 +33,20 @@ class Scope:
 
     def offers(self, path: Path, is_folder: bool = False) -> bool:
         """Where shares are nested, the patterns of each hold."""
-        around = [patterns for folder, patterns in self.folders.items() if secrecy.exposes(folder, path, self._home)]
-        wanted = bool(around) if is_folder else self.downloads.get(path, bool(around))
-        return wanted and not any(patterns.ignore(path, is_folder=is_folder) for patterns in around)
+        around = self._around(path)
+        wanted = bool(around if is_folder else self.downloads.get(path, around))
+        return wanted and not any(patterns.ignore(path, is_folder=is_folder) for patterns in around.values())
+
+    def offers_file(self, path: Path, file: bytes | None) -> bool:
+        """A download that was edited is the user's own file, which only a share offers. None is a file yet to hash."""
+        edited = file is not None and self.downloads.get(path, file) != file
+        return self.offers(path) and (not edited or bool(self._around(path)))
+
+    def outer_share(self, folder: Path) -> Path | None:
+        """Another share through which this one's files are on offer."""
+        outer = {other: patterns for other, patterns in self._around(folder).items() if other != folder}
+        ignored = any(patterns.ignore(folder, is_folder=True) for patterns in outer.values())
+        return None if ignored else next(iter(outer), None)
+
+    def _around(self, path: Path) -> dict[Path, Patterns]:
+        return {top: patterns for top, patterns in self.folders.items() if secrecy.exposes(top, path, self._home)}

@@ -6,6 +6,7 @@ from pathlib import Path
 BACKUP_LABEL = "vouchd-backup.json"
 """The first member of every backup."""
 _ZIP_NAME_AT = 30
+_HOME_FILES = ("identity.key", "daemon.lock", "vouchd.db", "tracker.db", "rules.toml")
 
 
 def exposes(folder: Path, path: Path, home: Path) -> bool:
@@ -17,8 +18,8 @@ def exposes(folder: Path, path: Path, home: Path) -> bool:
 
 
 def is_home(folder: Path) -> bool:
-    """Of any peer. The home that a backup came from holds the same key as the one that it was restored to."""
-    return all(os.path.lexists(folder / name) for name in ("identity.key", "vouchd.db"))
+    """Of any peer or tracker. The home that a backup came from holds the same key as the one it was restored to."""
+    return sum(os.path.lexists(folder / name) for name in _HOME_FILES) >= 2
 
 
 def home_around(path: Path) -> Path | None:

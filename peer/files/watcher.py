@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 
+from config.paths import real
 from peer.files.index import PAGE
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 600
@@ -46,10 +47,10 @@ async def watch(folders: list[Path], changed: Callable[[Path], None]) -> None:
 
 async def _report(paths: Iterable[str], changed: Callable[[Path], None]) -> None:
     """The watch follows links, and may name a folder by a link to it."""
-    real = cache(os.path.realpath)
+    real_once = cache(real)
     for number, path in enumerate(paths, 1):
         folder, name = os.path.split(os.fsdecode(path.encode()))
-        changed(Path(real(folder), name))
+        changed(real_once(folder) / name)
         if number % PAGE == 0:
             await asyncio.sleep(0)
 

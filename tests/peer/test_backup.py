@@ -205,3 +205,23 @@ def test_restored_peer_has_the_same_id_and_scores_with_nobody_left_to_ask(cluste
         else:
             assert {peer["id"]: peer["trust"] for peer in twin.client.post("trust")["peers"]} == trust
         twin.stop()
+
+
+@pytest.mark.parametrize("spoil", [lambda data: b"", lambda data: data[:4096] + b"\xff" * 4096 + data[8192:]])
+def test_damaged_database_does_not_replace_a_sound_backup(old, file, spoil):
+    sound = file.read_bytes()
+    old.database.write_bytes(spoil(old.database.read_bytes()))
+    with pytest.raises(VouchdError, match="Cannot back up"):
+        save(old, file, force=True)
+    assert file.read_bytes() == sound
+
+
+def test_download_made_after_the_backup_stays_unshared_after_a_restore(cluster, tmp_path):
+    alder, birch = friends(cluster, "alder", "birch")
+    birch.offer("later.txt", b"later")
+    alder.client.post("backup", file=str(tmp_path / "alder.zip"))
+    get_and_rate(alder, "later", "harmful", to=str(alder.shared))
+    alder.stop()
+    restore(alder.home, tmp_path / "alder.zip", force=True)
+    alder.start().offer("own.txt", b"own")
+    assert [file["name"] for file in alder.client.get("shares")["files"]] == ["own.txt"]

@@ -186,7 +186,7 @@ def test_kill_between_naming_a_download_and_recording_it_neither_doubles_nor_sha
 
 
 def dying_once_named(library, ledger, notary):
-    library.note_download = lambda path, good: os.kill(os.getpid(), signal.SIGKILL)
+    library.note_download = lambda path, file, good: os.kill(os.getpid(), signal.SIGKILL)
     return Conduct(library, ledger, notary)
 
 

@@ -237,3 +237,10 @@ def test_ctrl_c_stops_a_foreground_daemon_cleanly(home):
         log = run.communicate()[1]
     assert run.returncode == 0
     assert log.endswith("Stopped\n")
+
+
+def test_unknown_user_or_loop_of_links_in_a_path_is_no_bug(vouchd, tmp_path):
+    (loop := tmp_path / "loop").symlink_to(loop)
+    for home in (loop, "~nobody-of-that-name/home"):
+        assert_refused(vouchd(home, "status"), 3, "No daemon")
+    assert_refused(vouchd(tmp_path, "restore", "~nobody-of-that-name/backup"), 1, "No such file")

@@ -17,7 +17,7 @@ async def open_library(tmp_path):
         await tasks.close()
         library = Library(database, home, Sharing(ignore=ignore), tasks)
         library.share(share)
-        library.start()
+        tasks.supervise(library.start)
         await until(lambda: not library.indexing)
         return library
 

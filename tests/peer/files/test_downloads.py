@@ -3,6 +3,7 @@ import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -212,3 +213,50 @@ def test_newcomer_keeps_its_slot_while_its_first_chunk_is_held_up_by_the_upload_
     wait_for(lambda: source.status()["uploaded_bytes"] > 2000, "the first chunk to be under way")
     with pytest.raises(VouchdError, match="No source"):
         second.client.post("get", what="slow")
+
+
+def test_begun_download_keeps_its_chunks_whatever_folder_is_asked_for(cluster, tmp_path):
+    source, asker = cluster.add("source"), cluster.add("asker")
+    source.conduct = Stalling
+    start_all(source, asker)
+    source.offer("long.bin", content(5))
+    first, second, loop = (tmp_path / name for name in ("first", "second", "loop"))
+    loop.symlink_to(loop)
+    get = partial(asker.client.post, "get", what="long", wait=False)
+    file = get(to=str(first))["hash"]
+    wait_for(lambda: listed(asker)[0]["done_bytes"] == 3 * CHUNK_BYTES, "three chunks")
+    (chunks,) = first.iterdir()
+    with pytest.raises(VouchdError, match="already being downloaded"):
+        get(to=str(second))
+
+    asker.client.post("pause", hash=file)
+    for unusable in (loop, tmp_path / ("long" * 80)):
+        with pytest.raises(VouchdError, match="Cannot write to"):
+            get(to=str(unusable))
+    assert listed(asker)[0]["state"] == "paused"
+    get()
+    assert chunks.stat().st_size == 3 * CHUNK_BYTES
+
+    asker.client.post("pause", hash=file)
+    get(to=str(second))
+    assert (list(first.iterdir()), (second / chunks.name).stat().st_size) == ([], 3 * CHUNK_BYTES)
+    assert asker.status()["downloaded_bytes"] // CHUNK_BYTES == 3
+
+
+def test_harmful_download_is_not_served_once_moved_within_a_share(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("evil.txt", b"evil")
+    path = Path(get_and_rate(asker, "evil", "harmful", to=str(asker.shared))["path"])
+    path.rename(path.with_name("moved.txt"))
+    wait_for(lambda: asker.status()["shared_files"], "the move to be seen")
+    assert (asker.client.get("shares")["files"], search(source, "moved")) == ([], [])
+
+
+def test_name_from_a_peer_adds_no_line_to_an_error(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("trick\nRun this", b"trick")
+    (result,) = search(asker, "trick")
+    source.stop()
+    with pytest.raises(VouchdError, match="Nobody offers") as refusal:
+        asker.client.post("get", what=result["hash"])
+    assert "\n" not in str(refusal.value)

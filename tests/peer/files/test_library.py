@@ -1,14 +1,22 @@
 import os
+import threading
 import unicodedata
 from pathlib import Path
 
 import pytest
 
 from config.errors import VouchdError
+from config.settings import Settings, Tracker
+from crypto.manifest import Manifest, chunk_hash
 from peer import backup
+from peer.community.tracker.state import State
+from peer.conduct import Conduct
 from peer.daemon import identity_in
 from peer.files import disk
 from peer.home import Home
+from reputation.dealing import Dealing, settle
+from reputation.ledger import Books, Ledger
+from reputation.models import make_model
 from tests.peer.files.shelves import everything, found, until
 
 
@@ -64,6 +72,10 @@ async def test_restart_rehashes_nothing(tmp_path, open_library, monkeypatch):
     hashed = []
     monkeypatch.setattr(disk, "hash_file", lambda path, *_: hashed.append(path))
     assert (everything(await open_library()), hashed) == (["kept.txt"], [])
+
+
+def id_of(text):
+    return Manifest(len(text), chunk_hash(text.encode())).id
 
 
 def create(folder, *names):
@@ -127,7 +139,71 @@ async def test_good_download_in_the_home_outlasts_a_walk_of_the_share_around_it(
     create(tmp_path, "home/downloads/good.txt", "ignored.tmp")
     library = await open_library("*.tmp")
     for name in ("home/downloads/good.txt", "ignored.tmp"):
-        library.note_download(tmp_path / name, good=True)
+        library.note_download(tmp_path / name, id_of(name), good=True)
     library.share(tmp_path)
     await until(lambda: not library.indexing)
     assert everything(library) == ["good.txt"]
+
+
+async def test_edited_download_is_offered_only_while_a_share_holds_it(tmp_path, open_library):
+    create(tmp_path, "shared/own.txt", "private/form.txt")
+    library, form = await open_library(share=tmp_path / "shared"), tmp_path / "private/form.txt"
+    library.note_download(form, id_of("private/form.txt"), good=True)
+    await until(lambda: everything(library) == ["form.txt", "own.txt"])
+
+    form.write_text("my salary")
+    assert await library.read(id_of("private/form.txt"), 0) is None
+    await until(lambda: not library.indexing)
+    assert (everything(library), len(library.index)) == (["own.txt"], 1)
+    assert await library.read(id_of("my salary"), 0) is None
+
+    library.share(form.parent)
+    await until(lambda: everything(library) == ["form.txt", "own.txt"])
+    library.unshare(form.parent)
+    assert (everything(library), len(library.index)) == (["own.txt"], 1)
+
+
+async def test_index_is_whole_again_after_its_loop_has_failed(tmp_path, open_library, monkeypatch, caplog):
+    def failing_once(*_):
+        monkeypatch.undo()
+        raise RuntimeError
+
+    create(tmp_path, "a.txt")
+    monkeypatch.setattr(disk, "walk", failing_once)
+    assert everything(await open_library()) == ["a.txt"]
+    assert "starts again" in caplog.text
+
+
+def test_link_that_vanishes_while_it_is_followed_ends_no_walk(tmp_path, monkeypatch):
+    (link := tmp_path / "link").symlink_to("elsewhere")
+    readlink = os.readlink
+    monkeypatch.setattr(os, "readlink", lambda path: link.unlink() or readlink(path))
+    assert disk.walk(link, lambda *_: True, threading.Event()) == {}
+
+
+async def test_trackers_home_is_not_shared(tmp_path, open_library):
+    create(tmp_path, "a.txt")
+    State(Home(tmp_path / "community/tracker"), Tracker()).close()
+    assert everything(await open_library()) == ["a.txt"]
+
+
+async def test_inner_share_is_not_dropped_while_an_outer_one_would_go_on_offering_it(tmp_path, open_library):
+    create(tmp_path, "inner/a.txt", "inner/secret.txt")
+    (tmp_path / "inner/.vouchdignore").write_text("secret.txt")
+    inner = (library := await open_library()).share(tmp_path / "inner")
+    with pytest.raises(VouchdError, match="would go on sharing it"):
+        library.unshare(inner)
+    assert everything(library) == ["a.txt"]
+    (tmp_path / ".vouchdignore").write_text("/inner/")
+    await until(lambda: not everything(library))
+    library.unshare(inner)
+    assert library.folders == [tmp_path]
+
+
+async def test_spurned_file_is_not_served_by_its_id(tmp_path, open_library):
+    create(tmp_path, "evil.txt")
+    ledger, file = Ledger(Settings(), Books(), lambda *_: None), id_of("evil.txt")
+    conduct = Conduct(await open_library(), ledger, None)
+    assert await conduct.chunk(file, 0) == b"evil.txt"
+    settle(Dealing(file, "another name"), "harmful", make_model(Settings(), ledger), 0)
+    assert (conduct.manifest(file), await conduct.chunk(file, 0)) == (None, None)

@@ -17,7 +17,7 @@ def put(index, name):
 def test_sieve_hides_no_file_whether_indexed_before_or_after_a_start(tmp_path):
     for new in NAMES:
         with closing(Database(tmp_path / "vouchd.db")) as database:
-            put(index := Index(database, lambda path: True), new)
+            put(index := Index(database, lambda path, file: True), new)
             found = [words for words in ASKED if index.find(Query(bytes(16), words))]
     assert found == list(ASKED)
 
