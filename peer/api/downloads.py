@@ -96,7 +96,7 @@ async def _wanted(call: Call, what: str, only_from: str | None) -> Result:
         return result
     results, _ = await searcher.search(as_words(what))
     if not results:
-        raise VouchdError(f"Nothing was found for {what!r}. Try fewer words.")
+        raise VouchdError(f"Nothing was found for {what!r}. Try fewer or other words.")
     return next((result for result in results if only_from and one_of(only_from, result.sources)), results[0])
 
 

@@ -75,7 +75,10 @@ def _warnings(node: Node) -> list[str]:
     if node.member.untimely:
         warnings.append("This machine's clock and that of an epoch's opener disagree. Set whichever is wrong.")
     if not node.overlay.neighbours:
-        warnings.append("This peer has no neighbours. `vouchd invite` prints what a friend needs to join it.")
+        warnings.append(
+            "This peer has no neighbours. `vouchd invite` prints what a friend needs to join it. "
+            "If its friends have moved, stop it and `vouchd run --join` with a new invite from one of them."
+        )
     if node.reach.advice:
         warnings.append(node.reach.advice)
     warnings += node.library.troubles

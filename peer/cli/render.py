@@ -89,7 +89,7 @@ def search(session: Session, answer: Json) -> None:
         session.number("files", [])
         say(
             "Nothing found. ",
-            "Try fewer words." if answer["neighbours"] else "This peer has no neighbours to ask.",
+            "Try fewer or other words." if answer["neighbours"] else "This peer has no neighbours to ask.",
         )
         return
     rows = [
@@ -110,7 +110,7 @@ def search(session: Session, answer: Json) -> None:
     _notice(answer)
     if answer["private"] and answer["private"]["fallback"]:
         _fallback(answer["private"])
-    say(f"Next: {session.command('get ' + first)}, or `why {first}` for the reasons.", style="dim")
+    say(f"Next: {session.command('get ' + first)}, or {session.command('why ' + first)} for the reasons.", style="dim")
 
 
 def got(session: Session, answer: Json) -> None:
@@ -198,7 +198,7 @@ def why(session: Session, answer: Json) -> None:
     say(_own_rating(answer) if is_file else _own_dealings(answer))
     if voters := answer["voters"]:
         mean = "count for nothing" if answer["network"] is None else f"come to {answer['network']:.2f}"
-        say(f"The votes on it (0 bad, 1 good) {mean}, with a weight of {answer['weight']:.2f}:")
+        say(f"From 0 (bad) to 1 (good), the votes on it {mean}, with a weight of {answer['weight']:.2f}:")
         rows = [
             (
                 f"  {who(v)[:28]}",
@@ -215,7 +215,8 @@ def why(session: Session, answer: Json) -> None:
     elif (private := answer["private"]) and private["fallback"]:
         _fallback(private)
     elif private:
-        say(f"{count(private['ballots'], 'private ballot')} on it (0 bad, 1 good) come to {private['aggregate']:.2f}.")
+        ballots = count(private["ballots"], "private ballot")
+        say(f"From 0 (bad) to 1 (good), {ballots} on it come to {private['aggregate']:.2f}.")
     else:
         say("Nobody voted on it.")
     say(f"{_ballots(answer['votes'])}.")

@@ -68,7 +68,8 @@ class Copies:
         sighting = download.sighting
         judgement, rating = await self._inspector.judge(path, sighting.name), self.rating(download)
         if judgement and (rating is None or (rating, judgement.rating) == ("good", "bad")):
-            rating, download.note = judgement.rating, f"Rated {judgement.rating}: {judgement.reason}."
+            outcome = f"Rated {judgement.rating}" if judgement.rating else "Not rated"
+            rating, download.note = judgement.rating, f"{outcome}: {judgement.reason}."
         if rating:
             self._ratings.rate(sighting, rating)
         download.inspected = True

@@ -1,7 +1,6 @@
 """Judging a download without the user: the disguised-program test, and the user's checker command."""
 
 import asyncio
-import logging
 import mimetypes
 import os
 import shlex
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from config.errors import UsageError
+from config.paths import expanded
 from config.settings import Downloads
 from reputation.experience import Rating
 
@@ -24,12 +24,14 @@ _DOCUMENTS = {
     *(".wmv", ".xls", ".xlsx", ".zip"),
 }
 _MEDIA = ("audio/", "image/", "text/", "video/")
-log = logging.getLogger(__name__)
 
 
 class Judgement(NamedTuple):
-    rating: Rating
+    rating: Rating | None
     reason: str
+
+
+_VERDICTS = {0: Judgement("good", "your checker passed it"), 1: Judgement("bad", "your checker failed it")}
 
 
 def is_disguised_program(name: str, head: bytes) -> bool:
@@ -45,7 +47,7 @@ class Inspector:
     def __init__(self, settings: Downloads) -> None:
         self._timeout = settings.checker_timeout
         try:
-            self._command = shlex.split(settings.checker)
+            self._command = [str(expanded(word)) if word[:1] == "~" else word for word in shlex.split(settings.checker)]
         except ValueError as error:
             raise UsageError(f"downloads.checker is not a command: {error}.") from None
 
@@ -54,12 +56,9 @@ class Inspector:
             head = file.read(64)
         if is_disguised_program(name, head):
             return Judgement("bad", "it is a program, and its name says otherwise")
-        status = await self._check(path) if self._command else None
-        if status == 0:
-            return Judgement("good", "your checker passed it")
-        return Judgement("bad", "your checker failed it") if status == 1 else None
+        return await self._check(path) if self._command else None
 
-    async def _check(self, path: Path) -> int | None:
+    async def _check(self, path: Path) -> Judgement:
         """No shell is involved and the path is absolute, so a file's name is never code or an option."""
         command = self._command if "{}" in self._command else [*self._command, "{}"]
         try:
@@ -71,15 +70,14 @@ class Inspector:
                 start_new_session=True,
             )
         except OSError as error:
-            log.warning("Cannot run the checker %r: %s", command[0], error.strerror)
-            return None
+            return Judgement(None, f"your checker {command[0]!r} cannot be run ({error.strerror})")
         try:
             async with asyncio.timeout(self._timeout):
-                return await process.wait()
+                status = await process.wait()
         except TimeoutError:
-            log.warning("The checker gave no verdict within %g s", self._timeout)
-            return None
+            return Judgement(None, f"your checker gave no verdict within {self._timeout:g} s")
         finally:
             if process.returncode is None:
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGKILL)
+        return _VERDICTS.get(status, Judgement(None, f"your checker ended with status {status}"))

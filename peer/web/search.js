@@ -81,7 +81,7 @@ function results({ hits, answer, error }) {
   if (error) return warning(error);
   if (answer?.results.length === 0) {
     const alone = ["This peer has no neighbours to ask. ", h("a", { href: "#overview" }, "Invite a friend"), "."];
-    return empty("Nothing found", answer.neighbours ? "Try fewer words." : alone);
+    return empty("Nothing found", answer.neighbours ? "Try fewer or other words." : alone);
   }
   const files = answer?.results ?? [...hits.values()];
   return [warning(answer?.notice), warning(fallback(answer?.private)), h("ul.card.rows", files.map(row))];

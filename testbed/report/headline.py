@@ -3,11 +3,11 @@
 from markupsafe import Markup
 
 from peer.cli.text import count
-from reputation.models import MODELS
 from testbed.report.plan import Plan
 from testbed.report.runs import Runs
 from testbed.report.spread import overall
 from testbed.report.svg import element, hue, picture, text
+from testbed.scenario import MODELS
 
 _TITLE = "Fakes from attackers, as a share of downloads"
 _MARGIN, _NAMES, _COLUMN, _BAR, _HEAD, _ROW = 18, 150, 112, 96, 88, 29
@@ -15,7 +15,7 @@ _NAME_CHARS, _LEAST_WIDTH = 21, 640
 
 
 def colour_of(model: str) -> str:
-    return hue([str(name) for name in MODELS].index(model))
+    return hue(MODELS.index(model))
 
 
 def headline(plan: Plan, runs: Runs) -> Markup:

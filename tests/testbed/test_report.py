@@ -15,6 +15,7 @@ from testbed import scenario
 from testbed.measures import Counts, measured
 from testbed.report import attacks, files
 from testbed.report.command import report
+from testbed.report.headline import colour_of
 from testbed.report.plan import Plan, shrunk
 from testbed.report.runs import Job
 from testbed.report.studies import estimation, forgery, swapping
@@ -165,3 +166,7 @@ def test_swapping_study_moves_links_only_where_swaps_are_on(tmp_path):
     files.write(tmp_path / "out.html", plan, [swapping.section(plan, runs)])
     whole = sum(runs["with swapping", "kalman"][0].cycles, Counts())
     assert f"| with swapping | {whole.downloads} | {whole.fakes} |" in (tmp_path / "out-swapping.md").read_text()
+
+
+def test_headline_models_differ_in_colour():
+    assert len({colour_of(model) for model in ("none", "eigentrust", "combined")}) == 3

@@ -1,4 +1,5 @@
 import shlex
+import shutil
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +10,10 @@ from pathlib import Path
 import pytest
 
 from config.errors import VouchdError
+from config.settings import Downloads
 from config.wire import CHUNK_BYTES
 from peer.conduct import Conduct
+from peer.files.inspection import Inspector
 from testbed.attackers import Corrupter
 from testbed.cluster import wait_for
 from tests.peer.files.conducts import Stalling
@@ -140,7 +143,18 @@ def test_checker_rates_by_its_exit_status_and_sees_a_name_as_text(cluster):
         source.offer(f"status {status} $(exit 9); '.txt", status.encode())
         ratings.append(asker.client.post("get", what=f"status {status}")["rating"])
     assert ratings == ["good", "bad", None]
+    assert listed(asker)[-1]["note"] == "Not rated: your checker ended with status 2."
     assert outcomes(asker, source) == (1, 1)
+
+
+async def test_checker_is_found_in_the_users_folder_and_a_missing_one_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (file := tmp_path / "notes.txt").touch()
+    inspector = Inspector(Downloads(checker="~/check"))
+    rating, reason = await inspector.judge(file, file.name)
+    assert (rating, "cannot be run" in reason) == (None, True)
+    (tmp_path / "check").symlink_to(shutil.which("true"))
+    assert (await inspector.judge(file, file.name)).rating == "good"
 
 
 def test_own_disk_being_short_is_no_outcome(cluster):

@@ -45,7 +45,7 @@ def test_empty_pages_say_what_to_do_next_and_the_token_leaves_the_address(page):
         visit(page, title)
         expect(page.locator(".empty")).to_contain_text(advice)
     look_for(page, "unheard of")
-    expect(page.locator(".empty")).to_contain_text("Try fewer words")
+    expect(page.locator(".empty")).to_contain_text("Try fewer or other words")
     look_for(page, "?!")
     expect(page.locator(".warning")).to_contain_text("at least one word")
     entries = page.evaluate("navigation.entries().map((entry) => entry.url)")
