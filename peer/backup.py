@@ -13,8 +13,9 @@ from typing import TypedDict
 
 import msgspec
 
-from config.errors import StorageError, UsageError, VouchdError
+from config.errors import Damaged, StorageError, UsageError, VouchdError
 from config.paths import real
+from config.settings import Settings
 from crypto.identity import Identity
 from peer import database
 from peer.durable import sync
@@ -53,10 +54,15 @@ def save(home: Home, file: Path, *, force: bool) -> Saved:
     try:
         peer = _id_in(home)
         _check_vacant(file, force)
+        if file.exists() and (damaged := home.damaged()):
+            raise VouchdError(
+                f"The database was damaged, so {file} may hold what it has lost.\n"
+                f"Give another name, or first remove {damaged[-1]}."
+            )
         with TemporaryDirectory(prefix=".vouchd-", dir=file.parent) as scratch:
             copy, draft = Home(Path(scratch)), Path(scratch, "draft")
             database.snapshot(home.database, copy.database)
-            database.checked_version(copy.database)
+            _check_sound(copy)
             _check_unshared(file, home, copy)
             _pack(draft, [home.identity, copy.database, *filter(Path.exists, [home.config])])
             _check_vacant(file, force)
@@ -102,6 +108,15 @@ def _check_vacant(file: Path, force: bool) -> None:
         raise UsageError(f"{file} exists and is not a backup. Give the name of a new file.")
     if not force:
         raise VouchdError(f"{file} exists. Give another name, or add --force to replace it.")
+
+
+def _check_sound(copy: Home) -> None:
+    database.checked_version(copy.database)
+    try:
+        with closing(database.Database(copy.database)) as opened:
+            opened.ledger(Settings())
+    except Damaged:
+        raise ValueError("the ledger is damaged") from None
 
 
 def _check_unshared(file: Path, home: Home, copy: Home) -> None:

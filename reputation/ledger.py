@@ -103,7 +103,7 @@ class Ledger:
         return None
 
     def spurns(self, file: bytes, name: str) -> bool:
-        return self.rating_as(file, name) in ("bad", "harmful")
+        return (self.rating_as(file, name) or self.rating_as(file, names.unnumbered(name))) in ("bad", "harmful")
 
     def has_rated(self, file: bytes) -> bool:
         return file in self._books.ratings

@@ -50,3 +50,8 @@ def matches(query: Sequence[str], name: str) -> bool:
     return bool(query) and all(
         word in present or (is_prefix(word) and any(other.startswith(word) for other in present)) for word in query
     )
+
+
+def unnumbered(name: str) -> str:
+    """Without the ` (2)` that a download gets when its name is taken."""
+    return re.sub(r" \(\d+\)(?=(\.[^.]*)?\Z)", "", name)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from config.errors import StorageError
+from config.paths import real
 from config.settings import Settings
 from peer.database import Database
 from peer.durable import sync
@@ -45,7 +46,8 @@ class Copies:
             await self.inspect(download, path)
 
     def _named(self, download: Download, path: Path) -> None:
-        file = download.sighting.file
+        # The folder may have been moved since the download began, with a link left in its place.
+        file, path = download.sighting.file, real(path)
         download.path, download.state, download.note = os.fsencode(path), "finished", ""
         self._copies[download.path] = file, download.sighting.name
         with suppress(StorageError):

@@ -13,6 +13,7 @@ from pathvalidate import sanitize_filename
 
 from config.wire import CHUNK_BYTES
 from crypto.manifest import Manifest, chunk_hash
+from peer.files.secrecy import HOME_FILES
 
 _NAME_BYTES = 240
 
@@ -80,8 +81,6 @@ class Partial:
 
     def move_to(self, other: "Partial") -> None:
         """The chunks are given up only for a folder that can be written to, and that is on another disk."""
-        if not os.path.lexists(self.path):
-            return
         other.path.parent.mkdir(parents=True, exist_ok=True)
         os.close(_no_links(str(other.path), os.O_WRONLY | os.O_CREAT))
         try:
@@ -105,7 +104,9 @@ def is_copy(path: Path, file: bytes, size: int) -> bool:
 
 
 def _variants(path: Path) -> Iterator[Path]:
-    yield path
+    """A source must not be able to make a shared folder look like a home, and so withdraw it."""
+    if path.name.casefold() not in HOME_FILES:
+        yield path
     for number in itertools.count(2):
         yield path.with_name(f"{path.stem} ({number}){path.suffix}")
 

@@ -38,7 +38,7 @@ class Scanner:
             await asyncio.sleep(0)
 
     async def refresh(self, top: Path) -> None:
-        found = await asyncio.to_thread(self._walk, top)
+        top, found = await asyncio.to_thread(self._walk, top)
         for page in self._index.pages(top):
             outdated = []
             for path, _, stamp in page:
@@ -59,10 +59,11 @@ class Scanner:
         if found:
             log.info("Indexed %d files under %a", len(found), str(top))
 
-    def _walk(self, top: Path) -> dict[bytes, Stamp]:
-        if top not in self._scope.downloads and secrecy.home_around(top):
-            return {}
-        return disk.walk(top, self._scope.offers, self.stopping)
+    def _walk(self, top: Path) -> tuple[Path, dict[bytes, Stamp]]:
+        """With the path that the finding holds for. One new file can make a home of a folder that is indexed."""
+        if top not in self._scope.downloads and (home := secrecy.home_around(top)):
+            return home, {}
+        return top, disk.walk(top, self._scope.offers, self.stopping)
 
     def _withdraw(self, paths: list[bytes]) -> None:
         if paths:

@@ -6,7 +6,7 @@ from pathlib import Path
 BACKUP_LABEL = "vouchd-backup.json"
 """The first member of every backup."""
 _ZIP_NAME_AT = 30
-_HOME_FILES = ("identity.key", "daemon.lock", "vouchd.db", "tracker.db", "rules.toml")
+HOME_FILES = ("identity.key", "daemon.lock", "vouchd.db", "tracker.db", "rules.toml")
 
 
 def exposes(folder: Path, path: Path, home: Path) -> bool:
@@ -19,7 +19,7 @@ def exposes(folder: Path, path: Path, home: Path) -> bool:
 
 def is_home(folder: Path) -> bool:
     """Of any peer or tracker. The home that a backup came from holds the same key as the one it was restored to."""
-    return sum(os.path.lexists(folder / name) for name in _HOME_FILES) >= 2
+    return sum(os.path.lexists(folder / name) for name in HOME_FILES) >= 2
 
 
 def home_around(path: Path) -> Path | None:

@@ -225,3 +225,16 @@ def test_download_made_after_the_backup_stays_unshared_after_a_restore(cluster, 
     restore(alder.home, tmp_path / "alder.zip", force=True)
     alder.start().offer("own.txt", b"own")
     assert [file["name"] for file in alder.client.get("shares")["files"]] == ["own.txt"]
+
+
+def test_salvaged_or_unreadable_ledger_does_not_replace_a_sound_backup(old, file):
+    sound = file.read_bytes()
+    (aside := old.folder / "damaged-1").mkdir()
+    with pytest.raises(VouchdError, match="may hold what it has lost"):
+        save(old, file, force=True)
+    aside.rmdir()
+    with closing(Database(old.database)) as database:
+        database.put("ratings", bytes(32), "no rating")
+    with pytest.raises(VouchdError, match="ledger is damaged"):
+        save(old, file, force=True)
+    assert file.read_bytes() == sound

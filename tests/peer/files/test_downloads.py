@@ -257,13 +257,14 @@ def test_begun_download_keeps_its_chunks_whatever_folder_is_asked_for(cluster, t
     assert asker.status()["downloaded_bytes"] // CHUNK_BYTES == 3
 
 
-def test_harmful_download_is_not_served_once_moved_within_a_share(cluster):
+@pytest.mark.parametrize(("rating", "new_name"), [("harmful", "moved.txt"), ("bad", "evil (2).txt")])
+def test_spurned_download_is_not_offered_once_moved_within_a_share(cluster, rating, new_name):
     source, asker = friends(cluster, "source", "asker")
     source.offer("evil.txt", b"evil")
-    path = Path(get_and_rate(asker, "evil", "harmful", to=str(asker.shared))["path"])
-    path.rename(path.with_name("moved.txt"))
+    path = Path(get_and_rate(asker, "evil", rating, to=str(asker.shared))["path"])
+    path.rename(path.with_name(new_name))
     wait_for(lambda: asker.status()["shared_files"], "the move to be seen")
-    assert (asker.client.get("shares")["files"], search(source, "moved")) == ([], [])
+    assert (asker.client.get("shares")["files"], search(source, new_name)) == ([], [])
 
 
 def test_name_from_a_peer_adds_no_line_to_an_error(cluster):
@@ -274,3 +275,32 @@ def test_name_from_a_peer_adds_no_line_to_an_error(cluster):
     with pytest.raises(VouchdError, match="Nobody offers") as refusal:
         asker.client.post("get", what=result["hash"])
     assert "\n" not in str(refusal.value)
+
+
+def test_unjudged_download_is_not_shared_though_its_folder_became_a_link_into_a_share(cluster, tmp_path):
+    source, asker = start_all(cluster.add("source"), cluster.add("asker", {"network.download_limit": 1000}))
+    source.offer("long.bin", content(1))
+    (folder := tmp_path / "folder").mkdir()
+    file = asker.client.post("get", what="long", to=str(folder), wait=False)["hash"]
+    asker.client.post("pause", hash=file)
+    folder.symlink_to(folder.rename(asker.shared / "moved"))
+    asker.client.post("limit", down=0)
+    asker.client.post("resume", hash=file)
+    wait_for(lambda: listed(asker)[0]["state"] == "finished", "the download")
+    asker.offer("own.txt", b"own")
+    assert search(source, "long") == []
+
+
+def test_downloads_cannot_make_a_share_look_like_a_home(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("identity.key", b"key")
+    assert Path(asker.client.post("get", what="identity")["path"]).name == "identity (2).key"
+
+
+def test_unusable_folder_leaves_a_finished_download_as_it_was(cluster, tmp_path):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("notes.txt", b"notes")
+    finished = asker.client.post("get", what="notes")
+    with pytest.raises(VouchdError, match="Cannot write to"):
+        asker.client.post("get", what="notes", to=str(tmp_path / ("long" * 80)))
+    assert listed(asker) == [finished]

@@ -207,3 +207,22 @@ async def test_spurned_file_is_not_served_by_its_id(tmp_path, open_library):
     assert await conduct.chunk(file, 0) == b"evil.txt"
     settle(Dealing(file, "another name"), "harmful", make_model(Settings(), ledger), 0)
     assert (conduct.manifest(file), await conduct.chunk(file, 0)) == (None, None)
+
+
+async def test_folder_is_withdrawn_as_it_becomes_a_home(tmp_path, open_library):
+    create(tmp_path, "a.txt", "copy/api-token", "copy/identity.key")
+    library = await open_library()
+    create(tmp_path, "b.txt")
+    await until(lambda: "b.txt" in everything(library) and not library.indexing)
+    create(tmp_path, "copy/vouchd.db")
+    await until(lambda: everything(library) == ["a.txt", "b.txt"])
+
+
+async def test_good_download_is_not_offered_from_a_dot_folder_nor_once_edited_in_another_home(tmp_path, open_library):
+    create(tmp_path, ".private/a.txt", "old/identity.key", "old/vouchd.db", "old/edited.txt", "old/kept.txt")
+    (tmp_path / "old/edited.txt").write_text("my salary")
+    library = await open_library()
+    for name in (".private/a.txt", "old/edited.txt", "old/kept.txt"):
+        library.note_download(tmp_path / name, id_of(name), good=True)
+    await until(lambda: not library.indexing)
+    assert everything(library) == ["kept.txt"]
