@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from benchmarks.large_download import peak_mib, start
+from benchmarks.daemons import mebibytes, start
 from peer.cli.client import Client
 
 
@@ -46,7 +46,7 @@ def settle(stack: ExitStack, home: Path, share: Path, count: int, phase: str) ->
     return client, {
         f"{phase}, wall s": time.perf_counter() - began,
         f"{phase}, CPU s": cpu_seconds(client),
-        f"{phase}, peak MiB": peak_mib(client),
+        f"{phase}, peak MiB": mebibytes(status["pid"]),
         f"{phase}, slowest status ms": 1000 * slowest,
     }
 

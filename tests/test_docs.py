@@ -1,10 +1,12 @@
 """The reference pages keep up with the code."""
 
 from importlib import import_module
-from pkgutil import walk_packages
+from pkgutil import iter_modules, walk_packages
 
+import pytest
 from msgspec.structs import fields
 
+import benchmarks
 import protocol
 from config.settings import Settings
 from docs import generate
@@ -32,3 +34,8 @@ def test_protocol_page_has_a_row_for_every_message_with_its_fields():
             text = "".join(row for row in rows if row.startswith(f"| `{kind}` |"))
             assert text, f"docs/protocol.md has no row for {kind}"
             assert [key.name for key in fields(message) if f"`{key.name}`" not in text] == [], kind
+
+
+@pytest.mark.parametrize("name", [module.name for module in iter_modules(benchmarks.__path__)])
+def test_benchmark_behind_a_figure_still_imports(name):
+    assert import_module(f"benchmarks.{name}").__doc__
