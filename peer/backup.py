@@ -62,8 +62,10 @@ def save(home: Home, file: Path, *, force: bool) -> Saved:
         with TemporaryDirectory(prefix=".vouchd-", dir=file.parent) as scratch:
             copy, draft = Home(Path(scratch)), Path(scratch, "draft")
             database.snapshot(home.database, copy.database)
-            _check_sound(copy)
-            _check_unshared(file, home, copy)
+            database.checked_version(copy.database)
+            with closing(database.Database(copy.database)) as opened:
+                _check_ledger(opened)
+                _check_unshared(file, home, opened)
             _pack(draft, [home.identity, copy.database, *filter(Path.exists, [home.config])])
             _check_vacant(file, force)
             draft.replace(file)
@@ -110,20 +112,17 @@ def _check_vacant(file: Path, force: bool) -> None:
         raise VouchdError(f"{file} exists. Give another name, or add --force to replace it.")
 
 
-def _check_sound(copy: Home) -> None:
-    database.checked_version(copy.database)
+def _check_ledger(copy: database.Database) -> None:
     try:
-        with closing(database.Database(copy.database)) as opened:
-            opened.ledger(Settings())
+        copy.ledger(Settings())
     except Damaged:
         raise ValueError("the ledger is damaged") from None
 
 
-def _check_unshared(file: Path, home: Home, copy: Home) -> None:
-    with closing(database.Database(copy.database)) as opened:
-        for folder in map(os.fsdecode, opened.read("shares", bool)):
-            if secrecy.exposes(Path(folder), file, home.folder):
-                raise UsageError(f"{folder} is shared, and a backup holds this peer's key. Choose a place outside it.")
+def _check_unshared(file: Path, home: Home, copy: database.Database) -> None:
+    for folder in map(os.fsdecode, copy.read("shares", bool)):
+        if secrecy.exposes(Path(folder), file, home.folder):
+            raise UsageError(f"{folder} is shared, and a backup holds this peer's key. Choose a place outside it.")
 
 
 def _pack(draft: Path, parts: list[Path]) -> None:

@@ -103,6 +103,8 @@ class Ledger:
         return None
 
     def spurns(self, file: bytes, name: str) -> bool:
+        if not self.has_rated(file):
+            return False
         return (self.rating_as(file, name) or self.rating_as(file, names.unnumbered(name))) in ("bad", "harmful")
 
     def has_rated(self, file: bytes) -> bool:

@@ -60,9 +60,10 @@ class Downloads:
 
     def begun_in(self, file: bytes) -> Path | None:
         """The folder that holds the chunks of an unfinished download."""
-        download = self.all.get(file)
-        begun = download and (file in self._running or os.path.lexists(download.partial().path))
-        return download.partial().path.parent if download and begun else None
+        if not (download := self.all.get(file)):
+            return None
+        chunks = download.partial().path
+        return chunks.parent if file in self._running or os.path.lexists(chunks) else None
 
     async def pause(self, file: bytes) -> Download:
         """It stays paused, across restarts too, until it is resumed or asked for again."""
