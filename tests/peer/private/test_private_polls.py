@@ -74,7 +74,8 @@ def test_private_search_ranks_a_decoy_below_the_real_file(cluster, method):
 def test_why_shows_the_aggregate_and_the_number_of_ballots(cluster):
     village = Village(cluster)
     command = [Path(sys.executable).with_name("vouchd"), "--home", village.asker.home.folder, "why", village.real]
-    assert "3 private ballots on it come to 1.00" in subprocess.check_output(command, text=True)
+    printed = subprocess.check_output(command, text=True)
+    assert "From 0 (bad) to 1 (good), 3 private ballots on it come to 1.00" in printed
 
 
 def test_ranked_needs_the_consent_of_the_helper_and_of_each_voter(cluster):
