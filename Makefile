@@ -65,7 +65,7 @@ $(BIN)/python:
 .venv/installed: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing into .venv"
 	@$(PIP) --editable .
-	@$(BIN)/python -m compileall -q config crypto peer protocol reputation testbed
+	@$(BIN)/python -m compileall -q config crypto peer protocol reputation testbed tracker vouchd
 	@touch $@
 
 # Kept out of the lock file, since it has wheels for few platforms.

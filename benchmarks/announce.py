@@ -18,11 +18,11 @@ import uvloop
 from aiohttp import web
 
 from config.settings import Settings, Tracker
-from peer.community.tracker import server
-from peer.community.tracker.metainfo import Metainfo
-from peer.community.tracker.state import State
-from peer.home import Home
+from peer.storage.home import Home
 from testbed.cluster import wait_for
+from tracker import server
+from tracker.metainfo import Metainfo
+from tracker.state import State
 
 MEMBERS, TORRENTS, CONNECTIONS, ROUNDS = 10_000, 200, 16, 3
 SETTINGS = Settings(tracker=Tracker(listen="127.0.0.1:0"))

@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.hpke import AEAD, KDF, KEM, Suite
 from benchmarks.compare import baseline, in_turns, report
 from config.settings import Settings
 from crypto.identity import Identity
-from peer.trust.checker import entry_for
+from peer.trust.verifier import entry_for
 from protocol.address import Address, Scope, ip_of, scope_of
 from protocol.flood import flood_of
 from protocol.poll import Ballot, BallotBox, Terms, sealed

@@ -6,8 +6,8 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from peer.cli.client import Client
-from peer.home import Home
+from peer.storage.home import Home
+from vouchd.cli.client import Client
 
 PROGRAM = Path(sys.executable).with_name("vouchd")
 

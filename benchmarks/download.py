@@ -18,8 +18,8 @@ from pathlib import Path
 
 from benchmarks import daemons
 from benchmarks.compare import baseline, in_turns, report
-from peer.cli.client import Client
 from testbed.cluster import wait_for
+from vouchd.cli.client import Client
 
 
 def checked_rate(original: Path, copy: Path, seconds: float) -> float:

@@ -29,7 +29,7 @@ def measure(network: VirtualNetwork, start: str) -> None:
         f"{sum(peer.letters for peer in peers) / size:,.0f}",
         f"{sum(peer.sent_bytes for peer in peers) / size / KIB:,.0f}",
         f"{max(network.peers[manager].sent_bytes for manager in roster) / KIB:,.0f}",
-        f"{len(encode(network.peers[opener].member.news())) / KIB:.0f}",
+        f"{len(encode(network.peers[opener].participant.news())) / KIB:.0f}",
     )
     print("| " + " | ".join(map(str, figures)) + " |", flush=True)
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from config.errors import VouchdError
 from config.settings import Settings
 from config.wire import CHUNK_BYTES
-from peer.database import Database
+from peer.storage.database import Database
 from testbed.cluster import Cluster, wait_for
 
 _SETTINGS = {"epochs.row_window": 0.1, "network.retry_first": 0.05}

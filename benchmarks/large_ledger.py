@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from peer.database import Database
+from peer.storage.database import Database
 from reputation.experience import Outcome
 from reputation.ledger import Rated
 from testbed.cluster import Cluster, Daemon

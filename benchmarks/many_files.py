@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from benchmarks.daemons import mebibytes, start
-from peer.cli.client import Client
+from vouchd.cli.client import Client
 
 
 def fill(share: Path, count: int) -> None:

@@ -1,6 +1,6 @@
 """Flooded messages through a relaying peer: a sender, a relay and a receiver, each a process, in a line on loopback.
 
-Ours are queries through a real daemon. It also looks each up among its 1,000 shared files, where the sieve turns them
+Ours are queries through a real daemon. It also looks each up among its 1,000 shared files, where a filter turns them
 all away, and passes a `done` back for each, which floodsub does not. Its `limits.floods_per_second`, and the rate that
 the receiver says it takes, are raised from 200, since that allowance is otherwise the limit. The ends are bare links,
 whereas floodsub's are whole hosts, so the relay's own CPU time is shown too. Both sides use TCP and Noise. No message

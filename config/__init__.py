@@ -1,1 +1,1 @@
-"""Typed settings with their defaults, and every limit."""
+"""Typed settings with their defaults, every limit, the errors, and the forms in which people write and read values."""

@@ -21,6 +21,8 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Daemon(Section, frozen=True):
+    """The process: its nickname, control API and log."""
+
     name: Annotated[str, Meta(max_length=wire.NICKNAME_CHARS, pattern=r"\A[^\x00-\x1f\ud800-\udfff]*\Z")] = ""
     """The nickname that others see beside this peer's id."""
     api: str = "127.0.0.1:0"
@@ -36,6 +38,8 @@ class Daemon(Section, frozen=True):
 
 
 class Network(Section, frozen=True):
+    """Addresses, neighbours, rates and time-outs."""
+
     listen: str = "[::]:7470"
     """Where other peers connect. `[::]` is every address, IPv4 and IPv6; `0.0.0.0` is every IPv4 address."""
     advertise: str = ""
@@ -74,12 +78,14 @@ class Network(Section, frozen=True):
 
 class Relay(Section, frozen=True):
     daily_bytes: Bytes = 1 << 30
-    """What this peer relays in a day (UTC) for neighbours that take no calls. 0: nothing."""
+    """What this peer relays in a day (UTC) for neighbours behind NAT. 0: nothing."""
     circuits: Count = 8
     """Transfers relayed at once. One neighbour gets half."""
 
 
 class Limits(Section, frozen=True):
+    """Bounds on all that other peers can fill."""
+
     connections: Count = 256
     """Open connections of all kinds. Lowered to half the file descriptor limit if that is less."""
     connections_per_host: Count = 32
@@ -144,6 +150,8 @@ class Sharing(Section, frozen=True):
 
 
 class Downloads(Section, frozen=True):
+    """Where downloads go, how they are judged, and how sources are used."""
+
     folder: str = ""
     """Where files go. Empty: `downloads` in a home given by hand, else `vouchd` in the user's downloads."""
     checker: str = ""
@@ -163,6 +171,8 @@ class Downloads(Section, frozen=True):
 
 
 class Votes(Section, frozen=True):
+    """Whether votes are private, and how ballots are checked."""
+
     private: bool = False
     """Poll privately, answer only private polls, and let opinions out by no route that `privacy` does not open."""
     check_timeout: Positive = 3
@@ -182,6 +192,8 @@ class Votes(Section, frozen=True):
 
 
 class Privacy(Section, frozen=True):
+    """Private polls, and what a private peer still lets out."""
+
     method: Literal["shuffled", "ranked"] = "shuffled"
     """How this peer's private polls are aggregated."""
     allow_ranked: bool = False
@@ -207,6 +219,8 @@ class Privacy(Section, frozen=True):
 
 
 class Trust(Section, frozen=True):
+    """The choice of model, and what all models share."""
+
     model: ModelName = "combined"
     """How votes and experience become scores."""
     alpha: Share = 0.3
@@ -224,6 +238,8 @@ class Trust(Section, frozen=True):
 
 
 class Combined(Section, frozen=True):
+    """The default model's weights and verdicts."""
+
     controls: Annotated[int, Meta(ge=0, le=64)] = 8
     """Peers known first-hand that are mixed into each poll."""
     miss_distance: Share = 0.6
@@ -308,6 +324,8 @@ class Swap(Section, frozen=True):
 
 
 class Epochs(Section, frozen=True):
+    """How global trust is computed. An opener's values hold for its whole epoch."""
+
     interval: Positive = 600
     """The time between epochs."""
     step_in: Positive = 60
@@ -340,6 +358,8 @@ class Community(Section, frozen=True):
 
 
 class Tracker(Section, frozen=True):
+    """The community tracker's server."""
+
     listen: str = "0.0.0.0:7471"
     """Where `vouchd tracker run` listens."""
     url: Annotated[str, Meta(pattern=r"\A(https?://[^\s/]+/?)?\Z")] = ""
@@ -361,6 +381,8 @@ class Tracker(Section, frozen=True):
 
 
 class Settings(Section, frozen=True):
+    """All sections."""
+
     daemon: Daemon = Daemon()
     network: Network = Network()
     relay: Relay = Relay()

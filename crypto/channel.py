@@ -35,7 +35,10 @@ class Cipher:
 
 
 class Handshake:
-    """Call `write` and `read` in turn until `finished`. Each side's identity key signs its Noise key."""
+    """One side of the Noise handshake that opens a link.
+
+    Call `write` and `read` in turn until `finished`. Each side's identity key signs its Noise key.
+    """
 
     def __init__(self, identity: Identity, network: bytes, secret: bytes | None, *, initiator: bool) -> None:
         pattern = b"XXpsk3" if secret else b"XX"

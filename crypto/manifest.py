@@ -18,6 +18,8 @@ def chunk_hash(data: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Manifest:
+    """A file's size and chunk hashes, from which its id follows."""
+
     size: int
     hashes: bytes
 

@@ -18,6 +18,8 @@ def release_gil() -> None:
 
 
 class PublicKey:
+    """Encrypts, and computes on ciphertexts."""
+
     def __init__(self, modulus: bytes) -> None:
         import phe
 
@@ -61,6 +63,8 @@ class PublicKey:
 
 
 class PrivateKey:
+    """A helper's two primes, which decrypt."""
+
     def __init__(self, p: bytes, q: bytes) -> None:
         import phe
 

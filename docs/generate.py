@@ -13,9 +13,9 @@ from msgspec.structs import FieldInfo, fields
 from typer.core import TyperCommand, TyperGroup
 
 from config.settings import Section, Settings
-from peer.cli.app import app as vouchd
 from testbed.cli import app as vouchd_testbed
 from testbed.scenario import Scenario
+from vouchd.cli.app import app as vouchd
 
 FOLDER = Path(__file__).parent
 
@@ -57,7 +57,7 @@ A scenario is a TOML file, and every key is optional. A key written `attackers.c
 _COMMANDS_HEAD = """\
 # Commands
 
-<!-- Generated from peer/cli/ and testbed/ by `python -m docs.generate`. Edit those, not this page. -->
+<!-- Generated from vouchd/cli/ and testbed/ by `python -m docs.generate`. Edit those, not this page. -->
 
 Each command prints its part of this page with `--help`. `--home` goes before the command, and `--json` anywhere.
 """

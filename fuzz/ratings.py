@@ -9,7 +9,7 @@ from tempfile import NamedTemporaryFile
 import numpy as np
 
 from config.errors import UsageError
-from peer.rank.ratings import read_ratings
+from vouchd.rank.ratings import read_ratings
 
 Row = tuple[bytes, bytes, float]
 

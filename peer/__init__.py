@@ -1,1 +1,1 @@
-"""The process: sockets, SQLite, files, the control API and its clients. `node` shows how the parts connect."""
+"""The daemon: sockets, SQLite, files and the control API. `node` shows how the parts connect."""

@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from typing import Protocol
 
 from crypto.manifest import Manifest
-from peer.files.library import Library
 from protocol.address import Contact
 from protocol.codec import Message
 from protocol.epoch.messages import Letter
@@ -15,8 +15,24 @@ from reputation import names, votes
 from reputation.ledger import Ledger
 
 
+class FileIndex(Protocol):
+    def find(self, query: Query) -> list[Offer]: ...
+    def starting_with(self, prefix: str) -> list[Offer]: ...
+    def manifest(self, file: bytes) -> Manifest | None: ...
+
+
+class SharedFiles(Protocol):
+    """What a conduct needs of the library, which lies on a floor above it."""
+
+    @property
+    def index(self) -> FileIndex: ...
+    async def read(self, file: bytes, index: int) -> bytes | None: ...
+
+
 class Conduct:
-    def __init__(self, library: Library, ledger: Ledger, notary: Notary) -> None:
+    """Every choice that a peer could lie about, made honestly."""
+
+    def __init__(self, library: SharedFiles, ledger: Ledger, notary: Notary) -> None:
         self.library, self.ledger, self.notary = library, ledger, notary
 
     def offers(self, query: Query) -> list[Offer]:

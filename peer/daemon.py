@@ -15,21 +15,21 @@ from pathlib import Path
 from config import layers
 from config.errors import Damaged, PeerError, StorageError, VouchdError
 from crypto.identity import Identity
-from peer import certificates, memory
-from peer.home import Home
-from peer.logs import start_logging
+from peer.runtime import certificates, memory
+from peer.runtime.logs import start_logging
+from peer.storage.home import Home
 from protocol.invite import Invite
 
 # BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 certificates.import_aiohttp_without_bundle()
 
-from peer import recovery
 from peer.api.server import serving_api
 from peer.conduct import Conduct
-from peer.database import Database
 from peer.membership import enrol
 from peer.node import MakeConduct, Node
+from peer.recovery import damage
+from peer.storage.database import Database
 
 _OPEN_FILES = 8192
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ def run(launch: Launch, on_ready: Callable[[], None]) -> None:
         on_ready()
 
     def attempt() -> None:
-        recovery.check(home)
+        damage.check(home)
         with closing(Database(home.database)) as database, asyncio.Runner(loop_factory=new_loop) as runner:
             runner.run(_serve(launch, in_force, invite, database, ready))
 
@@ -70,8 +70,8 @@ def run(launch: Launch, on_ready: Callable[[], None]) -> None:
         home.reserve_history()
         try:
             attempt()
-        except Damaged as damage:
-            log.error("%s", report := recovery.set_aside(home, damage))
+        except Damaged as finding:
+            log.error("%s", report := damage.set_aside(home, finding))
             if served:
                 raise VouchdError(f"{report}\nStart the daemon again, or `vouchd restore` a backup.") from None
             attempt()
@@ -94,7 +94,7 @@ async def _serve(
             f"Run {home.command('restore --force FILE')} or {home.command('run --join INVITE')}, "
             "or move that folder away to found a new network."
         )
-    damage = _stop_on_damage(database, stop)
+    findings = _stop_on_damage(database, stop)
     enrolment.name = in_force.settings.daemon.name or enrolment.name
     node = Node(home, in_force, identity, enrolment, database, launch.conduct)
     folders = [node.library.check_shareable(folder) for folder in launch.shares]
@@ -118,8 +118,8 @@ async def _serve(
         raise VouchdError(
             f"Cannot join: {error}.\nCheck that the inviter is running, or ask for a new invite."
         ) from None
-    if damage:
-        raise damage[0]
+    if findings:
+        raise findings[0]
 
 
 def _stop_on_damage(database: Database, stop: asyncio.Event) -> list[Damaged]:

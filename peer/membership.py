@@ -10,11 +10,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from config.errors import StorageError, UsageError
-from peer.database import Database
-from peer.durable import write_private
 from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
+from peer.storage.database import Database
+from peer.storage.durable import write_private
 from protocol.charter import Charter, Charters, Succession
 from protocol.codec import encode
 from protocol.invite import Invite
@@ -48,6 +48,8 @@ def enrol(database: Database, me: bytes, join: Invite | None, *, closed: bool) -
 
 
 class Membership:
+    """This peer's network and its charter, kept on disk and in step with the neighbours."""
+
     def __init__(
         self,
         enrolment: Enrolment,
@@ -58,7 +60,7 @@ class Membership:
         overlay: Overlay,
     ) -> None:
         self._enrolment, self._database, self._spare = enrolment, database, spare
-        self._whereabouts, self._overlay = switchboard.whereabouts, overlay
+        self._own_address, self._overlay = switchboard.own_address, overlay
         self._succession = Succession(notary, enrolment.invite.founder, enrolment.chain)
         if not enrolment.chain and enrolment.invite.founder == notary.me:
             self._succession = self._succession.amended([notary.me], notary.me)
@@ -85,10 +87,10 @@ class Membership:
             log.warning("The spare copy of the network is out of date: %s", error)
 
     def invite(self) -> Invite:
-        """A peer that takes no calls names neighbours first, and itself for whoever is behind the same router."""
+        """A peer behind NAT names neighbours first, and itself for whoever is behind the same router."""
         links = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, not link.outgoing))
-        others, own = [link.contact.address for link in links if link.contact.address][:2], self._whereabouts.address
-        addresses = (own, *others) if self._whereabouts.takes_calls else (*others, own)
+        others, own = [link.contact.address for link in links if link.contact.address][:2], self._own_address.address
+        addresses = (own, *others) if self._own_address.accepts_inbound else (*others, own)
         return replace(self._enrolment.invite, addresses=addresses)
 
     def amend(self, pretrusted: Sequence[bytes], holder: bytes) -> None:

@@ -6,17 +6,11 @@ from typing import TYPE_CHECKING
 
 from config.layers import InForce
 from crypto.identity import Identity
-from peer.answering import Answering
 from peer.conduct import Conduct
-from peer.database import Database
-from peer.files.copies import Copies
-from peer.files.downloads import Downloads
-from peer.files.fetcher import Fetcher
-from peer.files.library import Library
-from peer.files.uploads import Uploads
-from peer.home import Home
+from peer.downloads.copies import Copies
+from peer.downloads.dispatcher import Dispatcher
+from peer.downloads.queue import DownloadQueue
 from peer.membership import Enrolment, Membership
-from peer.memory import keep_giving_back
 from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
@@ -30,21 +24,27 @@ from peer.net.switchboard import Switchboard
 from peer.private.finder import HelperFinder
 from peer.private.helper import Helper
 from peer.private.poller import PrivatePoller
+from peer.private.pool import PaillierPool
 from peer.private.voter import Voter
-from peer.private.workshop import Workshop
-from peer.search import Searcher
-from peer.tasks import Tasks
-from peer.trust.canvass import Canvass
-from peer.trust.checker import Checker
+from peer.runtime.memory import keep_giving_back
+from peer.runtime.tasks import Tasks
+from peer.runtime.upkeep import keep_writable
+from peer.search.answering import Answering
+from peer.search.asking import Searcher
+from peer.sharing.library import Library
+from peer.sharing.uploads import Uploads
+from peer.storage.database import Database
+from peer.storage.home import Home
+from peer.trust.collector import BallotCollector
 from peer.trust.epochs import Epochs
 from peer.trust.poller import Poller
 from peer.trust.ratings import Ratings
 from peer.trust.scores import Scores
 from peer.trust.standings import Standings
-from peer.upkeep import keep_writable
+from peer.trust.verifier import VoteVerifier
 from protocol.bounded import Throttle
 from protocol.charter import Charter
-from protocol.epoch.member import Member, Memory
+from protocol.epoch.participant import Memory, Participant
 from protocol.signing import Notary
 from reputation.ledger import Ledger
 from reputation.models import make_model
@@ -56,6 +56,8 @@ MakeConduct = Callable[[Library, Ledger, Notary], Conduct]
 
 
 class Node:
+    """One peer, with its parts wired together."""
+
     def __init__(
         self,
         home: Home,
@@ -74,7 +76,7 @@ class Node:
         self.model = make_model(settings, self.ledger)
         self.library = Library(database, home.folder, settings.sharing, self._tasks)
         self._conduct = make_conduct(self.library, self.ledger, self.notary)
-        self._workshop = Workshop(settings)
+        self._pool = PaillierPool(settings)
 
         self._build_network(enrolment)
         self._build_global_trust()
@@ -105,9 +107,9 @@ class Node:
 
     def _build_global_trust(self) -> None:
         memory = self.database.get("state", b"epoch", Memory) or Memory()
-        self.member = Member(self.notary, self.settings, self._charter, self._conduct.row, memory)
+        self.participant = Participant(self.notary, self.settings, self._charter, self._conduct.row, memory)
         self.epochs = Epochs(
-            member=self.member,
+            participant=self.participant,
             conduct=self._conduct,
             switchboard=self.switchboard,
             overlay=self.overlay,
@@ -117,34 +119,38 @@ class Node:
             settings=self.settings,
             tasks=self._tasks,
         )
-        self.scores = Scores(self.member, self.notary, self.switchboard, self._charter, self.database, self.settings)
+        self.scores = Scores(
+            self.participant, self.notary, self.switchboard, self._charter, self.database, self.settings
+        )
         self.standings = Standings(self.ledger, self.scores, self.settings)
 
     def _build_asking(self) -> None:
         settings = self.settings
-        canvass = Canvass(self.notary, self._floods, self.standings, self.ledger, settings.limits)
-        self.checker = Checker(self.switchboard, settings.votes)
+        collector = BallotCollector(self.notary, self._floods, self.standings, self.ledger, settings.limits)
+        self.verifier = VoteVerifier(self.switchboard, settings.votes)
         private = PrivatePoller(
-            canvass=canvass,
-            checker=self.checker,
+            collector=collector,
+            verifier=self.verifier,
             finder=HelperFinder(self.notary, self.switchboard, self._directory, self.scores, settings.privacy),
-            workshop=self._workshop,
+            pool=self._pool,
             ledger=self.ledger,
             scores=self.scores,
             standings=self.standings,
             settings=settings,
         )
         poll_privately = private.survey if settings.votes.private else None
-        self.poller = Poller(canvass, self.checker, self.model, self.scores, poll_privately)
+        self.poller = Poller(collector, self.verifier, self.model, self.scores, poll_privately)
         self.searcher = Searcher(
             self.notary, self._floods, self.poller, self.standings, self.ledger, self.book, settings.limits
         )
 
     def _build_downloading(self) -> None:
         self.ratings = Ratings(self.database, self.model)
-        self.fetcher = Fetcher(self.model, self.ratings, self._rendezvous, self.rates.down, self.settings)
+        self.dispatcher = Dispatcher(self.model, self.ratings, self._rendezvous, self.rates.down, self.settings)
         self.copies = Copies(self.database, self.ledger, self.ratings, self.library, self.settings)
-        self.downloads = Downloads(self.database, self.searcher, self.fetcher, self.copies, self.overlay, self._tasks)
+        self.downloads = DownloadQueue(
+            self.database, self.searcher, self.dispatcher, self.copies, self.overlay, self._tasks
+        )
 
     def _build_answering(self) -> None:
         """These parts are only ever called through the handlers that they register."""
@@ -153,12 +159,12 @@ class Node:
         answering = Answering(conduct, self.notary, switchboard, self._floods, self._rendezvous.key, settings)
         Voter(
             conduct=conduct,
-            answering=answering,
-            helper=Helper(conduct, switchboard, self.scores, self._workshop, self.database, settings),
+            hand_in=answering.hand_in,
+            helper=Helper(conduct, switchboard, self.scores, self._pool, self.database, settings),
             switchboard=switchboard,
             floods=self._floods,
             scores=self.scores,
-            workshop=self._workshop,
+            pool=self._pool,
             settings=settings.privacy,
         )
 

@@ -20,6 +20,8 @@ Host = Annotated[str, Meta(pattern=rf"\A{_HOST}\Z")]
 
 
 class Address(Struct, frozen=True, array_like=True):
+    """A host name or IP address, and a TCP port."""
+
     host: Host
     port: Annotated[int, Meta(ge=0, le=65535)]
 

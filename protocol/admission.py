@@ -33,6 +33,8 @@ class _Caller:
 
 
 class Admission:
+    """The calls, work and offences of each origin and key."""
+
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._callers = Recent[str, _Caller](limits.offenders)

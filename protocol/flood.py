@@ -1,7 +1,19 @@
 """Flooding with a TTL. A flood names no originator, and replies retrace its path.
 
-Every copy of a flood is answered with one `Done`, sent once all the copies passed on have been
-answered (Dijkstra and Scholten). So a search ends as soon as the last peer has spoken.
+Each peer remembers, for each flood, the neighbour that it first came from. It passes the flood on to the others,
+and hands their replies back to that one. Every copy of a flood is answered with one `Done`, sent once all the
+copies passed on have been answered (Dijkstra and Scholten). So a search ends as soon as the last peer has spoken.
+
+    asker               relay               source
+      | ---- Flood ----> |                    |
+      |                  | ---- Flood ------> |
+      | <--- Reply ----- | <--- Reply ------- |
+      |                  | <--- Done -------- |
+      | <--- Done ------ |                    |
+
+A route is *owed* from its first copy until its `Done` has gone back, and *awaits* each neighbour that was sent a
+copy. Only an awaited neighbour may reply. A copy that is not new is answered with `Done` at once, and is passed on
+again only if it has further to travel. Losing a neighbour settles all that was awaited from it.
 """
 
 import hashlib
@@ -27,6 +39,8 @@ _SLACK_SECONDS = 60
 
 
 class Flood(Message, frozen=True):
+    """A query, poll or other message on its way to every peer within its TTL."""
+
     ttl: Natural
     topic: Annotated[str, Meta(max_length=32)]
     body: Annotated[bytes, Meta(max_length=wire.FLOOD_BYTES)]
@@ -112,6 +126,8 @@ class _Neighbour:
 
 
 class Router:
+    """One peer's routes back for recent floods. Each input yields the events to carry out."""
+
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._routes = Recent[bytes, _Route](limits.flood_ids)

@@ -18,10 +18,12 @@ _CHECK_BYTES = 4
 
 
 class Invite(Struct, frozen=True, array_like=True):
+    """What a newcomer needs to bootstrap: the network, its founder, addresses and any secret."""
+
     network: Bytes16
     founder: PeerId
     addresses: Annotated[tuple[Address, ...], Meta(max_length=8)] = ()
-    """The inviter's own comes first, if it takes calls."""
+    """The inviter's own comes first, if it accepts inbound connections."""
     secret: Bytes32 | None = None
 
     def __str__(self) -> str:

@@ -22,6 +22,11 @@ def fitted(words: Sequence[str]) -> str:
     return " ".join(words).encode()[: wire.QUERY_BYTES].decode(errors="ignore").strip()
 
 
+def words_of(name: str) -> str:
+    """The words that find a file of this name."""
+    return fitted(names.words(name))
+
+
 class Query(Message, frozen=True):
     """Asks for files by words of their name, or by a prefix of their id in hex."""
 
@@ -76,6 +81,18 @@ class Source(NamedTuple):
     offer: Offer
     reachable: bool = True
     key: bytes | None = None
+
+
+class Sighting(Struct, frozen=True):
+    """A file as it was last offered."""
+
+    file: bytes
+    name: str
+    size: int
+    words: str
+    """What it was found by. Later polls on it use the same words, so that they hear the same votes."""
+    offered: list[bytes] = []
+    """The sources that gave it this name."""
 
 
 class Hits:

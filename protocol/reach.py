@@ -1,4 +1,4 @@
-"""Finding out whether this peer takes calls, by asking neighbours to dial back."""
+"""Finding out whether this peer accepts inbound connections, by asking neighbours to dial back."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Probed(Message, frozen=True):
 
 
 class Stay(Message, frozen=True):
-    """From a peer that takes no calls: send what you have for me over this link."""
+    """From a peer behind NAT: send what you have for me over this link."""
 
 
 class Witness(NamedTuple):

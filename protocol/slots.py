@@ -14,6 +14,8 @@ class _Lease(NamedTuple):
 
 
 class Slots:
+    """The leases of the peers that are being served."""
+
     def __init__(self, settings: Sharing, newcomer_below: float) -> None:
         self._settings, self._newcomer_below = settings, newcomer_below
         self._leases: dict[bytes, _Lease] = {}

@@ -1,4 +1,4 @@
-"""Reaching a source that takes no calls: it is summoned to dial out, to the downloader or to a relay."""
+"""Reaching a source behind NAT: it is summoned to dial out, to the downloader or to a relay."""
 
 from typing import Annotated
 

@@ -1,4 +1,17 @@
-"""A download: which source to use next, and which chunk to ask of it."""
+"""A download: which source to use next, and which chunk to ask of it.
+
+A source is in one of three states, and starts out waiting:
+
+    waiting --recruit--> active --part("gone" or "bad")--> finished with
+       ^                   |
+       +---part("busy")----+      after a pause that doubles, and only so many times
+
+One source is recruited at first, to fetch the chunk hashes. Once `plan` has named the missing chunks, more are.
+
+A chunk is unasked, asked of one source or more, or stored. `assign` hands out the unasked ones in order, and after
+them those that other sources still owe. When a source parts, the chunks that only it was asked for are unasked
+again. The transfer is `complete` when every chunk is stored, and `hopeless` when no source is left to try.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterable
@@ -34,6 +47,8 @@ Parting = Literal["bad", "gone", "busy"]
 
 
 class Transfer:
+    """The state of one download's sources and chunks."""
+
     def __init__(self, sources: Iterable[bytes], settings: Downloads) -> None:
         """`sources` come best first."""
         self._settings = settings

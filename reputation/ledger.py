@@ -43,6 +43,8 @@ _UNTRIED = VoterRecord()
 
 
 class Ledger:
+    """Outcomes, ratings, stances and voters' credit, with what follows from them."""
+
     def __init__(self, settings: Settings, books: Books | None = None, journal: Journal | None = None) -> None:
         self._settings = settings
         self._books = books or Books()

@@ -9,8 +9,8 @@ import itertools
 import numpy as np
 
 from config.errors import UsageError
-from config.rules import VARIABLES, Rules, Terms, Trapezoid
 from reputation.eigentrust import Floats
+from reputation.rules import VARIABLES, Rules, Terms, Trapezoid
 
 _SAMPLES, _GRID = 201, 16
 

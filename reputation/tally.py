@@ -35,6 +35,8 @@ class Entry:
 
 
 class Tally:
+    """The votes of one poll, with each voter's standing and how its check went."""
+
     def __init__(
         self,
         subjects: Sequence[bytes],

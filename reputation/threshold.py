@@ -15,7 +15,10 @@ def bounds(ballots: int) -> tuple[float, float]:
 
 
 class Threshold:
-    """Starts at the lower bound, and is carried from poll to poll."""
+    """The bar that a random draw must pass for a ballot to be checked.
+
+    Starts at the lower bound, and is carried from poll to poll.
+    """
 
     def __init__(self, steps: Votes) -> None:
         self._steps = steps

@@ -6,7 +6,7 @@ import time
 from collections.abc import Collection, Iterator, Mapping
 
 from peer.conduct import Conduct
-from peer.files.library import Library
+from peer.sharing.library import Library
 from protocol.address import Address, Contact
 from protocol.codec import Message
 from protocol.epoch.messages import Letter

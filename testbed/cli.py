@@ -10,12 +10,12 @@ import typer
 from typer import Argument, Option
 
 from config.errors import UsageError
-from peer.cli.invoke import invoke, new_app
-from peer.cli.session import without_json_flag
 from testbed.containers import commands as containers
 from testbed.options import Model, Peers, Queries, ScenarioName, Seed
 from testbed.report.command import report
 from testbed.swarm.command import swarm
+from vouchd.cli.invoke import invoke, new_app
+from vouchd.cli.session import without_json_flag
 
 app = new_app("Attack vouchd, and see how it holds up.")
 
@@ -40,8 +40,8 @@ def demo(context: typer.Context) -> None:
 @app.command()
 def scenarios(context: typer.Context, name: Annotated[str | None, Argument(metavar="[SCENARIO]")] = None) -> None:
     """List the built-in scenarios, or print one to copy and change."""
-    from peer.cli.screen import table
     from testbed import scenario
+    from vouchd.cli.screen import table
 
     described = {one: scenario.load(one).description for one in scenario.built_in()}
     if name and name not in described:

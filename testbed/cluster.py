@@ -18,10 +18,10 @@ from typing import Self, TypeVar
 from config.errors import VouchdError
 from config.layers import Assignment
 from peer import daemon
-from peer.cli.client import Client, Json
 from peer.conduct import Conduct
-from peer.home import Home
 from peer.node import MakeConduct
+from peer.storage.home import Home
+from vouchd.cli.client import Client, Json
 
 T = TypeVar("T")
 Settings = Mapping[str, object]
@@ -44,7 +44,10 @@ def wait_for(condition: Callable[[], T], what: str, timeout: float = 60) -> T:
 
 
 class Daemon:
-    """Its identity exists before it runs, so that colluders can be told each other's ids."""
+    """One peer's process, home and shared folder.
+
+    Its identity exists before it runs, so that colluders can be told each other's ids.
+    """
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self.name = folder.name
@@ -101,7 +104,10 @@ class Daemon:
 
 
 class Cluster:
-    """Stops all its daemons on leaving its `with` block."""
+    """Daemons under one folder, with settings in common.
+
+    Stops all its daemons on leaving its `with` block.
+    """
 
     def __init__(self, folder: Path, settings: Settings | None = None) -> None:
         self._folder, self._settings = folder, settings or {}

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from config.errors import VouchdError
-from peer.cli.screen import say
-from peer.cli.shell import PROMPT, Shell
 from testbed.attackers import Colluder
 from testbed.cluster import Cluster, Daemon, wait_for
+from vouchd.cli.screen import say
+from vouchd.cli.shell import PROMPT, Shell
 
 WANTED = "Night Sky Atlas.txt"
 _OWN_FILES = {

@@ -40,6 +40,8 @@ class HostileLink(Link):
 
 
 class Intruder:
+    """Makes hostile connections to one daemon."""
+
     def __init__(self, target: Address, network: bytes, file: bytes = bytes(32), hosts: Sequence[str] = ()) -> None:
         """`file` is one that the target shares and has rated. Calls come from `hosts` in turn."""
         self.target, self.network, self.file = target, network, file

@@ -9,7 +9,7 @@ from testbed.world import Seat
 
 @dataclass
 class Counts:
-    """One cycle's, or the sum of several. A download is one try at one source."""
+    """Queries, downloads and ballots, of one cycle or of several. A download is one try at one source."""
 
     queries: int = 0
     satisfied: int = 0

@@ -8,9 +8,9 @@ from typing import Any
 from rich import progress
 
 from config import layers
-from peer.cli.screen import console, say, table
 from testbed.measures import Counts, measured
 from testbed.scenario import Scenario
+from vouchd.cli.screen import console, say, table
 
 _MEANINGS = {
     "fake": "of downloads were bad, accidents included",

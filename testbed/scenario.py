@@ -18,6 +18,8 @@ MODELS = [model for model in get_args(ModelName) if model != "community"]
 
 
 class Honest(Section, frozen=True):
+    """The honest peers, and how they use the network."""
+
     count: Annotated[int, Meta(ge=2)] = 63
     """How many honest peers there are. They make all the queries."""
     pretrusted: Annotated[int, Meta(ge=1, le=32)] = 3
@@ -50,6 +52,8 @@ class Files(Section, frozen=True):
 
 
 class Attackers(Section, frozen=True):
+    """The attackers, and their tactics."""
+
     count: CountOrNone = 0
     """How many attackers there are, spies included."""
     spies: CountOrNone = 0
@@ -99,6 +103,8 @@ class Overlay(Section, frozen=True):
 
 
 class Scenario(Section, frozen=True):
+    """One world to run: its peers, files, attack and length."""
+
     description: str = ""
     """One line on the attack."""
     cycles: Count = 24

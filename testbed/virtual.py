@@ -16,7 +16,7 @@ from protocol.charter import Charter
 from protocol.codec import Message, decode, encode
 from protocol.epoch import messages as m
 from protocol.epoch.committee import seating_of
-from protocol.epoch.member import Event, Failed, Member, Memory, Moment, Post
+from protocol.epoch.participant import Event, Failed, Memory, Moment, Participant, Post
 from protocol.signing import M, Notary, Signed
 from testbed.lies import Lie
 
@@ -37,7 +37,7 @@ class _SharingNotary(Notary):
 @dataclass
 class VirtualPeer:
     notary: Notary
-    member: Member
+    participant: Participant
     row: dict[bytes, float]
     lie: Lie | None = None
     alive: bool = True
@@ -50,7 +50,10 @@ class VirtualPeer:
 
 
 class VirtualNetwork:
-    """Each pair of peers has a fixed delay, so their letters stay in order. News takes three hops."""
+    """Participants that exchange letters and news on a simulated clock.
+
+    Each pair of peers has a fixed delay, so their letters stay in order. News takes three hops.
+    """
 
     def __init__(self, size: int, settings: Settings, seed: int, pretrusted: int = 1) -> None:
         self.settings, self.rng = settings, Random(seed)
@@ -65,8 +68,8 @@ class VirtualNetwork:
 
     def join(self, identity: Identity, row: Mapping[bytes, float] | None = None) -> bytes:
         notary, held = _SharingNotary(identity, self._opened), dict(row or {})
-        member = Member(notary, self.settings, lambda: self.charter, lambda: held, Memory())
-        self.peers[identity.id] = VirtualPeer(notary, member, held)
+        participant = Participant(notary, self.settings, lambda: self.charter, lambda: held, Memory())
+        self.peers[identity.id] = VirtualPeer(notary, participant, held)
         return identity.id
 
     def trust_at_random(self, degree: int) -> None:
@@ -90,39 +93,39 @@ class VirtualNetwork:
             action()
 
     def open(self, opener: bytes, roster: Iterable[bytes] | None = None) -> m.Opening:
-        member = self.peers[opener].member
-        seated = [peer for peer in roster or member.candidates(self.rng) if self.reaches(opener, peer)]
-        self._perform(opener, member.open(Contact(opener), list(map(Contact, seated)), self.rng, self._moment()))
-        assert member.opening
-        return member.opening
+        participant = self.peers[opener].participant
+        seated = [peer for peer in roster or participant.candidates(self.rng) if self.reaches(opener, peer)]
+        self._perform(opener, participant.open(Contact(opener), list(map(Contact, seated)), self.rng, self._moment()))
+        assert participant.opening
+        return participant.opening
 
     def epoch(self, opener: bytes, roster: Iterable[bytes] | None = None) -> m.Summary | None:
         """One attempt, and its summary if it succeeded."""
         opening = self.open(opener, roster)
         self.run()
-        summary = self.peers[opener].member.summary
+        summary = self.peers[opener].participant.summary
         return summary if summary and summary.opening == opening else None
 
     def meet(self, one: bytes, other: bytes) -> None:
         """What new neighbours do."""
         self._told.clear()
         for sender, receiver in ((one, other), (other, one)):
-            self.tell(receiver, self.peers[sender].member.news())
+            self.tell(receiver, self.peers[sender].participant.news())
 
     def tell(self, peer: bytes, news: m.News) -> None:
         if self.peers[peer].alive:
-            self._perform(peer, self.peers[peer].member.hear(news, self._moment()))
+            self._perform(peer, self.peers[peer].participant.hear(news, self._moment()))
 
     def reaches(self, sender: bytes, receiver: bytes) -> bool:
         return self.peers[receiver].alive and self.peers[receiver].side == self.peers[sender].side
 
     def scores(self, asker: bytes) -> dict[bytes, float]:
         """Everyone's global trust as `asker` would get it from the managers, where most of them answer."""
-        summary = self.peers[asker].member.summary
+        summary = self.peers[asker].participant.summary
         assert summary
         seating, said = seating_of(summary.opening), {}
         for manager, hand in seating.deal(self.peers).items():
-            answer = self.peers[manager].member.scores(m.AskScores(summary.opening.epoch, list(hand)))
+            answer = self.peers[manager].participant.scores(m.AskScores(summary.opening.epoch, list(hand)))
             if answer.scores and self.reaches(asker, manager):
                 said[manager] = self.peers[asker].notary.open(answer.scores, m.Scores).values
         agreed = {peer: seating.agreed(peer, said) for peer in self.peers}
@@ -142,7 +145,7 @@ class VirtualNetwork:
                     state.failures.append(reason)
                 case m.News():
                     self._spread(peer, event)
-        wake_at = state.member.wake_at
+        wake_at = state.participant.wake_at
         if wake_at is not None and (state.wake_at is None or wake_at < state.wake_at):
             state.wake_at = wake_at
             self.after(wake_at - self.now + 1e-6, partial(self._wake, peer))
@@ -166,13 +169,13 @@ class VirtualNetwork:
                 letter = decode(data, m.Letter)
             except Violation:
                 return
-            self._perform(to, self.peers[to].member.receive(sender, letter, len(data), self._moment()))
+            self._perform(to, self.peers[to].participant.receive(sender, letter, len(data), self._moment()))
 
     def _wake(self, peer: bytes) -> None:
         state = self.peers[peer]
         if state.alive and state.wake_at is not None and state.wake_at <= self.now:
             state.wake_at = None
-            self._perform(peer, state.member.tick(self._moment()))
+            self._perform(peer, state.participant.tick(self._moment()))
 
 
 def _delay(one: bytes, other: bytes) -> float:

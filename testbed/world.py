@@ -41,7 +41,10 @@ class Errand(NamedTuple):
 
 
 class World:
-    """It draws from a generator of its own, so one seed gives every model the same peers and queries."""
+    """The seats of one run, and the errands and replacements of each cycle.
+
+    It draws from a generator of its own, so one seed gives every model the same peers and queries.
+    """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario, self._rng = scenario, Random(f"world {seed}")

@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from config.errors import NoDaemon
-from peer.cli.client import Client
-from peer.home import Home
+from peer.storage.home import Home
 from testbed.cluster import wait_for
+from vouchd.cli.client import Client
 
 ROOT = Path(__file__).parent.parent
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from peer.cli.client import Client
-from peer.home import Home
+from peer.storage.home import Home
 from tests.manual import Reader, shell_blocks
+from vouchd.cli.client import Client
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from peer.api.call import Call, Request
 from peer.api.files import AbsolutePath
-from peer.backup import Saved, save
+from peer.recovery.backup import Saved, save
 
 
 class Backup(Request):

@@ -12,10 +12,10 @@ from msgspec import Struct
 from config.errors import UsageError, VouchdError
 from crypto.identity import ID_BYTES
 from peer.api.history import History
-from peer.files.download import Download
+from peer.downloads.record import Download
 from peer.node import Node
-from peer.search import Sighting, words_of
 from protocol.address import Address
+from protocol.query import Sighting, words_of
 
 
 class Request(Struct, forbid_unknown_fields=True):
@@ -56,6 +56,8 @@ class Endpoint:
 
 @dataclass(frozen=True)
 class Call:
+    """What an operation works with: the peer, and a way to report progress to its client."""
+
     node: Node
     emit: Callable[[Mapping[str, object]], None]
     """Reports progress to a client that asked for a stream."""
@@ -69,7 +71,7 @@ class Call:
         return {"id": peer.hex(), "name": me.name if peer == me.id else self.node.book.name(peer)}
 
     def known_peers(self) -> set[bytes]:
-        node, summary = self.node, self.node.member.summary
+        node, summary = self.node, self.node.participant.summary
         return {
             node.notary.me,
             *(known.contact.id for known in node.book),

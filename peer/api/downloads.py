@@ -8,9 +8,9 @@ from config.errors import VouchdError
 from config.paths import real
 from peer.api.call import Call, Request, one_of
 from peer.api.files import AbsolutePath, File, FileView, NamedFile, as_words
-from peer.files.download import Download
-from peer.search import Result
-from peer.tasks import Tasks
+from peer.downloads.record import Download
+from peer.runtime.tasks import Tasks
+from peer.search.asking import Result
 from reputation.experience import Rating
 
 _PROGRESS_EVERY = 0.1
@@ -104,7 +104,7 @@ async def _report_progress(call: Call, file: bytes) -> None:
     downloads = call.node.downloads
     while True:
         await asyncio.sleep(_PROGRESS_EVERY)
-        if file in call.node.fetcher.fetches and file in downloads.all:
+        if file in call.node.dispatcher.attempts and file in downloads.all:
             call.emit({"event": "progress", **download_view(call, downloads.all[file])})
 
 
@@ -114,15 +114,15 @@ def named(download: Download) -> NamedFile:
 
 def download_view(call: Call, download: Download) -> DownloadView:
     sighting = download.sighting
-    fetch = call.node.fetcher.fetches.get(sighting.file)
+    attempt = call.node.dispatcher.attempts.get(sighting.file)
     return {
         **named(download),
         "size": sighting.size,
         "state": download.state,
         "rating": call.node.copies.rating(download),
-        "done_bytes": fetch.done_bytes if fetch and fetch.manifest else download.done_bytes,
+        "done_bytes": attempt.done_bytes if attempt and attempt.manifest else download.done_bytes,
         "path": os.fsdecode(download.path) if download.path else None,
-        "sources": [peer.hex() for peer in (fetch.served if fetch else download.sources)],
-        "bad_sources": [peer.hex() for peer in (fetch.bad_sources if fetch else download.bad_sources)],
+        "sources": [peer.hex() for peer in (attempt.served if attempt else download.sources)],
+        "bad_sources": [peer.hex() for peer in (attempt.bad_sources if attempt else download.bad_sources)],
         "note": download.note,
     }

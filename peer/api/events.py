@@ -12,8 +12,8 @@ from peer.api.files import NamedFile, Rated
 from peer.api.history import EpochRecord, PollRecord
 from peer.api.shares import Sharing, sharing_view
 from peer.api.stream import NDJSON, SSE, Stream
-from peer.files.download import Download
-from peer.tasks import Tasks
+from peer.downloads.record import Download
+from peer.runtime.tasks import Tasks
 from reputation.dealing import Dealing
 from reputation.experience import Rating
 
@@ -40,6 +40,8 @@ EVENTS: dict[str, type | None] = {
 
 
 class Events:
+    """Turns changes in the peer into lines on every open event stream."""
+
     def __init__(self, call: Call) -> None:
         self._call, node = call, call.node
         self._streams: set[Stream] = set()
@@ -92,7 +94,7 @@ class Events:
         downloads, beat = self._call.node.downloads, time.monotonic()
         while True:
             await asyncio.sleep(_LOOK_EVERY)
-            for file in self._call.node.fetcher.fetches.keys() & downloads.all.keys():
+            for file in self._call.node.dispatcher.attempts.keys() & downloads.all.keys():
                 self._on_download(downloads.all[file])
             if shared != (shared := sharing_view(self._call)):
                 self._publish("shares", shared)

@@ -7,7 +7,7 @@ from msgspec import Meta
 from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Request
 from peer.api.surveys import Ballots, SecrecyView, SourceView, ballots_view, secrecy_view, sources_view
-from peer.search import Result, Sources
+from peer.search.asking import Result, Sources
 from protocol.codec import Natural
 from reputation.experience import Rating
 from reputation.models.base import Verdict

@@ -34,6 +34,8 @@ def refusal(status: int, advice: str, headers: dict[str, str] | None = None) -> 
 
 
 class Guard:
+    """Middleware that checks a request's host, origin and token."""
+
     def __init__(self, token: str, tab_token: str, names: str) -> None:
         self._credentials, self._key = [f"Bearer {token}", f"Bearer {tab_token}"], page_key(token)
         self._names = {name.strip().lower().rstrip(".") for name in names.split(",")} - {""}

@@ -7,7 +7,7 @@ from typing import TypedDict
 
 from peer.api.surveys import Ballots, ballots_view
 from peer.node import Node
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
 from peer.trust.poller import Survey
 from protocol.epoch.messages import Summary
 
@@ -28,6 +28,8 @@ class EpochRecord(TypedDict):
 
 
 class History:
+    """Records of recent polls and epochs, kept in memory."""
+
     def __init__(self, node: Node, tasks: Tasks) -> None:
         self._node, self._tasks = node, tasks
         self.polls = deque[PollRecord](maxlen=_KEPT)
@@ -38,12 +40,12 @@ class History:
         self.on_epoch: list[Callable[[EpochRecord], None]] = []
         node.poller.on_surveyed.append(self._note_poll)
         node.epochs.on_summary.append(self._note_epoch)
-        if summary := node.member.summary:
+        if summary := node.participant.summary:
             self._note_epoch(summary)
 
     def _note_poll(self, survey: Survey) -> None:
         ballots = ballots_view(survey)
-        record: PollRecord = {"time": time.time(), "threshold": self._node.checker.threshold.value, **ballots}
+        record: PollRecord = {"time": time.time(), "threshold": self._node.verifier.threshold.value, **ballots}
         self.polls.append(record)
         self.totals.update(polls=1, received=ballots["received"], checked=ballots["checked"], failed=ballots["failed"])
         for listener in self.on_poll:

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from peer.api.call import Call
 from peer.api.status import Reachability
-from peer.files.download import Download
+from peer.downloads.record import Download
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _STATES = get_args(get_type_hints(Download)["state"])
@@ -25,6 +25,8 @@ def exposition(call: Call) -> bytes:
 
 
 class _Peer(Collector):
+    """Reads the peer's own metrics at each scrape."""
+
     def __init__(self, call: Call) -> None:
         self._node, self._history = call.node, call.history
 
@@ -59,7 +61,7 @@ class _Peer(Collector):
         yield _counter("ballots_received", "Ballots received in them.", totals["received"])
         yield _counter("ballots_checked", "Ballots checked with their voters.", totals["checked"])
         yield _counter("ballots_failed", "Ballots that failed the check.", totals["failed"])
-        yield _gauge("check_threshold", "The threshold of the vote check.", self._node.checker.threshold.value)
+        yield _gauge("check_threshold", "The threshold of the vote check.", self._node.verifier.threshold.value)
         yield _gauge("epoch", "The number of the last epoch; 0 before the first.", epochs[-1]["epoch"] if epochs else 0)
         if epochs:
             last = epochs[-1]

@@ -35,6 +35,8 @@ def document() -> Json:
 
 
 class _Writer:
+    """Builds the document, gathering the schemas that its routes name."""
+
     def __init__(self) -> None:
         self._schemas: Json = {}
 

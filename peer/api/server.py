@@ -22,8 +22,8 @@ from peer.api.history import History
 from peer.api.routes import ROUTES, Operation
 from peer.api.stream import NDJSON, Line, Stream
 from peer.node import Node
-from peer.site import serving_site
-from peer.tasks import Tasks
+from peer.runtime.http import serving_site
+from peer.runtime.tasks import Tasks
 from protocol.address import Address, ip_of
 
 log = logging.getLogger(__name__)

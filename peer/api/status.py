@@ -11,6 +11,8 @@ Reachability = Literal["unknown", "reachable", "unreachable"]
 
 
 class Status(EpochView):
+    """Who this peer is, how it is connected, and what needs its owner's attention."""
+
     id: str
     name: str
     pid: int
@@ -42,7 +44,7 @@ async def status(call: Call, request: Request) -> Status:
         "name": me.name,
         "pid": os.getpid(),
         "listen": str(node.switchboard.listening),
-        "advertise": str(node.switchboard.whereabouts.address),
+        "advertise": str(node.switchboard.own_address.address),
         "reachability": node.reach.state,
         "api": str(call.api.listening),
         "network": node.notary.network.hex(),
@@ -64,7 +66,7 @@ async def status(call: Call, request: Request) -> Status:
 
 
 def _warnings(node: Node) -> list[str]:
-    warnings, summary = [], node.member.summary
+    warnings, summary = [], node.participant.summary
     if node.database.trouble:
         warnings.append(str(node.database.trouble))
     for folder in node.home.damaged():
@@ -72,7 +74,7 @@ def _warnings(node: Node) -> list[str]:
             f"A damaged database was set aside in {folder}, so ratings, blocks and shares may be missing. "
             "Check them or `vouchd restore` a backup; then remove that folder."
         )
-    if node.member.untimely:
+    if node.participant.untimely:
         warnings.append("This machine's clock and that of an epoch's opener disagree. Set whichever is wrong.")
     if not node.overlay.neighbours:
         warnings.append(

@@ -13,6 +13,8 @@ Line = Mapping[str, object]
 
 
 class Stream:
+    """A bounded queue of lines for one client."""
+
     def __init__(self) -> None:
         self._unread: asyncio.Queue[Line | None] = asyncio.Queue()
         self._ended = False

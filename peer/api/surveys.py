@@ -6,7 +6,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from config.wire import FEWEST_VOTES
-from peer.search import Result
+from peer.search.asking import Result
 from peer.trust.poller import Survey
 from reputation.models.base import Verdict
 from reputation.tally import Check

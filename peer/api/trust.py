@@ -41,7 +41,7 @@ async def trust(call: Call, request: Trust) -> GlobalTrust:
         await node.epochs.run_now()
     listed = named or sorted(call.known_peers())
     await node.scores.look_up(listed, insist=True)
-    summary, known = node.member.summary, node.scores.known()
+    summary, known = node.participant.summary, node.scores.known()
     if not named:
         listed.sort(key=lambda peer: -known.values.get(peer, 0))
 
@@ -59,14 +59,14 @@ async def trust(call: Call, request: Trust) -> GlobalTrust:
         "a": summary.opening.a if summary else node.settings.epochs.a,
         "rounds": summary.rounds if summary else 0,
         "roster": [manager.id.hex() for manager in summary.opening.roster] if summary else [],
-        "liars": [call.label(liar) for liar in node.member.liars()],
-        "row": {peer.hex(): share for peer, share in node.member.row().items()},
+        "liars": [call.label(liar) for liar in node.participant.liars()],
+        "row": {peer.hex(): share for peer, share in node.participant.row().items()},
         "peers": [view(peer) for peer in listed],
     }
 
 
 def epoch_view(call: Call) -> EpochView:
-    summary = call.node.member.summary
+    summary = call.node.participant.summary
     return {
         "epoch": summary.opening.epoch.number if summary else 0,
         "epoch_age": max(0.0, time.time() - summary.time) if summary else None,

@@ -15,8 +15,8 @@ from peer.api.surveys import (
     sources_view,
     voters_view,
 )
-from peer.search import Sighting
 from peer.trust.poller import Survey
+from protocol.query import Sighting
 from reputation.experience import Rating
 from reputation.ledger import Stance
 from reputation.models.base import Question, Verdict
@@ -127,6 +127,6 @@ def _explained(call: Call, subject: bytes, survey: Survey) -> Explanation:
         "local": score.local,
         "network": score.network,
         "weight": score.weight,
-        "votes": {**ballots_view(survey), "threshold": call.node.checker.threshold.value},
+        "votes": {**ballots_view(survey), "threshold": call.node.verifier.threshold.value},
         "voters": voters_view(subject, survey),
     }

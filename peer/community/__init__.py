@@ -1,1 +1,1 @@
-"""The community tracker, and a peer's side of it. A peer imports none of this until it joins one."""
+"""A peer's side of a community tracker. A peer imports none of this until it joins one."""

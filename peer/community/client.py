@@ -16,8 +16,8 @@ from config.errors import PeerError, StorageError, Unreachable, UsageError, Viol
 from config.settings import Settings
 from crypto.identity import Identity, peer_id
 from peer.community import messages as m
-from peer.database import Database
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
+from peer.storage.database import Database
 from protocol.codec import decode, encode
 from protocol.signing import Signed
 from reputation.dealing import Dealing
@@ -38,6 +38,8 @@ class _Heard(Struct, frozen=True):
 
 
 class CommunityClient:
+    """Signed requests to the tracker that this peer has joined, and the scores last heard from it."""
+
     def __init__(self, identity: Identity, database: Database, model: Model, settings: Settings, tasks: Tasks) -> None:
         self._identity, self._database, self._settings, self._tasks = identity, database, settings, tasks
         self._members = model.members if isinstance(model, Community) else None

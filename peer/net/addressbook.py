@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from peer.database import Database
+from peer.storage.database import Database
 from protocol.address import Contact, Scope, ip_of, may_dial
 
 
@@ -17,6 +17,8 @@ class Known(Struct):
 
 
 class AddressBook:
+    """The last known address of other peers, up to a limit."""
+
     def __init__(self, database: Database, me: bytes, limit: int) -> None:
         self._database, self._me, self._limit = database, me, limit
         self._known = database.read("contacts", Known)

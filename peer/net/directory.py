@@ -15,6 +15,8 @@ from protocol.signing import Notary, Signed
 
 
 class Directory:
+    """Asks the network where peers are, and answers for this one."""
+
     def __init__(self, notary: Notary, switchboard: Switchboard, floods: Floods, book: AddressBook) -> None:
         self._notary, self._switchboard, self._floods, self._book = notary, switchboard, floods, book
         floods.answer(Locate, self._answer)

@@ -13,7 +13,7 @@ from config.settings import Settings
 from peer.net.link import Link, M
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
-from peer.tasks import Tasks, nap
+from peer.runtime.tasks import Tasks, nap
 from protocol.codec import Message, decode
 from protocol.flood import Answer, Arrival, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
 from protocol.framing import frame
@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 
 class Floods:
+    """Sends this peer's floods, relays those of others, and hands each topic to its responder."""
+
     def __init__(self, switchboard: Switchboard, overlay: Overlay, settings: Settings, tasks: Tasks) -> None:
         self._overlay, self._settings, self._tasks = overlay, settings, tasks
         self._router = router = Router(settings.limits)

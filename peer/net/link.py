@@ -6,7 +6,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Coroutine, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from config import wire
 from config.errors import Overrun, PeerError, Unreachable, Violation
@@ -15,15 +15,12 @@ from crypto.channel import TAG_BYTES, Handshake
 from crypto.identity import peer_id
 from peer.net.sockets import keep_lean
 from peer.net.stream import Stream
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
 from protocol.address import Contact, ip_of, scope_of
 from protocol.admission import origin_of
 from protocol.codec import Message, convert
 from protocol.framing import PREFIX_BYTES, RECORD_BYTES, Frame, Octets, Splitter, frame, frames_in, pack_records, prefix
 from protocol.link import Hello, Unknown
-
-if TYPE_CHECKING:
-    from peer.net.warden import Warden
 
 M = TypeVar("M", bound=Message)
 Handler = Callable[["Link", M], Message | Coroutine[Any, Any, Message] | None]
@@ -35,8 +32,18 @@ _TURN_SECONDS = 0.002
 log = logging.getLogger(__name__)
 
 
+class Budget(Protocol):
+    """What a link reports its use of memory and time to."""
+
+    def note_buffered(self, amount: int) -> None: ...
+    def rest_after(self, link: "Link", worked: float) -> float: ...
+
+
 class Link(Stream):
-    """`greeted` is set once the handshake is done and `Hello` has come, and no handler runs before that."""
+    """Frames, requests and answers over one Noise channel.
+
+    `greeted` is set once the handshake is done and `Hello` has come, and no handler runs before that.
+    """
 
     def __init__(
         self,
@@ -46,11 +53,11 @@ class Link(Stream):
         handlers: Handlers,
         on_greeted: Callable[["Link"], None],
         on_closed: Callable[["Link"], None],
-        warden: "Warden | None" = None,
+        budget: Budget | None = None,
     ) -> None:
         super().__init__()
         self._handshake, self._hello, self._settings, self._handlers = handshake, hello, settings, handlers
-        self._on_greeted, self._on_closed, self._warden = on_greeted, on_closed, warden
+        self._on_greeted, self._on_closed, self._budget = on_greeted, on_closed, budget
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
         self._frames: Iterator[Frame] = iter(())
@@ -180,8 +187,8 @@ class Link(Stream):
         if self.peer:
             self.heard_at, self.heard_bytes = time.monotonic(), self.heard_bytes + len(data)
         self._splitter.feed(data)
-        if self._warden:
-            self._warden.note_buffered(len(data))
+        if self._budget:
+            self._budget.note_buffered(len(data))
         if not self._resting:
             self._take_turn()
 
@@ -202,7 +209,7 @@ class Link(Stream):
         self._resting = not finished
         self.set_reading(reading=finished)
         if self._resting:
-            rest, self._worked = self._warden.rest_after(self, self._worked) if self._warden else 0, 0
+            rest, self._worked = self._budget.rest_after(self, self._worked) if self._budget else 0, 0
             self._loop.call_later(rest, self._take_turn)
 
     def _work_until(self, deadline: float) -> bool:
@@ -244,8 +251,8 @@ class Link(Stream):
                 self.write(prefix(record), record)
                 self._last_record = len(record)
                 self._written_bytes += PREFIX_BYTES + len(record)
-                if self._warden and not self.closed:
-                    self._warden.note_buffered(len(record))
+                if self._budget and not self.closed:
+                    self._budget.note_buffered(len(record))
 
     def _dispatch(self, received: Frame) -> None:
         if self.closed:

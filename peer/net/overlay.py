@@ -13,7 +13,7 @@ from config.settings import Settings
 from peer.net.addressbook import AddressBook
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
-from peer.tasks import Started, Tasks, nap
+from peer.runtime.tasks import Started, Tasks, nap
 from protocol.address import Address, Contact, Scope
 from protocol.bounded import Recent
 from protocol.codec import Message
@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class Overlay:
+    """Dials and accepts neighbours until there are enough, and tells listeners who comes and goes."""
+
     def __init__(
         self,
         switchboard: Switchboard,

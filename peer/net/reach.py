@@ -14,7 +14,7 @@ from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.sockets import NotDialled
 from peer.net.switchboard import Switchboard
-from peer.tasks import Started, Tasks, nap
+from peer.runtime.tasks import Started, Tasks, nap
 from protocol.address import Address, Contact, ip_of, scope_of
 from protocol.link import Pong
 from protocol.reach import Knock, Probe, Probed, Witness, deciding
@@ -26,11 +26,13 @@ log = logging.getLogger(__name__)
 
 
 class Reach:
+    """Has neighbours dial back, to detect NAT and firewalls."""
+
     def __init__(
         self, switchboard: Switchboard, overlay: Overlay, book: AddressBook, settings: Settings, tasks: Tasks
     ) -> None:
         self._switchboard, self._overlay, self._book = switchboard, overlay, book
-        self._whereabouts, self._settings, self._tasks = switchboard.whereabouts, settings, tasks
+        self._own_address, self._settings, self._tasks = switchboard.own_address, settings, tasks
         self._knocked: dict[bytes, bool] = {}
         self._asked: set[bytes] = set()
         self._wake = asyncio.Event()
@@ -44,14 +46,14 @@ class Reach:
 
     @property
     def state(self) -> Literal["unknown", "reachable", "unreachable"]:
-        verdict = self._whereabouts.verdict
+        verdict = self._own_address.verdict
         return "unknown" if not verdict else "reachable" if verdict.knocked else "unreachable"
 
     @property
     def advice(self) -> str:
-        if not (verdict := self._whereabouts.verdict) or verdict.knocked:
+        if not (verdict := self._own_address.verdict) or verdict.knocked:
             return ""
-        address, listening = verdict.address, self._whereabouts.listening
+        address, listening = verdict.address, self._own_address.listening
         if self._settings.network.advertise:
             remedy = f"Check --advertise, and that the address leads to TCP port {listening.port} here."
         elif (ip := ip_of(listening.host)) and ip.is_loopback:
@@ -63,7 +65,7 @@ class Reach:
         return f"Neighbours cannot reach this peer at {address}. {remedy} {_MEANWHILE}"
 
     def _on_arrival(self, link: Link) -> None:
-        if not (verdict := self._whereabouts.verdict) or link.scope < verdict.scope or len(self._asked) < _WITNESSES:
+        if not (verdict := self._own_address.verdict) or link.scope < verdict.scope or len(self._asked) < _WITNESSES:
             self._wake.set()
 
     async def _keep_probing(self) -> None:
@@ -72,7 +74,7 @@ class Reach:
         while True:
             await nap(self._wake, interval if self.state == "reachable" else min(retry, interval))
             neighbours = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, random.random()))
-            asked = [link for link in neighbours if self._whereabouts.listens_for(link)][:_WITNESSES] or neighbours[:1]
+            asked = [link for link in neighbours if self._own_address.listens_for(link)][:_WITNESSES] or neighbours[:1]
             self._asked.update(link.peer for link in asked)
             if verdict := await self._inquire(asked):
                 retry = _FIRST_RETRY if verdict.knocked else 2 * retry
@@ -80,7 +82,7 @@ class Reach:
 
     async def _inquire(self, asked: list[Link]) -> Witness | None:
         """A router's address that only one neighbour has seen needs a second, or that one could choose it."""
-        reports = await asyncio.gather(*(self._probe(link, self._own_address(link)) for link in asked))
+        reports = await asyncio.gather(*(self._probe(link, self._address_for(link)) for link in asked))
         witnesses = {link: report for link, report in zip(asked, reports, strict=True) if report}
         verdict = deciding(list(witnesses.values()))
         if not (verdict and verdict.knocked and verdict.translated):
@@ -93,13 +95,13 @@ class Reach:
         return verdict
 
     def _adopt(self, verdict: Witness) -> None:
-        before, self._whereabouts.verdict = self.state, verdict
+        before, self._own_address.verdict = self.state, verdict
         if self.state != before:
             log.info("%s", self.advice or f"Neighbours reach this peer at {verdict.address}")
 
-    def _own_address(self, link: Link) -> Address:
-        address = self._whereabouts.advertised or self._whereabouts.listening
-        if not self._whereabouts.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
+    def _address_for(self, link: Link) -> Address:
+        address = self._own_address.advertised or self._own_address.listening
+        if not self._own_address.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
             return Address("0.0.0.0", address.port)
         return address
 

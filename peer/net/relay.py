@@ -1,20 +1,23 @@
-"""Joins two connections for peers that both take no calls. They encrypt end to end, so this peer sees only sizes."""
+"""Joins two connections for peers that are both behind NAT. They encrypt end to end, so this peer sees only sizes."""
 
 import asyncio
 import time
 from collections.abc import Callable
 
 from config.settings import Settings
-from peer.database import Database
 from peer.net.link import Link
 from peer.net.stream import Stream
 from peer.net.switchboard import Switchboard
+from peer.storage.database import Database
 from protocol.bounded import Throttle
 from protocol.summons import Bridge, Bridged, Quota
 
 
 class _End(Stream):
-    """What it receives goes out at the other end, and it reads only as fast as that end writes."""
+    """One of a circuit's two connections.
+
+    What it receives goes out at the other end, and it reads only as fast as that end writes.
+    """
 
     def __init__(self, admits: Callable[[int], bool], on_lost: Callable[[], None]) -> None:
         super().__init__()
@@ -44,6 +47,8 @@ class _Circuit:
 
 
 class Relay:
+    """The circuits that this peer holds for its neighbours, within a daily quota."""
+
     def __init__(self, switchboard: Switchboard, database: Database, throttle: Throttle, settings: Settings) -> None:
         self._switchboard, self._database, self._throttle, self._settings = switchboard, database, throttle, settings
         self._quota = Quota(settings.relay.daily_bytes, *database.get("state", b"relay", tuple[int, int]) or ())
@@ -69,7 +74,7 @@ class Relay:
         circuit.ends.append(end)
         # Only once the answer is on its way.
         asyncio.get_running_loop().call_soon(link.hand_over, end)
-        return Bridged(True, self._switchboard.whereabouts.addresses())
+        return Bridged(True, self._switchboard.own_address.addresses())
 
     def _has_room_for(self, peer: bytes) -> bool:
         """Only a neighbour can open a circuit, and one neighbour gets half of them at most."""

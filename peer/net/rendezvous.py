@@ -19,7 +19,7 @@ from peer.net.link import Link
 from peer.net.race import race
 from peer.net.sockets import NotDialled
 from peer.net.switchboard import Switchboard
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
 from protocol.address import Address
 from protocol.flood import Arrival
 from protocol.link import Pong
@@ -27,7 +27,7 @@ from protocol.query import Source
 from protocol.summons import Bridge, Bridged, Meeting, Summoned, Summons
 
 _HOUSEMATE_SECONDS = 1
-"""How long to try a source that says it takes no calls. It may be behind the same router."""
+"""How long to try a source that says it cannot be dialled. It may be behind the same router."""
 _RELAYS_TRIED = 3
 _ANSWERED_AT_ONCE = 8
 """Summonses that came by one neighbour."""
@@ -35,6 +35,8 @@ log = logging.getLogger(__name__)
 
 
 class Rendezvous:
+    """Both ends of NAT traversal: summoning a source, and answering a summons."""
+
     def __init__(self, switchboard: Switchboard, floods: Floods, book: AddressBook, settings: Network) -> None:
         self._switchboard, self._floods, self._book, self._settings = switchboard, floods, book, settings
         self._key = OneTimeKey(secrets.token_bytes(32))
@@ -58,7 +60,7 @@ class Rendezvous:
         if (me := self._switchboard.me()).address:
             with suppress(PeerError):
                 return await self._summon(
-                    source, Meeting(secrets.token_bytes(16), me.id, self._switchboard.whereabouts.addresses())
+                    source, Meeting(secrets.token_bytes(16), me.id, self._switchboard.own_address.addresses())
                 )
         for relay in self._relays(contact.id):
             with suppress(PeerError):
@@ -66,7 +68,7 @@ class Rendezvous:
         raise Unreachable("it takes no call, does not call back, and no neighbour relays to it")
 
     def _relays(self, source: bytes) -> list[bytes]:
-        """Neighbours that this peer dialled are known to take calls."""
+        """Neighbours that this peer dialled are known to accept inbound connections."""
         links = [link for link in self._switchboard.neighbours.values() if link.peer != source and link.contact.address]
         links.sort(key=lambda link: (link.scope, not link.outgoing, random.random()))
         return [link.peer for link in links[:_RELAYS_TRIED]]

@@ -2,12 +2,12 @@
 
 import asyncio
 import errno
-import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
 
-from config.errors import Unreachable, VouchdError
+from config.errors import Unreachable
+from peer.runtime.socket_errors import cannot_listen, reason
 from protocol.address import IP, Address, ip_of
 
 Answer = Callable[[IP], asyncio.Protocol | None]
@@ -37,19 +37,13 @@ class _Doorstep(asyncio.Protocol):
             transport.close()
 
 
-def cannot_listen(address: Address, error: OSError, flag: str) -> VouchdError:
-    if error.errno == errno.EADDRINUSE:
-        return VouchdError(f"{address} is already in use. Choose another port with {flag}; port 0 picks a free one.")
-    return VouchdError(f"Cannot listen on {address}: {_reason(error)}. Choose another address with {flag}.")
-
-
 def cannot_dial(error: OSError) -> Unreachable:
     """A machine without IPv6 has no route to a voter that has, and that is not the voter's doing."""
-    return (NotDialled if error.errno in _OWN_FAULTS else Unreachable)(_reason(error))
+    return (NotDialled if error.errno in _OWN_FAULTS else Unreachable)(reason(error))
 
 
 async def listen(address: Address, answer: Answer) -> tuple[asyncio.Server, Address]:
-    """`[::]` takes calls over both IPv4 and IPv6, or over IPv4 alone on a machine without IPv6."""
+    """`[::]` listens on both IPv4 and IPv6, or on IPv4 alone on a machine without IPv6."""
     if address.host == "::" and not socket.has_dualstack_ipv6():
         address = Address("0.0.0.0", address.port)
     try:
@@ -98,7 +92,3 @@ def dialable(listening: Address) -> Address:
             probe.connect((outside, 9))
             return Address(probe.getsockname()[0].partition("%")[0], listening.port)
     return Address("127.0.0.1", listening.port)
-
-
-def _reason(error: OSError) -> str:
-    return (os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)).lower()

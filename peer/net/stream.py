@@ -53,6 +53,8 @@ class _Pacer:
 
 
 class Stream(asyncio.Protocol):
+    """A TCP connection that knows its backlog, and can be paced in either direction."""
+
     def __init__(self) -> None:
         self._transport: asyncio.Transport | None = None
         self._outward: _Pacer | None = None

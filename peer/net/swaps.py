@@ -10,7 +10,7 @@ from config.settings import Settings
 from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
-from peer.tasks import Started, Tasks
+from peer.runtime.tasks import Started, Tasks
 from protocol.link import Joined
 from protocol.swap import Leave, Swap, Swapper
 from reputation.ledger import Ledger
@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 
 class Swaps:
+    """Proposes and answers neighbour swaps, as the `Swapper` decides."""
+
     def __init__(
         self, switchboard: Switchboard, overlay: Overlay, ledger: Ledger, settings: Settings, tasks: Tasks
     ) -> None:

@@ -12,12 +12,12 @@ from config.settings import Settings
 from crypto.channel import Handshake
 from crypto.identity import Identity
 from peer.net.addressbook import AddressBook
+from peer.net.limits import ConnectionLimits
 from peer.net.link import Handler, Handlers, Link, M
+from peer.net.own_address import OwnAddress
 from peer.net.race import race
 from peer.net.sockets import NotDialled, cannot_dial, listen, resolve
-from peer.net.warden import Warden
-from peer.net.whereabouts import Whereabouts
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
 from protocol.address import IP, Address, Contact, Scope, may_dial, scope_of
 from protocol.admission import origin_of
 from protocol.bounded import Bucket, Recent
@@ -27,6 +27,8 @@ from protocol.reach import Stay
 
 
 class Switchboard:
+    """Makes every link, in either direction, and holds the handlers that links call."""
+
     def __init__(
         self,
         identity: Identity,
@@ -46,8 +48,8 @@ class Switchboard:
         self._tasks = Tasks()
         self.neighbours: dict[bytes, Link] = {}
         """Kept by the overlay. These links are never closed to make room."""
-        self.whereabouts = Whereabouts(settings.network, self.neighbours)
-        self._warden = Warden(settings, self.neighbours)
+        self.own_address = OwnAddress(settings.network, self.neighbours)
+        self._limits = ConnectionLimits(settings, self.neighbours)
         self.on_closed: list[Callable[[Link], None]] = []
         self.on(Ping, lambda link, ping: Pong(), relayed=True)
         self.on(Stay, self._on_stay)
@@ -64,7 +66,7 @@ class Switchboard:
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
         server, bound = await listen(self.listening, self._answer)
-        self.whereabouts.bound_to(bound)
+        self.own_address.bound_to(bound)
         self._tasks.start(self._close_silent_links())
         try:
             yield
@@ -72,16 +74,16 @@ class Switchboard:
             server.close()
             self.on_closed.clear()
             await self._tasks.close()
-            for link in self._warden:
+            for link in self._limits:
                 link.close()
 
     @property
     def listening(self) -> Address:
-        return self.whereabouts.listening
+        return self.own_address.listening
 
     def me(self) -> Contact:
         """Without an address while calls may not get through, since a voter that fails its check looks a forger."""
-        address = self.whereabouts.address if self.whereabouts.takes_calls else None
+        address = self.own_address.address if self.own_address.accepts_inbound else None
         return Contact(self._identity.id, address, self._name)
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:
@@ -134,7 +136,7 @@ class Switchboard:
         return Pong()
 
     def hang_up(self, peer: bytes) -> None:
-        for link in self._warden:
+        for link in self._limits:
             if link.peer == peer:
                 link.close()
 
@@ -165,22 +167,22 @@ class Switchboard:
         return bucket.take(time.monotonic())
 
     def _answer(self, ip: IP) -> Link | None:
-        return self._link(outgoing=False) if self._warden.admits(origin_of(ip)) else None
+        return self._link(outgoing=False) if self._limits.admits(origin_of(ip)) else None
 
     def _link(self, *, outgoing: bool, anonymous: bool = False, handlers: Handlers | None = None) -> Link:
         identity = Identity.generate() if anonymous else self._identity
         handshake = Handshake(identity, self._invite.network, self._invite.secret, initiator=outgoing)
-        address = self.whereabouts.in_hello
+        address = self.own_address.in_hello
         floods = self._settings.limits.floods_per_second
         hello = Hello(wire.VERSION) if anonymous else Hello(wire.VERSION, self._name, address, floods=floods)
         link = Link(
-            handshake, hello, self._settings, handlers or self._handlers, self._greeted, self._closed, self._warden
+            handshake, hello, self._settings, handlers or self._handlers, self._greeted, self._closed, self._limits
         )
-        self._warden.add(link)
+        self._limits.add(link)
         return link
 
     def refuses(self, peer: bytes) -> bool:
-        return self._blocked(peer) or self._warden.has_dropped(peer)
+        return self._blocked(peer) or self._limits.has_dropped(peer)
 
     def _greeted(self, link: Link) -> None:
         if link.peer == self._identity.id:
@@ -189,7 +191,7 @@ class Switchboard:
             raise Unreachable("it is blocked or dropped")
 
     def _closed(self, link: Link) -> None:
-        self._warden.remove(link)
+        self._limits.remove(link)
         if self._staying.get(link.peer) is link:
             del self._staying[link.peer]
         for listener in self.on_closed:
@@ -198,7 +200,7 @@ class Switchboard:
     async def _close_silent_links(self) -> None:
         while True:
             await asyncio.sleep(self._settings.network.idle_timeout / 4)
-            self._warden.close_idle()
+            self._limits.close_idle()
             self._pool = {peer: dial for peer, dial in self._pool.items() if _usable(dial)}
 
 

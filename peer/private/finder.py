@@ -22,6 +22,8 @@ class Help(NamedTuple):
 
 
 class HelperFinder:
+    """Tries the pre-trusted peers in random order until one gives its key."""
+
     def __init__(
         self, notary: Notary, switchboard: Switchboard, directory: Directory, scores: Scores, privacy: Privacy
     ) -> None:

@@ -8,10 +8,10 @@ from config.errors import Violation
 from config.settings import Settings
 from crypto.paillier import PrivateKey
 from peer.conduct import Conduct
-from peer.database import Database
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
-from peer.private.workshop import DECRYPTION, Workshop
+from peer.private.pool import DECRYPTION, PaillierPool
+from peer.storage.database import Database
 from peer.trust.scores import Scores
 from protocol.codec import Message
 from protocol.private import ballots, ranked, shuffled
@@ -26,16 +26,18 @@ _WORK: dict[type[m.Request], Callable[[Any, PrivateKey], Message]] = {
 
 
 class Helper:
+    """Holds the Paillier key, and answers pollers and voters within their rations."""
+
     def __init__(
         self,
         conduct: Conduct,
         switchboard: Switchboard,
         scores: Scores,
-        workshop: Workshop,
+        pool: PaillierPool,
         database: Database,
         settings: Settings,
     ) -> None:
-        self._conduct, self._scores, self._workshop = conduct, scores, workshop
+        self._conduct, self._scores, self._pool = conduct, scores, pool
         self._database, self._settings = database, settings.privacy
         self._stranger_below = settings.trust.stranger_below
         self._key: PrivateKey | None = None
@@ -55,11 +57,11 @@ class Helper:
     async def answer(self, peer: bytes, request: m.Request) -> Message:
         allowed = self._serving and (self._settings.allow_ranked or isinstance(request, m.Mix | m.IsZero))
         payer = self._payer(peer)
-        if not allowed or not self._workshop.admits(payer, DECRYPTION * _decryptions(request)):
+        if not allowed or not self._pool.admits(payer, DECRYPTION * _decryptions(request)):
             return m.Declined()
         key = await self._private_key()
         try:
-            return self._conduct.helps(await self._workshop.for_others(lambda: _WORK[type(request)](request, key)))
+            return self._conduct.helps(await self._pool.for_others(lambda: _WORK[type(request)](request, key)))
         except Violation:
             return m.Declined()
 
@@ -69,7 +71,7 @@ class Helper:
     async def _publish(self, link: Link, request: m.AskHelper) -> m.Helping:
         if not self._serving:
             return m.Helping(None)
-        if self._workshop.admits(b"lookups", 1):
+        if self._pool.admits(b"lookups", 1):
             await self._scores.look_up([link.peer])
         offer = m.HelperKey((await self._private_key()).public.modulus, self._settings.allow_ranked)
         return m.Helping(self._conduct.notary.sign(offer))
@@ -79,7 +81,7 @@ class Helper:
         async with self._making_key:
             if not self._key:
                 factors = self._database.get("state", b"paillier", tuple[bytes, bytes])
-                self._key = await self._workshop.for_self(
+                self._key = await self._pool.for_self(
                     lambda: PrivateKey(*factors) if factors else PrivateKey.generate()
                 )
                 self._database.put("state", b"paillier", self._key.factors)

@@ -13,12 +13,12 @@ from config.errors import PeerError, Unreachable, Violation
 from config.settings import Settings
 from peer.net.link import Link
 from peer.private.finder import Help, HelperFinder
-from peer.private.workshop import Workshop
-from peer.trust.canvass import Canvass
-from peer.trust.checker import Checker, entry_for
+from peer.private.pool import PaillierPool
+from peer.trust.collector import BallotCollector
 from peer.trust.poller import Secrecy, Survey
 from peer.trust.scores import Scores
 from peer.trust.standings import Standings
+from peer.trust.verifier import VoteVerifier, entry_for
 from protocol.check import Confirmed
 from protocol.codec import Message
 from protocol.poll import Cast
@@ -34,19 +34,21 @@ log = logging.getLogger(__name__)
 
 
 class PrivatePoller:
+    """Holds private polls, and scores their subjects from the aggregates."""
+
     def __init__(
         self,
         *,
-        canvass: Canvass,
-        checker: Checker,
+        collector: BallotCollector,
+        verifier: VoteVerifier,
         finder: HelperFinder,
-        workshop: Workshop,
+        pool: PaillierPool,
         ledger: Ledger,
         scores: Scores,
         standings: Standings,
         settings: Settings,
     ) -> None:
-        self._canvass, self._checker, self._finder, self._workshop = canvass, checker, finder, workshop
+        self._collector, self._verifier, self._finder, self._pool = collector, verifier, finder, pool
         self._ledger, self._scores, self._standings = ledger, scores, standings
         self._settings, self._privacy = settings, settings.privacy
         self._sample, self._rng = ballots.Sample(settings.privacy), random.SystemRandom()
@@ -82,7 +84,7 @@ class PrivatePoller:
         self, question: Question, subjects: list[bytes], helper: Help, entries: list[Entry], secrecy: Secrecy
     ) -> None:
         make_box = partial(ballots.PrivateBallotBox, helper=helper.offer, key=helper.key, method=self._privacy.method)
-        box = await self._canvass.collect(question, subjects, make_box, self._privacy.timeout)
+        box = await self._collector.collect(question, subjects, make_box, self._privacy.timeout)
         await self._scores.look_up(box.ballots)
         # The sample is drawn before anyone is dropped, or being dialled would show a voter that it is trusted.
         entries += [Entry(voter, b"", check=entry_for(cast).check) for voter, cast in box.ballots.items()]
@@ -113,7 +115,7 @@ class PrivatePoller:
 
         checkable = [entry for entry in entries if entry.check == "unchecked"]
         drawn = self._rng.sample(checkable, min(len(checkable), self._sample.size))
-        confirm = partial(self._checker.confirm, timeout=self._privacy.timeout, second_way=reconfirm)
+        confirm = partial(self._verifier.confirm, timeout=self._privacy.timeout, second_way=reconfirm)
         answers = await asyncio.gather(*(confirm(box.ballots[entry.voter]) for entry in drawn))
         for entry, confirmed in zip(drawn, answers, strict=True):
             entry.record(confirmed)
@@ -122,7 +124,7 @@ class PrivatePoller:
     async def _aggregate(self, votes: list[int], helper: Help) -> Aggregate | None:
         exchange = _METHODS[self._privacy.method](votes, helper.key, self._rng)
         answer: Message | None = None
-        while isinstance(step := await self._workshop.for_self(partial(m.advance, exchange, answer)), Message):
+        while isinstance(step := await self._pool.for_self(partial(m.advance, exchange, answer)), Message):
             try:
                 answer = await helper.link.request(step, m.ANSWERS[type(step)], self._privacy.timeout)
             except Unreachable as error:

@@ -1,42 +1,45 @@
 """Answers private polls, and checks of the ballots cast in them."""
 
 import random
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from config import wire
 from config.errors import PeerError, Violation
 from config.settings import Privacy
 from crypto.paillier import PublicKey
-from peer.answering import Answering
 from peer.conduct import Conduct
 from peer.net.floods import Floods
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.private.helper import Helper
-from peer.private.workshop import Workshop
+from peer.private.pool import PaillierPool
 from peer.trust.scores import Scores
 from protocol.check import Confirmed
 from protocol.flood import Arrival, flood_of
+from protocol.poll import Poll
 from protocol.private import ballots
 from protocol.private.messages import PrivateBallot, PrivatePoll, Reconfirm, Zero
+from protocol.signing import Signed
 
 
 class Voter:
+    """Casts encrypted ballots, and proves with the helper that they are its own."""
+
     def __init__(
         self,
         *,
         conduct: Conduct,
-        answering: Answering,
+        hand_in: Callable[[Signed, Poll, bytes], bytes],
         helper: Helper,
         switchboard: Switchboard,
         floods: Floods,
         scores: Scores,
-        workshop: Workshop,
+        pool: PaillierPool,
         settings: Privacy,
     ) -> None:
-        self._conduct, self._notary, self._answering, self._helper = conduct, conduct.notary, answering, helper
-        self._switchboard, self._scores, self._workshop, self._settings = switchboard, scores, workshop, settings
+        self._conduct, self._notary, self._hand_in, self._helper = conduct, conduct.notary, hand_in, helper
+        self._switchboard, self._scores, self._pool, self._settings = switchboard, scores, pool, settings
         floods.answer_slowly(PrivatePoll, self._on_poll)
         switchboard.on(Reconfirm, self._on_reconfirm)
 
@@ -51,13 +54,13 @@ class Voter:
         if not votes:
             return None
         key = self._key(poll)
-        if not self._workshop.admits(arrival.neighbour, len(votes) * key.cost):
+        if not self._pool.admits(arrival.neighbour, len(votes) * key.cost):
             return None
         return self._ballot(poll, flood, votes, key)
 
     async def _ballot(self, poll: PrivatePoll, flood: bytes, votes: dict[int, int], key: PublicKey) -> bytes:
-        cast, me = await self._workshop.for_others(lambda: ballots.encrypted(votes, key)), self._switchboard.me()
-        return self._answering.hand_in(self._notary.sign(PrivateBallot(flood, cast, me.address, me.name)), poll, flood)
+        cast, me = await self._pool.for_others(lambda: ballots.encrypted(votes, key)), self._switchboard.me()
+        return self._hand_in(self._notary.sign(PrivateBallot(flood, cast, me.address, me.name)), poll, flood)
 
     async def _on_reconfirm(self, link: Link, request: Reconfirm) -> Confirmed:
         with suppress(PeerError):
@@ -71,11 +74,9 @@ class Voter:
         if request.ballot.signer != self._notary.me or ballot.poll != flood_of(poll, 0).id:
             return False
         claimed, held = ballots.ciphertexts(ballot.votes, key), self._conduct.private_votes(poll)
-        if not self._workshop.admits(b"checks", (1 + 2 * len(claimed)) * key.cost):
+        if not self._pool.admits(b"checks", (1 + 2 * len(claimed)) * key.cost):
             return False
-        question = await self._workshop.for_others(
-            lambda: ballots.difference(claimed, held, key, random.SystemRandom())
-        )
+        question = await self._pool.for_others(lambda: ballots.difference(claimed, held, key, random.SystemRandom()))
         if (helper := poll.helper.signer) == self._notary.me:
             return await self._helper.answer(helper, question) == Zero(True)
         return (await (await self._switchboard.shared_link(helper)).request(question, Zero)).zero

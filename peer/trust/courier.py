@@ -9,7 +9,7 @@ from config.errors import PeerError, Violation
 from config.settings import Limits
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
 from protocol.codec import decode, encode
 from protocol.epoch.messages import Letter, Parcel
 
@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 
 class Courier:
+    """One queue of letters for each addressee, and the pieces of those that are arriving."""
+
     def __init__(
         self,
         switchboard: Switchboard,

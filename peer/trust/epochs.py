@@ -10,17 +10,17 @@ from contextlib import suppress
 from config.errors import PeerError, VouchdError
 from config.settings import Settings
 from peer.conduct import Conduct
-from peer.database import Database
 from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
-from peer.tasks import Started, Tasks, nap
+from peer.runtime.tasks import Started, Tasks, nap
+from peer.storage.database import Database
 from peer.trust.courier import Courier
 from protocol.address import Contact
-from protocol.epoch.member import Event, Failed, Member, Moment, Post
 from protocol.epoch.messages import Letter, News, Summary
+from protocol.epoch.participant import Event, Failed, Moment, Participant, Post
 from protocol.link import Pong
 from protocol.reach import Stay
 
@@ -32,10 +32,12 @@ def _moment() -> Moment:
 
 
 class Epochs:
+    """Gives the `Participant` its news, letters and timers, and carries out what it returns."""
+
     def __init__(
         self,
         *,
-        member: Member,
+        participant: Participant,
         conduct: Conduct,
         switchboard: Switchboard,
         overlay: Overlay,
@@ -45,27 +47,27 @@ class Epochs:
         settings: Settings,
         tasks: Tasks,
     ) -> None:
-        self._member, self._conduct, self._switchboard, self._overlay = member, conduct, switchboard, overlay
+        self._participant, self._conduct, self._switchboard, self._overlay = participant, conduct, switchboard, overlay
         self._directory, self._book, self._database = directory, book, database
         self._settings, self._keepalive, self._tasks = settings.epochs, settings.network.keepalive, tasks
-        self._courier = Courier(switchboard, self._on_letter, member.is_manager, settings.limits, tasks)
+        self._courier = Courier(switchboard, self._on_letter, participant.is_manager, settings.limits, tasks)
         self._rng = random.SystemRandom()
         self._opening = asyncio.Lock()
         self._attempt: asyncio.Future[str | None] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._wake = asyncio.Event()
         self._news_at = time.monotonic()
-        self._told = member.summary
+        self._told = participant.summary
         self.on_summary: list[Callable[[Summary], None]] = []
         switchboard.on(News, self._on_news)
-        overlay.on_arrival.append(lambda link: link.send(member.news()))
+        overlay.on_arrival.append(lambda link: link.send(participant.news()))
 
     def start(self) -> Started:
         return [self._tasks.start(self._take_turns())]
 
     async def run_now(self) -> None:
         """Open an epoch and wait for it, running it again without the managers that spoiled it."""
-        if self._member.pause() is None:
+        if self._participant.pause() is None:
             raise VouchdError("Only a pre-trusted peer can run an epoch. `vouchd trust` marks those that are.")
         async with self._opening:
             for _ in range(self._settings.attempts):
@@ -75,12 +77,12 @@ class Epochs:
         raise VouchdError(f"The epoch failed: {failure}. The last scores stay in force.")
 
     async def _take_turns(self) -> None:
-        if summary := self._member.summary:
+        if summary := self._participant.summary:
             # After a restart the epoch may be overdue, but first there must be time to hear of a newer one.
             overdue = self._settings.interval - self._settings.step_in
             self._news_at -= max(0, min(time.time() - summary.time, overdue))
         while True:
-            pause = self._member.pause()
+            pause = self._participant.pause()
             left = self._settings.step_in if pause is None else self._news_at + pause - time.monotonic()
             if left > 0 or self._opening.locked():
                 await nap(self._wake, left if left > 0 else self._settings.step_in)
@@ -94,7 +96,7 @@ class Epochs:
             return "no pre-trusted or trusted peer takes calls, so none can manage scores"
         staying = Tasks()
         try:
-            if not self._switchboard.whereabouts.takes_calls:
+            if not self._switchboard.own_address.accepts_inbound:
                 await asyncio.gather(*(self._stay_with(manager.id) for manager in roster))
                 staying.start(self._keep_staying(roster))
             return await self._open(roster)
@@ -102,7 +104,7 @@ class Epochs:
             staying.cancel()
 
     async def _stay_with(self, manager: bytes) -> None:
-        """Managers cannot dial an opener that takes no calls, so it holds a link open to each."""
+        """Managers cannot dial an opener behind NAT, so it holds a link open to each."""
         with suppress(PeerError):
             await (await self._switchboard.shared_link(manager)).request(Stay(), Pong)
 
@@ -113,13 +115,13 @@ class Epochs:
 
     async def _open(self, roster: list[Contact]) -> str | None:
         attempt = self._attempt = asyncio.get_running_loop().create_future()
-        self._perform(self._member.open(self._switchboard.me(), roster, self._rng, _moment()))
+        self._perform(self._participant.open(self._switchboard.me(), roster, self._rng, _moment()))
         await asyncio.wait([attempt], timeout=self._settings.deadline + self._settings.patience)
         return attempt.result() if attempt.done() else "another opener took over, and did not finish"
 
     async def _roster(self) -> list[Contact]:
         candidates, size, me = (
-            self._member.candidates(self._rng),
+            self._participant.candidates(self._rng),
             self._settings.roster,
             self._switchboard.me(),
         )
@@ -131,7 +133,7 @@ class Epochs:
         return roster or ([me] if me.address else [])
 
     async def _reach(self, peer: bytes) -> Contact | None:
-        """A manager must take calls, so a link that the candidate dialled does not count."""
+        """A manager must accept inbound connections, so a link that the candidate dialled does not count."""
         if peer == (me := self._switchboard.me()).id:
             return me if me.address else None
         try:
@@ -144,19 +146,19 @@ class Epochs:
     def _on_news(self, link: Link, news: News) -> None:
         if not self._overlay.is_neighbour(link):
             return
-        events = self._member.hear(news, _moment())
+        events = self._participant.hear(news, _moment())
         if any(isinstance(event, News) for event in events):
-            for opening in self._member.openings():
+            for opening in self._participant.openings():
                 stale = time.time() > opening.time + opening.deadline
                 for contact in (opening.opener, *opening.roster):
                     self._book.learn(contact, link.scope, hearsay=stale or contact.id in self._overlay.neighbours)
         self._perform(events)
 
     def _on_letter(self, sender: bytes, letter: Letter, size: int) -> None:
-        self._perform(self._member.receive(sender, letter, size, _moment()))
+        self._perform(self._participant.receive(sender, letter, size, _moment()))
 
     def _on_timer(self) -> None:
-        self._perform(self._member.tick(_moment()))
+        self._perform(self._participant.tick(_moment()))
 
     def _perform(self, events: list[Event]) -> None:
         for event in events:
@@ -170,22 +172,22 @@ class Epochs:
                     self._spread(event)
         if self._timer:
             self._timer.cancel()
-        if (wake_at := self._member.wake_at) is not None:
+        if (wake_at := self._participant.wake_at) is not None:
             self._timer = asyncio.get_running_loop().call_later(max(wake_at - time.monotonic(), 0.001), self._on_timer)
 
     def _spread(self, news: News) -> None:
-        self._database.put("state", b"epoch", self._member.memory)
+        self._database.put("state", b"epoch", self._participant.memory)
         self._overlay.tell_all(news)
         self._news_at = time.monotonic()
         self._wake.set()
-        if news.summary and (summary := self._member.summary):
+        if news.summary and (summary := self._participant.summary):
             opening = summary.opening
             log.info("Epoch %d: %d managers, %d rounds", opening.epoch.number, len(opening.roster), summary.rounds)
             if summary != self._told:
                 self._told = summary
                 for listener in self.on_summary:
                     listener(summary)
-            if not self._member.unfinished:
+            if not self._participant.unfinished:
                 self._end_attempt(None)
 
     def _end_attempt(self, failure: str | None) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from peer.trust.canvass import Canvass
-from peer.trust.checker import Checker, entry_for
+from peer.trust.collector import BallotCollector
 from peer.trust.scores import Scores
+from peer.trust.verifier import VoteVerifier, entry_for
 from protocol.poll import Agenda, BallotBox, Cast, agenda
 from reputation.models.base import Assessment, Evidence, Model, Question
 from reputation.models.private import Aggregate
@@ -34,15 +34,17 @@ class Survey(NamedTuple):
 
 
 class Poller:
+    """Turns a question into scores, by an open poll or a private one."""
+
     def __init__(
         self,
-        canvass: Canvass,
-        checker: Checker,
+        collector: BallotCollector,
+        verifier: VoteVerifier,
         model: Model,
         scores: Scores,
         poll_privately: Callable[[Question], Awaitable[Survey]] | None,
     ) -> None:
-        self._canvass, self._checker, self._model, self._scores = canvass, checker, model, scores
+        self._collector, self._verifier, self._model, self._scores = collector, verifier, model, scores
         self._poll = poll_privately or self._poll_openly
         self.on_surveyed: list[Callable[[Survey], None]] = []
         self.consult: Callable[[Sequence[bytes]], Awaitable[str]] | None = None
@@ -56,10 +58,10 @@ class Poller:
 
     async def _poll_openly(self, question: Question) -> Survey:
         asked = agenda(question, self._model, random.SystemRandom(), time.time())
-        box = await self._canvass.collect(question, asked.subjects, BallotBox)
+        box = await self._collector.collect(question, asked.subjects, BallotBox)
         entries = [entry_for(cast) for cast in box.ballots.values()]
         await asyncio.gather(
-            self._checker.check(entries, box.ballots), self._scores.look_up([*box.ballots, *question.sources()])
+            self._verifier.check(entries, box.ballots), self._scores.look_up([*box.ballots, *question.sources()])
         )
         notice = await self.consult(question.sources()) if self.consult else ""
         return Survey(self._assess(question, asked, entries), box.ballots, notice=notice)

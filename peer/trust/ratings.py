@@ -5,8 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from config.errors import StorageError
-from peer.database import Database
-from peer.search import Sighting, words_of
+from peer.storage.database import Database
+from protocol.query import Sighting, words_of
 from reputation.dealing import Dealing, blame_chunk, note_served, settle
 from reputation.experience import Rating
 from reputation.models.base import Assessment, Model, Testimony
@@ -17,6 +17,8 @@ def _key(file: bytes, name: str) -> bytes:
 
 
 class Ratings:
+    """Writes ratings and bad chunks to the ledger, each in one transaction with its dealing."""
+
     def __init__(self, database: Database, model: Model) -> None:
         self._database, self._model = database, model
         self.on_rated: list[Callable[[Dealing, Rating], None]] = []

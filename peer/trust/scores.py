@@ -9,13 +9,13 @@ from contextlib import suppress
 from config import wire
 from config.errors import PeerError
 from config.settings import Settings
-from peer.database import Database
 from peer.net.switchboard import Switchboard
+from peer.storage.database import Database
 from protocol.bounded import Recent
 from protocol.charter import Charter
 from protocol.epoch import messages as m
 from protocol.epoch.committee import seating_of
-from protocol.epoch.member import Member
+from protocol.epoch.participant import Participant
 from protocol.signing import Notary
 from reputation.standing import GlobalTrust
 
@@ -23,38 +23,41 @@ _RETRY_AFTER = 30
 
 
 class Scores:
-    """A value stays in force until a newer one can be had, so scores outlast their managers."""
+    """A cache of global trust, filled from the managers.
+
+    A value stays in force until a newer one can be had, so scores outlast their managers.
+    """
 
     def __init__(
         self,
-        member: Member,
+        participant: Participant,
         notary: Notary,
         switchboard: Switchboard,
         charter: Callable[[], Charter],
         database: Database,
         settings: Settings,
     ) -> None:
-        self._member, self._notary, self._switchboard, self._charter = member, notary, switchboard, charter
+        self._participant, self._notary, self._switchboard, self._charter = participant, notary, switchboard, charter
         self._database, self._timeout = database, settings.trust.lookup_timeout
         self._values = Recent[bytes, float](settings.limits.scores_cached)
         self._values.update(database.get("state", b"scores", dict[bytes, float]) or {})
         self._asked = Recent[bytes, tuple[m.EpochId, float]](settings.limits.scores_cached)
         """The epoch last asked about, and when to ask about it again."""
-        switchboard.on(m.AskScores, lambda link, request: member.scores(request))
+        switchboard.on(m.AskScores, lambda link, request: participant.scores(request))
 
     def save(self) -> None:
         self._database.put("state", b"scores", {peer: value for peer, value in self._values.items() if value})
 
     def known(self) -> GlobalTrust:
-        summary = self._member.summary
+        summary = self._participant.summary
         return GlobalTrust(self._values, summary.scale if summary else 1.0, self._charter().pretrusted)
 
     def is_current(self, peer: bytes) -> bool:
-        summary = self._member.summary
+        summary = self._participant.summary
         return summary is not None and self._asked.get(peer) == (summary.opening.epoch, float("inf"))
 
     async def look_up(self, peers: Iterable[bytes], *, insist: bool = False) -> None:
-        if not (summary := self._member.summary):
+        if not (summary := self._participant.summary):
             return
         epoch, seating, now = summary.opening.epoch, seating_of(summary.opening), time.monotonic()
 
@@ -89,5 +92,5 @@ class Scores:
 
     async def _request(self, manager: bytes, request: m.AskScores) -> m.ScoresAnswer:
         if manager == self._notary.me:
-            return self._member.scores(request)
+            return self._participant.scores(request)
         return await (await self._switchboard.shared_link(manager)).request(request, m.ScoresAnswer)

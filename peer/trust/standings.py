@@ -9,6 +9,8 @@ from reputation.standing import standing
 
 
 class Standings:
+    """The standing of any peer, from the ledger and the cached scores."""
+
     def __init__(self, ledger: Ledger, scores: Scores, settings: Settings) -> None:
         self._ledger, self._scores, self._settings = ledger, scores, settings
 

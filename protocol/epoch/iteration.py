@@ -13,6 +13,8 @@ _DOUBLE = np.dtype("<f8")
 
 
 class Iteration:
+    """The values of one manager's wards, advanced a round at a time from the other managers' batches."""
+
     def __init__(
         self,
         opening: Opening,

@@ -25,6 +25,8 @@ class Holdings(Struct, frozen=True):
 
 
 class Manager:
+    """One manager's script for one epoch, with the rows and letters that it holds."""
+
     def __init__(
         self, opening: m.Opening, previous: m.Opening | None, notary: Notary, row_bytes: int, now: float
     ) -> None:

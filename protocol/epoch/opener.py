@@ -30,6 +30,8 @@ class Result:
 
 
 class Opener:
+    """The opener's script for one attempt. `result` says how it ended."""
+
     def __init__(self, opening: m.Opening, audit_salt: bytes, notary: Notary, now: float) -> None:
         self._opening, self._audit_salt, self._notary = opening, audit_salt, notary
         self._seating = seating_of(opening)

@@ -47,6 +47,8 @@ def _size(held: _Held | None) -> int:
 
 
 class Rows:
+    """The newest signed row of each of a manager's wards."""
+
     def __init__(self, opening: Opening, notary: Notary) -> None:
         self._opening, self._notary, self._seating = opening, notary, seating_of(opening)
         self._held: dict[bytes, _Held] = {}

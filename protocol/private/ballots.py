@@ -36,6 +36,8 @@ def ciphertexts(votes: bytes, key: PublicKey) -> dict[int, int]:
 
 
 class PrivateBallotBox(BallotBox):
+    """A ballot box for votes that are encrypted to a helper."""
+
     def __init__(self, terms: Terms, notary: Notary, rng: Random, helper: Signed, key: PublicKey, method: str) -> None:
         self._helper, self._paillier, self._method = helper, key, method
         super().__init__(terms, notary, rng)

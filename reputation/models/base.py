@@ -72,6 +72,8 @@ class Testimony(Struct, frozen=True, array_like=True):
 
 @dataclass
 class Assessment:
+    """What a model made of one poll: the weight of each vote, and the score of each subject."""
+
     evidence: Evidence
     votes: Floats
     weights: Floats

@@ -30,6 +30,8 @@ def credit_gain(vote: float, score: float, good: bool) -> float:
 
 
 class Combined(Model):
+    """Weighs each vote by its voter's standing, credit and misses, and adds own experience."""
+
     summary = "Each vote weighs by its voter's standing and record, and strangers weigh next to nothing."
 
     def controls(self, rng: Random) -> list[bytes]:

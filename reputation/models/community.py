@@ -8,6 +8,8 @@ from reputation.models.base import Assessment, Model, Question, Score
 
 
 class Community(Model):
+    """Scores a source by the tracker's word."""
+
     summary = "A source scores what your community's tracker gives it, and a file as its best source."
 
     def __init__(self, settings: Settings, ledger: Ledger) -> None:

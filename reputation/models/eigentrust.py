@@ -8,6 +8,8 @@ from reputation.models.base import Assessment, Evidence, Model, Question, Score
 
 
 class Eigentrust(Model):
+    """Scores a source by its global trust."""
+
     summary = "Nobody is polled. A source scores its share of global trust, and a file as its best source."
 
     def worth_polling(self, subject: bytes, question: Question, now: float) -> bool:

@@ -20,6 +20,8 @@ def network_reputation(positive: float, negative: float, positive_weight: float)
 
 
 class Fuzzy(Model):
+    """Merges a count of good and bad votes with own experience."""
+
     summary = "Every vote weighs the same, and the count is merged with your own experience."
 
     def worth_polling(self, subject: bytes, question: Question, now: float) -> bool:

@@ -26,6 +26,8 @@ class Estimate(NamedTuple):
 
 
 class Kalman(Model):
+    """Tracks each subject's service with a filter, and each voter's feedback with an uncertainty."""
+
     summary = (
         "Each vote is scaled by how often its voter was right, and weighs by how sure that is. "
         "A filter follows the result from poll to poll."

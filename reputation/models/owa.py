@@ -11,6 +11,8 @@ from reputation.models.base import Assessment, Evidence, Model, Score
 
 
 class Owa(Model):
+    """Averages the votes so that low ones weigh most."""
+
     summary = "Votes are sorted, lower ones weigh more, and your own experience weighs most."
 
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:

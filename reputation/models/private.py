@@ -9,7 +9,10 @@ from reputation.models.base import Assessment, Model, Score
 
 
 class Aggregate(NamedTuple):
-    """Of votes from 0 to 100. The x-th highest distinct value weighs x for each voter that gave it."""
+    """The weighted sum of one subject's votes, each from 0 to 100.
+
+    The x-th highest distinct value weighs x for each voter that gave it.
+    """
 
     total: int
     weight: int
@@ -30,6 +33,8 @@ class Aggregate(NamedTuple):
 
 
 class Private(Model):
+    """Scores from a helper's aggregates, own experience and global trust."""
+
     summary = "Votes of peers with standing are averaged unseen. Lower ones weigh more, and your own experience most."
 
     def __init__(self, settings: Settings, ledger: Ledger, aggregates: Mapping[bytes, Aggregate]) -> None:

@@ -30,6 +30,8 @@ class Seats(dict[str, Seat]):
 
 
 class Board:
+    """Reads and writes the files on the shared volume."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from peer.cli.client import Client
-from peer.home import Home
+from peer.storage.home import Home
+from vouchd.cli.client import Client
 
 HomeFolder = Annotated[Path, Option("--home", envvar="VOUCHD_HOME")]
 BoardFolder = Annotated[Path, Option("--board", help="The volume that all containers share.")]
@@ -43,11 +43,11 @@ def resident(
 
 def score(context: typer.Context, home: HomeFolder, board: BoardFolder = Path("/board")) -> None:
     """In a container of the Docker testbed, print the running score."""
-    from peer.cli.screen import say, table
-    from peer.cli.text import who
+    from config.display import who
     from testbed.containers.board import Board, Seats
     from testbed.measures import measured
     from testbed.output import print_table
+    from vouchd.cli.screen import say, table
 
     client, seats, cycles = Client(Home(home)), Seats(Board(board)), Board(board).cycles()
     model, trust = client.get("status")["model"], client.post("trust", peers=list(seats))

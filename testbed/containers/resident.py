@@ -13,23 +13,25 @@ from random import Random
 from config import layers
 from config.errors import UsageError, VouchdError
 from peer import daemon
-from peer.cli.client import Client
-from peer.home import Home
+from peer.storage.home import Home
+from testbed.attack_plan import AttackPlan
 from testbed.containers.board import Board, Seats
 from testbed.measures import Counts
-from testbed.plot import Plot
 from testbed.scenario import Scenario
 from testbed.swarm.actor import Actor
 from testbed.swarm.keys import voting_keys
 from testbed.swarm.user import run_errand
 from testbed.world import Errand, Seat, World
+from vouchd.cli.client import Client
 
-_PLOT_LASTS = 5
+_PLAN_LASTS = 5
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Pace:
+    """How fast a live network's time passes."""
+
     cycle: float
     """Seconds between epochs."""
     pause: float
@@ -63,6 +65,8 @@ def seat_for(service: str, number: int, world: World) -> Seat:
 
 
 class Resident:
+    """Runs one seat's daemon and its user, and starts afresh when the seat is replaced."""
+
     def __init__(
         self, service: str, home: Home, board: Board, scenario: Scenario, model: str | None, seed: int, pace: Pace
     ) -> None:
@@ -74,7 +78,7 @@ class Resident:
         self._seat = seat_for(service, number, self._world)
         name = layers.Assignment("daemon.name", service if self._seat.pretrusted else self._seat.role, "")
         self._flags = [*pace.assignments(), *scenario.assignments(model), name]
-        self._plotted: tuple[float, Plot] | None = None
+        self._planned: tuple[float, AttackPlan] | None = None
         self._renewing = False
 
     def run(self) -> None:
@@ -93,7 +97,7 @@ class Resident:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
 
     def _serve(self, user: threading.Thread) -> None:
-        conduct = partial(Actor, self._scenario, self._seat, self._plot, self._rng)
+        conduct = partial(Actor, self._scenario, self._seat, self._plan, self._rng)
         while True:
             invite = self._board.invite()
             if invite or self._service == "founder":
@@ -108,12 +112,15 @@ class Resident:
     def _cycle(self) -> int:
         return int(self._board.age() / self._pace.cycle)
 
-    def _plot(self) -> Plot:
-        if not self._plotted or time.monotonic() > self._plotted[0]:
+    def _plan(self) -> AttackPlan:
+        if not self._planned or time.monotonic() > self._planned[0]:
             cycle = self._cycle()
             keys = [key.id for key in voting_keys(self._scenario, cycle)]
-            self._plotted = time.monotonic() + _PLOT_LASTS, Plot.of(self._scenario, cycle, self._board.seated(), keys)
-        return self._plotted[1]
+            self._planned = (
+                time.monotonic() + _PLAN_LASTS,
+                AttackPlan.of(self._scenario, cycle, self._board.seated(), keys),
+            )
+        return self._planned[1]
 
     def _use(self, stopped: threading.Event) -> None:
         cycle, counts, due = self._cycle(), Counts(), time.monotonic() + self._rng.expovariate(1 / self._pace.pause)

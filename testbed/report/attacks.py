@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from peer.cli.text import count, plain
+from config.display import count, plain
 from testbed.measures import measured
 from testbed.report.graph import overlay_figure
 from testbed.report.headline import colour_of, headline

@@ -39,10 +39,10 @@ def report(
     ] = None,
 ) -> None:
     """Run scenarios against models, and write one HTML file with charts."""
-    from peer.cli.screen import say
     from testbed.report import files
     from testbed.report.assembly import assemble
     from testbed.report.plan import Plan
+    from vouchd.cli.screen import say
 
     plan = Plan.of(scenarios or [], models or [], studies or [], seeds, quick=quick, studies_only=studies_only)
     files.prepare(output)

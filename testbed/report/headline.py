@@ -2,7 +2,7 @@
 
 from markupsafe import Markup
 
-from peer.cli.text import count
+from config.display import count
 from testbed.report.plan import Plan
 from testbed.report.runs import Runs
 from testbed.report.spread import overall

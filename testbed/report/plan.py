@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self, cast, get_args
 
+from config.display import plain
 from config.errors import UsageError
-from peer.cli.text import plain
 from testbed import scenario
 from testbed.scenario import MODELS, Scenario
 
@@ -20,6 +20,8 @@ _QUICK_PEERS, _QUICK_QUERIES, _FEWEST_HONEST = 24, 200, 5
 
 @dataclass(frozen=True)
 class Plan:
+    """The scenarios, models, studies and seeds of one report."""
+
     scenarios: dict[str, Scenario]
     models: list[str]
     studies: list[Study]

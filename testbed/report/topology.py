@@ -13,6 +13,8 @@ from testbed.world import Role
 
 
 class Topology(NamedTuple):
+    """Figures on the honest part of an overlay."""
+
     honest_neighbours: float
     """The share of honest peers' neighbours that are honest."""
     largest_component: float

@@ -15,6 +15,8 @@ _RAW = np.dtype((np.void, VOTE.itemsize))
 
 
 class Electorate:
+    """Every honest peer's current vote on every subject."""
+
     def __init__(self) -> None:
         self._votes: defaultdict[bytes, dict[int, bytes]] = defaultdict(dict)
         self._arrays: dict[bytes, tuple[NDArray[np.intp], bytes]] = {}

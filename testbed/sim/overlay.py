@@ -5,7 +5,7 @@ from random import Random
 
 from config.errors import UsageError
 from config.settings import Network
-from peer.rank.ratings import read_ratings
+from vouchd.rank.ratings import read_ratings
 
 Edges = list[tuple[int, int]]
 
@@ -17,6 +17,8 @@ def read_edges(path: Path) -> tuple[int, Edges]:
 
 
 class Overlay:
+    """The simulated graph of neighbours."""
+
     def __init__(self, size: int, settings: Network, rng: Random, edge_list: str = "") -> None:
         self._settings, self._rng = settings, rng
         self._reach: dict[int, frozenset[int]] = {}

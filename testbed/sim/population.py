@@ -15,7 +15,7 @@ from reputation.ledger import Ledger
 from reputation.models import make_model
 from reputation.standing import GlobalTrust, scale_of
 from reputation.threshold import Threshold
-from testbed.plot import Plot
+from testbed.attack_plan import AttackPlan
 from testbed.sim.overlay import Overlay
 from testbed.world import Seat, World
 
@@ -46,6 +46,8 @@ class Peer:
 
 
 class Population:
+    """The peer in each seat, and what happens to them between cycles."""
+
     def __init__(self, world: World, settings: Settings, rng: Random) -> None:
         self._world, self._settings, self._rng = world, settings, rng
         self.peers = [Peer(seat, rng.randbytes(ID_BYTES), settings) for seat in world.seats]
@@ -65,17 +67,17 @@ class Population:
         self.overlay.refill(seat.number)
         return departed
 
-    def plot(self, cycle: int) -> Plot:
+    def plan(self, cycle: int) -> AttackPlan:
         scenario = self._world.scenario
         if not self._keys or scenario.attackers.endorse_keys:
             self._keys = [self._rng.randbytes(ID_BYTES) for _ in range(scenario.attackers.voting_keys)]
-        return Plot.of(scenario, cycle, [(peer.seat, peer.id) for peer in self.peers], self._keys)
+        return AttackPlan.of(scenario, cycle, [(peer.seat, peer.id) for peer in self.peers], self._keys)
 
-    def epoch(self, plot: Plot) -> GlobalTrust:
+    def epoch(self, plan: AttackPlan) -> GlobalTrust:
         """Computed in one place. As among managers, a row outlasts its peer."""
         tuning, pretrusted = self._settings.epochs, [peer.id for peer in self.peers if peer.seat.pretrusted]
         for peer in self.peers:
-            self._rows[peer.id] = row_of(peer.id, plot.row(peer.id) if peer.id in plot.allies else peer.ledger.row())
+            self._rows[peer.id] = row_of(peer.id, plan.row(peer.id) if peer.id in plan.allies else peer.ledger.row())
         values = eigentrust.solve(self._rows, pretrusted, tuning.a, tuning.epsilon)
         self._rows = {peer: row for peer, row in self._rows.items() if values[peer] > 0}
         scale = scale_of(np.array([value for peer, value in values.items() if peer not in pretrusted]))

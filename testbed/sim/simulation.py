@@ -48,6 +48,8 @@ def simulate(scenario: Scenario, model: str | None, seed: int, on_cycle: Callabl
 
 
 class Simulation:
+    """Plays each cycle's errands, and counts what the honest peers get."""
+
     def __init__(self, scenario: Scenario, model: str | None, seed: int) -> None:
         self._scenario, self._settings = scenario, layers.apply(scenario.assignments(model)).settings
         self._rng = rng = Random(f"peers {seed}")
@@ -71,8 +73,8 @@ class Simulation:
             ledger = population.replace(seat).ledger
             for subject in [*ledger.sources, *(file for file, _ in ledger.rated_files())]:
                 self._electorate.record(seat.number, subject, b"")
-        self._plot = population.plot(cycle)
-        self._trust = population.epoch(self._plot)
+        self._plan = population.plan(cycle)
+        self._trust = population.epoch(self._plan)
         self._trusted = {peer for peer, value in self._trust.values.items() if value}
         self._counts = Counts()
         for seat, file in self.world.errands():
@@ -122,7 +124,7 @@ class Simulation:
         return offers
 
     def _offer(self, source: Peer, file: int) -> bytes:
-        if not world.offers_fake(source.seat, self._scenario, self._plot.cycle, self._rng):
+        if not world.offers_fake(source.seat, self._scenario, self._plan.cycle, self._rng):
             return self._real[file]
         return self._decoys[file] if self._scenario.attackers.fake == "shared" else self._rng.randbytes(HASH_BYTES)
 
@@ -143,15 +145,15 @@ class Simulation:
     def _ballots(
         self, asker: Peer, subjects: Sequence[bytes], reached: Collection[int]
     ) -> tuple[list[Entry], set[bytes]]:
-        peers, plot, rng = self.population.peers, self._plot, self._rng
+        peers, plan, rng = self.population.peers, self._plan, self._rng
         entries = [Entry(peers[seat].id, cast) for seat, cast in self._electorate.ballots(subjects, reached)]
         liars, forged = [peers[seat] for seat in self._liars if seat in reached], []
-        if liars and (lies := plot.lies(subjects, self._is_real)):
-            truths = plot.truths(subjects, self._is_real) if self._scenario.attackers.strategic else b""
+        if liars and (lies := plan.lies(subjects, self._is_real)):
+            truths = plan.truths(subjects, self._is_real) if self._scenario.attackers.strategic else b""
             entries += [Entry(liar.id, lies if world.votes_falsely(liar.seat, rng) else truths) for liar in liars]
-            entries += [Entry(key, lies) for key in plot.keys]
-            if forged := [rng.randbytes(ID_BYTES) for _ in range(plot.forgeries)]:
-                cast = plot.forged(subjects, self._is_real)
+            entries += [Entry(key, lies) for key in plan.keys]
+            if forged := [rng.randbytes(ID_BYTES) for _ in range(plan.forgeries)]:
+                cast = plan.forged(subjects, self._is_real)
                 entries += [Entry(key, cast) for key in forged]
         return self._within_limit(asker, entries), set(forged)
 
@@ -173,7 +175,7 @@ class Simulation:
         transfer = Transfer(model.choose(dealing.file, assessment, self._rng), self._settings.downloads)
         while source := transfer.recruit(self._now):
             seat = self.population.by_id[source].seat
-            corrupt = world.corrupts(seat, scenario, self._plot.cycle, self._rng)
+            corrupt = world.corrupts(seat, scenario, self._plan.cycle, self._rng)
             self._counts.download(seat, real=real and not corrupt)
             if corrupt:
                 blame_chunk(dealing, source, assessment.testimony(source), model, self._now)

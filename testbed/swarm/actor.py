@@ -7,7 +7,7 @@ from config import wire
 from crypto.identity import Identity
 from crypto.manifest import Manifest
 from peer.conduct import Conduct
-from peer.files.library import Library
+from peer.sharing.library import Library
 from protocol.address import Contact
 from protocol.bounded import Recent
 from protocol.poll import Ballot, Poll
@@ -15,7 +15,7 @@ from protocol.query import Offer, Query
 from protocol.signing import Notary, Signed
 from reputation.ledger import Ledger
 from testbed import world
-from testbed.plot import Plot
+from testbed.attack_plan import AttackPlan
 from testbed.scenario import Scenario
 from testbed.swarm.catalogue import Item, catalogue_of, fresh_fake
 from testbed.swarm.keys import Listeners, voting_keys
@@ -24,20 +24,23 @@ _ITEMS_KEPT = 5000
 
 
 class Actor(Conduct):
-    """It offers its seat's files and nothing from its library, so downloads do not change who holds what."""
+    """Serves and votes as its seat says.
+
+    It offers its seat's files and nothing from its library, so downloads do not change who holds what.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         seat: world.Seat,
-        plot: Callable[[], Plot],
+        plan: Callable[[], AttackPlan],
         rng: Random,
         library: Library,
         ledger: Ledger,
         notary: Notary,
     ) -> None:
         super().__init__(library, ledger, notary)
-        self._scenario, self._seat, self._plot, self._rng = scenario, seat, plot, rng
+        self._scenario, self._seat, self._plan, self._rng = scenario, seat, plan, rng
         self._catalogue = catalogue_of(scenario.files.count)
         self._last_offers: dict[int, list[Offer]] = {}
         self._items = Recent[bytes, Item](_ITEMS_KEPT)
@@ -59,30 +62,30 @@ class Actor(Conduct):
     async def chunk(self, file: bytes, index: int) -> bytes | None:
         if index or not (item := self._items.get(file)):
             return None
-        corrupt = world.corrupts(self._seat, self._scenario, self._plot().cycle, self._rng)
+        corrupt = world.corrupts(self._seat, self._scenario, self._plan().cycle, self._rng)
         return bytes(len(item.content)) if corrupt else item.content
 
     def ballots(self, poll: Poll, flood: bytes, me: Contact) -> Iterator[Signed]:
         if self._seat.role == "honest":
             yield from super().ballots(poll, flood, me)
             return
-        plot, is_real, network = self._plot(), self._catalogue.is_real, self.notary.network
-        if not (lies := plot.lies(poll.subjects, is_real)):
+        plan, is_real, network = self._plan(), self._catalogue.is_real, self.notary.network
+        if not (lies := plan.lies(poll.subjects, is_real)):
             return
-        cast = lies if world.votes_falsely(self._seat, self._rng) else plot.truths(poll.subjects, is_real)
+        cast = lies if world.votes_falsely(self._seat, self._rng) else plan.truths(poll.subjects, is_real)
         yield self.notary.sign(Ballot(flood, cast, me.address, me.name))
         if me.address:
-            keys = voting_keys(self._scenario, plot.cycle)[self._share]
+            keys = voting_keys(self._scenario, plan.cycle)[self._share]
             for key, address in zip(keys, self._listeners.serve(keys, me.address.host), strict=True):
                 yield Notary(key, network).sign(Ballot(flood, lies, address))
-        for _ in range(plot.forgeries)[self._share]:
+        for _ in range(plan.forgeries)[self._share]:
             # The address is borrowed from this daemon, so a check meets the wrong key and bothers nobody else.
-            forged = Ballot(flood, plot.forged(poll.subjects, is_real), me.address)
+            forged = Ballot(flood, plan.forged(poll.subjects, is_real), me.address)
             yield Notary(Identity.generate(), network).sign(forged)
 
     def row(self) -> Mapping[bytes, float]:
-        plot = self._plot()
-        return plot.row(self.notary.me) if self.notary.me in plot.allies else super().row()
+        plan = self._plan()
+        return plan.row(self.notary.me) if self.notary.me in plan.allies else super().row()
 
     @property
     def _share(self) -> slice:
@@ -102,7 +105,7 @@ class Actor(Conduct):
         return self._last_offers[file]
 
     def _version(self, file: int) -> Item:
-        if not world.offers_fake(self._seat, self._scenario, self._plot().cycle, self._rng):
+        if not world.offers_fake(self._seat, self._scenario, self._plan().cycle, self._rng):
             return self._catalogue.real[file]
         shared = self._scenario.attackers.fake == "shared"
         return self._catalogue.decoys[file] if shared else fresh_fake(file, self._rng)

@@ -7,7 +7,6 @@ from pathlib import Path
 from random import Random
 
 from config.errors import UsageError
-from peer.cli.client import Json
 from testbed.cluster import Cluster, Daemon, wait_for
 from testbed.measures import Counts
 from testbed.scenario import Scenario
@@ -15,6 +14,7 @@ from testbed.swarm.actor import Actor
 from testbed.swarm.stage import Stage
 from testbed.swarm.user import run_errand
 from testbed.world import Seat, World
+from vouchd.cli.client import Json
 
 _PACE = {
     # These waits end as soon as everyone has answered. They are long so that a busy machine loses no hit or ballot.
@@ -53,7 +53,10 @@ def run(scenario: Scenario, model: str | None, seed: int, on_cycle: Callable[[],
 
 
 class Swarm:
-    """Errands run one at a time, as in the simulator, so each sees the ratings of all before it."""
+    """Plays a scenario's cycles on real daemons.
+
+    Errands run one at a time, as in the simulator, so each sees the ratings of all before it.
+    """
 
     def __init__(self, cluster: Cluster, stage: Path, scenario: Scenario, model: str | None, seed: int) -> None:
         if scenario.overlay.edges:
@@ -79,7 +82,7 @@ class Swarm:
             if departed := self.daemons.get(seat.number):
                 departed.stop()
             daemon = self._cluster.add(f"{seat.role}-{seat.number}-{cycle}", self._settings)
-            daemon.conduct = partial(Actor, self._scenario, seat, self._stage.plot, Random(self._rng.random()))
+            daemon.conduct = partial(Actor, self._scenario, seat, self._stage.plan, Random(self._rng.random()))
             self.daemons[seat.number] = daemon
         self._stage.set(cycle, [daemon.identity.id for daemon in self.daemons.values()])
         # After the founder in any order, or honest peers would link mostly among themselves.

@@ -11,7 +11,7 @@ from config.settings import Settings
 from crypto.channel import Handshake
 from crypto.identity import Identity
 from peer.net.link import Handlers, Link
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
 from protocol.address import Address
 from protocol.check import Confirm, Confirmed
 from protocol.link import Hello

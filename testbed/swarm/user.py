@@ -5,11 +5,11 @@ from pathlib import Path
 from random import Random
 
 from config.errors import VouchdError
-from peer.cli.client import Client, Json
 from testbed import world
 from testbed.measures import Counts
 from testbed.scenario import Scenario
 from testbed.swarm.catalogue import catalogue_of
+from vouchd.cli.client import Client, Json
 
 
 def run_errand(

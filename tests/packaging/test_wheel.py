@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ("config", "crypto", "peer", "protocol", "reputation", "testbed")
+PACKAGES = ("config", "crypto", "peer", "protocol", "reputation", "testbed", "tracker", "vouchd")
 
 pytestmark = [
     pytest.mark.skipif("VOUCHD_DIST" not in os.environ, reason="it installs the wheel: run `make test-package`"),

@@ -9,7 +9,7 @@ from config.errors import VouchdError
 from protocol.address import Address
 from testbed import floods
 from testbed.cluster import wait_for
-from tests.peer.files.conducts import Boasting
+from tests.peer.conducts import Boasting
 from tests.peer.scenes import content, friends, get_and_rate, outcomes, search, start_all
 
 

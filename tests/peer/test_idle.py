@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from peer import certificates
-from peer.cli.client import Client
-from peer.home import Home
+from peer.runtime import certificates
+from peer.storage.home import Home
 from testbed.cluster import wait_for
+from vouchd.cli.client import Client
 
 HEAVY = {"gmpy2", "jinja2", "pathspec", "phe", "prometheus_client", "prompt_toolkit", "pydantic", "rich", "typer"}
 
@@ -28,7 +28,7 @@ def test_idle_daemon_has_not_imported_what_only_some_paths_need(cluster, tmp_pat
             process.terminate()
     imported = {line.rpartition("|")[2].strip() for line in log.read_text().splitlines()}
     assert "watchfiles" in imported
-    assert not imported & {*HEAVY, "numpy.random", "peer.community"}
+    assert not imported & {*HEAVY, "numpy.random", "peer.community", "tracker"}
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import pytest
 
 from config.errors import StorageError, VouchdError
 from config.settings import Settings
-from peer import tasks
 from peer.conduct import Conduct
-from peer.database import Database
+from peer.runtime import tasks
+from peer.storage.database import Database
 from testbed.cluster import wait_for
 from tests.peer.scenes import content, friends, get_and_rate, has_neighbours, outcomes, search, start_all, why
 

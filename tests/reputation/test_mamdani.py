@@ -6,10 +6,10 @@ import skfuzzy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config import rules
 from config.errors import UsageError
 from reputation import layers
 from reputation.mamdani import Surface, raw
+from tracker import rules
 
 RULES = rules.load(rules.DEFAULT)
 SURFACE = Surface(RULES)

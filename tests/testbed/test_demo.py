@@ -10,7 +10,7 @@ from pathlib import Path
 import pexpect
 import pytest
 
-from peer.home import Home
+from peer.storage.home import Home
 
 TESTBED = str(Path(sys.executable).with_name("vouchd-testbed"))
 RESULT = re.compile(r"^\d +(\w+) +([\d.]+) +(\d+) .* (\w{8})  Night Sky Atlas.txt$", re.MULTILINE)

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from config import layers
-from peer.cli.invoke import invoke, new_app
 from testbed import scenario
 from testbed.measures import Counts, measured
 from testbed.report import attacks, files
@@ -21,6 +20,7 @@ from testbed.report.runs import Job
 from testbed.report.studies import estimation, forgery, swapping
 from testbed.report.topology import Topology
 from testbed.sim.simulation import Run, simulate
+from vouchd.cli.invoke import invoke, new_app
 
 NAME = "=1+1|<b>&"
 TINY = """

@@ -15,8 +15,8 @@ from peer.api.stream import NDJSON
 from testbed.cluster import Cluster, wait_for
 from tests.conftest import PATIENT
 from tests.peer.api.wire import key_of, opened, send, served_routes
-from tests.peer.community.site import Site
 from tests.peer.scenes import content
+from tests.tracker.site import Site
 
 FILM = content(2)
 MANUAL = Path(__file__).parents[3] / "docs" / "api.md"

@@ -4,9 +4,9 @@ import pytest
 
 from config.layers import Assignment, apply
 from crypto.identity import Identity
-from peer.database import Database
 from peer.net.addressbook import AddressBook
 from peer.net.switchboard import Switchboard
+from peer.storage.database import Database
 from protocol.invite import Invite
 
 

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from peer.cli.client import Client
 from peer.conduct import Conduct
+from vouchd.cli.client import Client
 
 POSSIBLE = os.geteuid() == 0 and all(map(shutil.which, ("ip", "iptables")))
 _CLONE_NEWNET = 0x40000000

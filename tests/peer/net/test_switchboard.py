@@ -6,7 +6,7 @@ import pytest
 from config import wire
 from config.errors import Unreachable
 from peer.net.sockets import NotDialled
-from peer.tasks import Tasks
+from peer.runtime.tasks import Tasks
 from peer.trust.courier import Courier
 from protocol.address import Address, Scope
 from protocol.codec import Message

@@ -9,10 +9,10 @@ import pytest
 
 from config.settings import Settings
 from crypto.identity import Identity
-from peer.database import Database
 from peer.net.addressbook import AddressBook
 from peer.net.switchboard import Switchboard
-from peer.private.workshop import Workshop
+from peer.private.pool import PaillierPool
+from peer.storage.database import Database
 from protocol.address import Address, Scope
 from protocol.flood import Done, Flood, Reply, flood_of
 from protocol.invite import Invite
@@ -183,6 +183,6 @@ async def test_ordinary_search_works_during_a_flood_of_private_polls(cluster, tm
 
 
 def test_many_peers_together_get_no_more_than_the_whole_ration():
-    workshop = Workshop(Settings())
-    assert [workshop.admits(b"one", 100) for _ in range(4)] == [True, True, True, False]
-    assert [workshop.admits(bytes([peer]), 100) for peer in range(4)] == [True, True, True, False]
+    pool = PaillierPool(Settings())
+    assert [pool.admits(b"one", 100) for _ in range(4)] == [True, True, True, False]
+    assert [pool.admits(bytes([peer]), 100) for peer in range(4)] == [True, True, True, False]

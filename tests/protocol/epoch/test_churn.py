@@ -21,10 +21,10 @@ def test_tenth_of_the_peers_killed_mid_epoch(seed, after):
     victims = managers[:2] + net.rng.sample([peer for peer in net.ids[1:] if peer not in managers], 18)
     net.run(after)
     opener = net.peers[net.opener]
-    assert opener.member.unfinished
+    assert opener.participant.unfinished
     kill(net, victims)
     net.run(opening.deadline - (net.now - began))
-    assert opener.failures or not opener.member.unfinished
+    assert opener.failures or not opener.participant.unfinished
 
     rows = net.rows()
     assert set(victims).isdisjoint(seating_of(net.epoch(net.opener).opening).roster)
@@ -41,8 +41,8 @@ def test_epoch_that_loses_most_managers_fails_in_time_and_leaves_the_last_scores
     net.run(opening.deadline - 3.9)
     assert net.peers[net.opener].failures
     net.run(1)
-    assert all(peer.member.wake_at is None for peer in net.peers.values() if peer.alive)
-    assert net.peers[net.ids[30]].member.summary == good
+    assert all(peer.participant.wake_at is None for peer in net.peers.values() if peer.alive)
+    assert net.peers[net.ids[30]].participant.summary == good
     assert error(net, rows, asker=net.ids[30]) < 1e-4
 
 
@@ -50,12 +50,12 @@ def test_next_opener_steps_in_for_one_that_crashed():
     net = network(size=40, roster=10, pretrusted=3, interval=600, step_in=60)
     first, second, third = net.charter.pretrusted
     net.epoch(first, net.roster)
-    assert [net.peers[peer].member.pause() for peer in (second, third, first, net.ids[9])] == [600, 660, 720, None]
+    assert [net.peers[peer].participant.pause() for peer in (second, third, first, net.ids[9])] == [600, 660, 720, None]
     opening = net.open(second)
     net.run(4)
     kill(net, [second])
     net.run()
-    assert net.peers[third].member.pause() == opening.deadline + 60
+    assert net.peers[third].participant.pause() == opening.deadline + 60
     assert net.epoch(third).opening.epoch.number == 3
     assert error(net, asker=first) < 1e-4
 
@@ -73,7 +73,7 @@ def test_after_a_partition_heals_all_converge_on_one_epoch():
         peer.side = 0
     net.meet(net.ids[10], net.ids[11])
     net.run()
-    assert all(peer.member.summary == newest for peer in net.peers.values())
+    assert all(peer.participant.summary == newest for peer in net.peers.values())
     assert until_done(net, right).opening.epoch.number == newest.opening.epoch.number + 1
     assert error(net) < 1e-4
 
@@ -82,7 +82,7 @@ def test_two_openers_at_once_end_in_one_epoch():
     net = network(size=30, roster=8, pretrusted=2)
     openings = [net.open(opener, net.roster) for opener in net.charter.pretrusted]
     net.run()
-    assert all(peer.member.summary.opening == openings[1] for peer in net.peers.values())
+    assert all(peer.participant.summary.opening == openings[1] for peer in net.peers.values())
     assert error(net) < 1e-4
 
 
@@ -117,6 +117,6 @@ def test_removed_opener_cannot_outnumber_the_new_charter():
         net.epoch(removed, net.roster)
     net.charter = replace(net.charter, version=2, pretrusted=(kept,))
     summary = until_done(net, kept)
-    assert net.peers[removed].member.pause() is None
-    assert net.peers[net.ids[9]].member.summary == summary
+    assert net.peers[removed].participant.pause() is None
+    assert net.peers[net.ids[9]].participant.summary == summary
     assert error(net) < 1e-4

@@ -52,7 +52,7 @@ def test_rows_held_by_one_manager_are_bounded():
     net = network(size=60, roster=1, limits={"row_bytes": 4000})
     opening = net.epoch(net.opener, net.roster).opening
     assert seating_of(opening).roster == (net.opener,)
-    rows = net.peers[net.opener].member.memory.holdings.rows.values()
+    rows = net.peers[net.opener].participant.memory.holdings.rows.values()
     assert 4000 <= sum(len(row.key + row.body + row.signature) for row in rows) < 4500
 
 
@@ -60,11 +60,11 @@ def test_rows_held_by_one_manager_are_bounded():
 def test_row_that_overtakes_its_opening_is_kept_within_a_bound(early_bytes, kept):
     net = network(size=10, roster=1, limits={"early_bytes": early_bytes})
     manager, hasty = net.ids[1:3]
-    member = net.peers[manager].member
-    member.hear = lambda news, at: []
+    participant = net.peers[manager].participant
+    participant.hear = lambda news, at: []
     net.open(net.opener, [manager])
     net.run(1)
-    del member.hear
-    net.tell(manager, net.peers[net.opener].member.news())
+    del participant.hear
+    net.tell(manager, net.peers[net.opener].participant.news())
     net.run()
-    assert (hasty in member.memory.holdings.rows) is kept
+    assert (hasty in participant.memory.holdings.rows) is kept

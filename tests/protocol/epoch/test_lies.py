@@ -9,7 +9,7 @@ from protocol.address import Contact
 from protocol.codec import decode, encode
 from protocol.epoch import messages as m
 from protocol.epoch.committee import seating_of
-from protocol.epoch.member import Member
+from protocol.epoch.participant import Participant
 from protocol.signing import Signed
 from testbed import lies
 from tests.protocol.epoch.networks import error, network, until_done
@@ -35,7 +35,7 @@ def test_two_liars_change_no_score_and_only_they_are_ever_named(lie, provable):
 
 def test_full_roster_with_two_liars_per_committee_matches_networkx_and_nobody_holds_the_whole_matrix():
     net = network(size=200, roster=64, pretrusted=3)
-    opening, opener = net.open(net.opener, net.roster), net.peers[net.opener].member
+    opening, opener = net.open(net.opener, net.roster), net.peers[net.opener].participant
     seatings = seating_of(opening), seating_of(opening, opener._opener._audit_salt)
     committees, liars = [seating.committee(peer) for seating in seatings for peer in net.ids], set()
     for manager in net.roster[3:]:
@@ -47,7 +47,7 @@ def test_full_roster_with_two_liars_per_committee_matches_networkx_and_nobody_ho
     summary = opener.summary
     assert set(summary.liars) == liars
     for manager in net.roster:
-        holdings = net.peers[manager].member.memory.holdings
+        holdings = net.peers[manager].participant.memory.holdings
         assert manager not in holdings.rows and manager not in holdings.values
         assert len(holdings.rows) < 200 / 4
         if manager in liars:
@@ -61,7 +61,7 @@ def test_six_peers_with_differing_rows_void_them():
     for cheat in cheats:
         net.peers[cheat].lie, rows[cheat] = lies.differing_rows, {}
     assert net.epoch(net.opener, net.roster).liars == []
-    assert all(set(cheats).isdisjoint(net.peers[manager].member.memory.holdings.rows) for manager in net.roster)
+    assert all(set(cheats).isdisjoint(net.peers[manager].participant.memory.holdings.rows) for manager in net.roster)
     assert error(net, rows) < 1e-4
     assert error(net) > 1e-3
 
@@ -89,7 +89,7 @@ def capture(net, colluders):
     opening = net.open(net.opener, net.roster)
     identities = iter(lambda: Identity(net.rng.randbytes(32)), None)
     key = next(made for made in identities if set(colluders) <= set(seating_of(opening).committee(made.id)))
-    net.tell(net.join(key, dict.fromkeys(colluders, 1)), net.peers[net.opener].member.news())
+    net.tell(net.join(key, dict.fromkeys(colluders, 1)), net.peers[net.opener].participant.news())
     return key.id
 
 
@@ -97,8 +97,8 @@ def assert_caught_and_rerun(net, colluders, good):
     net.run()
     opener = net.peers[net.opener]
     assert opener.failures == ["the audit found values that do not follow from the rows"]
-    assert opener.member.summary == good
-    assert set(opener.member.liars()) == set(colluders)
+    assert opener.participant.summary == good
+    assert set(opener.participant.liars()) == set(colluders)
     rerun = until_done(net)
     assert set(rerun.liars) == set(colluders)
     assert set(colluders).isdisjoint(seating_of(rerun.opening).roster)
@@ -135,12 +135,12 @@ def test_captured_committee_that_spends_trust_it_does_not_claim_is_named_and_tho
         return letter
 
     # A lie told to all must also be told to oneself.
-    def deliver(member, sender, letter, now, honestly=Member._deliver):
-        if sender == member._notary.me and sender in colluders:
-            letter = spend(member._notary, sender, letter)
-        honestly(member, sender, letter, now)
+    def deliver(participant, sender, letter, now, honestly=Participant._deliver):
+        if sender == participant._notary.me and sender in colluders:
+            letter = spend(participant._notary, sender, letter)
+        honestly(participant, sender, letter, now)
 
-    monkeypatch.setattr(Member, "_deliver", deliver)
+    monkeypatch.setattr(Participant, "_deliver", deliver)
     for colluder in colluders:
         net.peers[colluder].lie = spend
     assert_caught_and_rerun(net, colluders, good)
@@ -173,11 +173,11 @@ def test_unfit_row_gives_no_trust(trust):
 def test_replayed_epoch_changes_nothing():
     net = network(size=20, roster=6)
     net.epoch(net.opener, net.roster)
-    old, newest = net.peers[net.opener].member.news(), until_done(net)
+    old, newest = net.peers[net.opener].participant.news(), until_done(net)
     victim = net.peers[net.ids[9]]
     letters = victim.letters
     net.tell(net.ids[9], old)
-    assert (victim.member.summary, victim.letters) == (newest, letters)
+    assert (victim.participant.summary, victim.letters) == (newest, letters)
 
 
 def test_forged_epoch_changes_nothing():
@@ -193,7 +193,7 @@ def test_forged_epoch_changes_nothing():
     net.tell(victim, m.News(forger.sign(replace(good, opening=own)), forger.sign(own)))
     premature = replace(later, time=net.now + 61)
     net.tell(victim, m.News(opening=net.peers[net.opener].notary.sign(premature)))
-    assert net.peers[victim].member.openings() == [good.opening, good.opening]
+    assert net.peers[victim].participant.openings() == [good.opening, good.opening]
 
 
 @pytest.mark.parametrize("flaw", ["padded", "never expiring"])
@@ -209,7 +209,7 @@ def test_row_made_to_clog_a_manager_is_not_held(flaw):
 
     net.peers[cheat].lie = submit
     net.epoch(net.opener, net.roster)
-    assert set(net.peers[net.opener].member.memory.holdings.rows) == set(net.ids) - {cheat}
+    assert set(net.peers[net.opener].participant.memory.holdings.rows) == set(net.ids) - {cheat}
 
 
 def test_managers_that_withhold_their_claims_cannot_veto_the_rerun():
@@ -222,7 +222,7 @@ def test_managers_that_withhold_their_claims_cannot_veto_the_rerun():
     for spoiler in (spoilers := net.roster[1:4]):
         net.peers[spoiler].lie = withhold
     assert not net.epoch(net.opener, net.roster)
-    rerun = net.epoch(net.opener, [p for p in net.peers[net.opener].member.candidates(net.rng) if p in net.roster])
+    rerun = net.epoch(net.opener, [p for p in net.peers[net.opener].participant.candidates(net.rng) if p in net.roster])
     assert set(spoilers).isdisjoint(seating_of(rerun.opening).roster) and rerun.liars == []
 
 
@@ -231,4 +231,4 @@ def test_opener_cannot_use_up_the_epoch_numbers():
     opening = net.epoch(net.opener).opening
     last = replace(opening, epoch=m.EpochId(opening.epoch.charter, 1 << 53, net.opener))
     net.tell(net.ids[1], m.News(opening=net.peers[net.opener].notary.sign(last)))
-    assert net.peers[net.ids[1]].member.opening == opening
+    assert net.peers[net.ids[1]].participant.opening == opening

@@ -1,0 +1,36 @@
+"""Values as text for people. Whatever a peer chose passes through `plain`."""
+
+import unicodedata
+from typing import Any
+
+_UNITS = ("B", "KiB", "MiB", "GiB", "TiB")
+
+
+def plain(text: str) -> str:
+    """Without control characters, such as escapes and right-to-left overrides, that would act on the terminal."""
+    return "".join("?" if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char for char in text)
+
+
+def who(peer: dict[str, Any]) -> str:
+    """A nickname is only a label, so it never stands without the id."""
+    return f"{(peer.get('id') or peer['peer'])[:8]} {plain(peer['name'])}".rstrip()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def size(amount: float) -> str:
+    power = min(max(int(amount).bit_length() - 1, 0) // 10, len(_UNITS) - 1)
+    return f"{amount / 1024**power:.{1 if power else 0}f} {_UNITS[power]}"
+
+
+def speed_limit(limit: int) -> str:
+    return f"at most {size(limit)}/s" if limit else "no limit"
+
+
+def ago(seconds: float) -> str:
+    for length, unit in ((86400, "day"), (3600, "hour"), (60, "minute")):
+        if seconds >= length:
+            return f"{count(int(seconds // length), unit)} ago"
+    return f"{count(int(seconds), 'second')} ago"

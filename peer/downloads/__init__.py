@@ -1,0 +1,1 @@
+"""Downloads: the queue, one attempt, partial files and kept copies."""

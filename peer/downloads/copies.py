@@ -1,0 +1,97 @@
+"""Downloads that are whole: naming them, judging them, and sharing them onward while they are rated good."""
+
+import asyncio
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from config.errors import StorageError
+from config.paths import real
+from config.settings import Settings
+from peer.downloads.inspection import Inspector
+from peer.downloads.partial import is_copy
+from peer.downloads.record import Download
+from peer.sharing.library import Library
+from peer.storage.database import Database
+from peer.storage.durable import sync
+from peer.trust.ratings import Ratings
+from reputation.experience import Rating
+from reputation.ledger import Ledger
+
+
+class Copies:
+    """Finished downloads on disk, by path."""
+
+    def __init__(
+        self, database: Database, ledger: Ledger, ratings: Ratings, library: Library, settings: Settings
+    ) -> None:
+        self._database, self._ledger, self._ratings, self._library = database, ledger, ratings, library
+        self._settings, self._inspector = settings, Inspector(settings.downloads)
+        # Every path ever downloaded to, since a file can be fetched again elsewhere.
+        self._copies = database.read("copies", tuple[bytes, str])
+        ratings.on_rated.append(lambda dealing, rating: self._share_if_good(dealing.file))
+
+    def rating(self, download: Download) -> Rating | None:
+        return self._ledger.rating_as(download.sighting.file, download.sighting.name)
+
+    async def keep(self, download: Download) -> None:
+        sighting, partial = download.sighting, download.partial()
+        await asyncio.to_thread(partial.sync)
+        download.whole_at = partial.path.stat().st_mtime_ns
+        with self._database.transaction(durable=True):
+            self._database.put("downloads", sighting.file, download)
+        # Nothing is awaited between naming the file and withholding it, or a scan could share it unjudged.
+        self._named(download, path := partial.publish(sighting.name))
+        # What a shortage keeps from being judged now is judged at the next start, and is not shared until then.
+        with suppress(OSError, StorageError):
+            await self.inspect(download, path)
+
+    def _named(self, download: Download, path: Path) -> None:
+        # The folder may have been moved since the download began, with a link left in its place.
+        file, path = download.sighting.file, real(path)
+        download.path, download.state, download.note = os.fsencode(path), "finished", ""
+        self._copies[download.path] = file, download.sighting.name
+        with suppress(StorageError):
+            self._library.note_download(path, file, good=False)
+        with suppress(OSError):
+            sync(path.parent)
+        self._database.put("copies", download.path, self._copies[download.path])
+        self._database.put("downloads", file, download)
+
+    def recover(self, downloads: Iterable[Download]) -> None:
+        """At the start. A download may have got its name, but not its record, when the daemon was killed."""
+        for download in downloads:
+            if download.whole_at is not None and not download.path and (path := _find_named(download)):
+                download.partial().discard()
+                download.done_bytes = download.sighting.size
+                self._named(download, path)
+        self._share_if_good()
+
+    async def inspect(self, download: Download, path: Path) -> None:
+        sighting = download.sighting
+        judgement, rating = await self._inspector.judge(path, sighting.name), self.rating(download)
+        if judgement and (rating is None or (rating, judgement.rating) == ("good", "bad")):
+            outcome = f"Rated {judgement.rating}" if judgement.rating else "Not rated"
+            rating, download.note = judgement.rating, f"{outcome}: {judgement.reason}."
+        if rating:
+            self._ratings.rate(sighting, rating)
+        download.inspected = True
+
+    def _share_if_good(self, only: bytes | None = None) -> None:
+        for path, (file, name) in self._copies.items():
+            if only in (None, file):
+                good = self._ledger.rating_as(file, name) == "good" and self._settings.discloses("reshare")
+                self._library.note_download(Path(os.fsdecode(path)), file, good=good)
+
+
+def _find_named(download: Download) -> Path | None:
+    partial, sighting = download.partial().path, download.sighting
+    with suppress(OSError):
+        for path in partial.parent.iterdir():
+            with suppress(OSError):
+                stamp = (status := path.lstat()).st_size, status.st_mtime_ns
+                alike = path != partial and stamp == (sighting.size, download.whole_at)
+                if alike and is_copy(path, sighting.file, sighting.size):
+                    return path
+    return None

@@ -1,0 +1,65 @@
+"""Between the queue and an attempt: which sources to use, and what their serving does to the ledger."""
+
+import random
+
+from config.errors import VouchdError
+from config.settings import Settings
+from peer.downloads.attempt import Attempt
+from peer.downloads.record import Download
+from peer.net.rendezvous import Rendezvous
+from peer.search.asking import Result
+from peer.trust.ratings import Ratings
+from protocol.bounded import Throttle
+from protocol.query import Source
+from reputation.models.base import Model
+
+
+class Dispatcher:
+    """Picks the sources for each attempt, runs it, and records how they served."""
+
+    def __init__(
+        self, model: Model, ratings: Ratings, rendezvous: Rendezvous, throttle: Throttle, settings: Settings
+    ) -> None:
+        self._model, self._ratings, self._rendezvous = model, ratings, rendezvous
+        self._throttle, self._settings = throttle, settings
+        self.attempts: dict[bytes, Attempt] = {}
+
+    def choose(self, download: Download, result: Result) -> list[Source]:
+        file, name = download.sighting.file, download.sighting.name
+        if result.score.verdict == "avoid" and not download.force:
+            raise VouchdError(
+                f"{name!r} is marked avoid. See `vouchd why {file.hex()[:8]}`, or add --force to get it anyway."
+            )
+        chosen = self._model.choose(file, result.survey.assessment, random.Random(), force=download.force)
+        if download.only_from:
+            if download.only_from not in result.sources:
+                raise VouchdError(f"{download.only_from.hex()[:8]} does not offer {name!r}. Leave out --from.")
+            if download.only_from not in chosen:
+                raise VouchdError(f"{download.only_from.hex()[:8]} has a bad reputation. Add --force to use it anyway.")
+            chosen = [download.only_from]
+        return [result.sources[peer] for peer in chosen]
+
+    async def fetch(self, download: Download, result: Result) -> bool:
+        """Whether the file is whole. If not, its sources have gone."""
+        file, sources = download.sighting.file, self.choose(download, result)
+        dealing, assessment = self._ratings.dealing(result.sighting), result.survey.assessment
+        attempt = self.attempts[file] = Attempt(
+            sources,
+            download.partial(),
+            self._rendezvous,
+            self._throttle,
+            self._settings,
+            on_served=lambda peer: self._ratings.served(dealing, peer, assessment),
+            on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, assessment.testimony(peer)),
+        )
+        try:
+            if await attempt.run():
+                return True
+        finally:
+            del self.attempts[file]
+            download.done_bytes = max(download.done_bytes, attempt.done_bytes)
+            download.sources = list(dict.fromkeys([*download.sources, *attempt.served]))
+            download.bad_sources = list(dict.fromkeys([*download.bad_sources, *attempt.bad_sources]))
+        if attempt.cheated:
+            raise VouchdError("Gave up, because the sources sent bad data. Try again to use others.")
+        return False

@@ -1,0 +1,118 @@
+"""A download on disk. It has a hidden name until it is whole. Everything here blocks, and runs in a thread."""
+
+import errno
+import itertools
+import os
+import shutil
+import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from pathvalidate import sanitize_filename
+
+from config.wire import CHUNK_BYTES
+from crypto.manifest import Manifest, chunk_hash
+from peer.sharing.secrecy import HOME_FILES
+
+_NAME_BYTES = 240
+
+
+def safe_name(name: str) -> str:
+    """A peer's name for a file, made harmless as one component of a path on any system."""
+    visible = "".join("_" if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char for char in name)
+    stem, suffix = os.path.splitext(unicodedata.normalize("NFC", visible).strip(". "))  # noqa: PTH122
+    suffix = suffix[:16]
+    stem = stem.encode()[: _NAME_BYTES - len(suffix.encode())].decode(errors="ignore")
+    return sanitize_filename(stem + suffix, "_", platform="universal", fs_encoding="utf-8") or "download"
+
+
+class Partial:
+    """The hidden file that a download's chunks are written to.
+
+    Each call opens the file anew, so a thread that outlives a cancelled download has no stale descriptor.
+    """
+
+    def __init__(self, folder: Path, file: bytes) -> None:
+        self.path = folder / f".vouchd-{file.hex()[:32]}.part"
+
+    def prepare(self, manifest: Manifest, keep_free: float) -> list[int]:
+        """The chunks still missing. What is there is hashed again, so no record of progress can be wrong."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with open(self.path, "a+b", opener=_no_links) as file:
+            length = file.seek(0, os.SEEK_END)
+            missing = [
+                index
+                for index in range(manifest.chunks)
+                if index * CHUNK_BYTES >= length
+                or not manifest.matches(index, os.pread(file.fileno(), CHUNK_BYTES, index * CHUNK_BYTES))
+            ]
+            file.truncate(min(length, manifest.size))
+        space = shutil.disk_usage(self.path.parent)
+        if missing and space.free - sum(map(manifest.length, missing)) < keep_free * space.total:
+            raise OSError(errno.ENOSPC, "there is not enough free space")
+        return missing
+
+    def store(self, manifest: Manifest, index: int, data: bytes) -> bool:
+        """False if the chunk fails its hash."""
+        if not manifest.matches(index, data):
+            return False
+        with open(self.path, "r+b", opener=_no_links) as file:
+            file.seek(index * CHUNK_BYTES)
+            file.write(data)
+        return True
+
+    def sync(self) -> None:
+        with self.path.open("rb") as file:
+            os.fsync(file.fileno())
+
+    def publish(self, name: str) -> Path:
+        """Give the file its name, or the first free variant of it."""
+        for path in _variants(self.path.parent / os.fsdecode(safe_name(name).encode())):
+            try:
+                # Unlike a rename, a link fails when the name is taken.
+                path.hardlink_to(self.path)
+            except FileExistsError:
+                continue
+            except OSError:
+                if os.path.lexists(path):
+                    continue
+                return self.path.rename(path)
+            self.discard()
+            break
+        return path
+
+    def move_to(self, other: "Partial") -> None:
+        """The chunks are given up only for a folder that can be written to, and that is on another disk."""
+        other.path.parent.mkdir(parents=True, exist_ok=True)
+        os.close(_no_links(str(other.path), os.O_WRONLY | os.O_CREAT))
+        try:
+            self.path.replace(other.path)
+        except OSError:
+            self.discard()
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()
+
+
+def is_copy(path: Path, file: bytes, size: int) -> bool:
+    """Whether `path` still holds that file."""
+    try:
+        with path.open("rb") as opened:
+            hashes = b"".join(map(chunk_hash, iter(lambda: opened.read(CHUNK_BYTES), b"")))
+    except OSError:
+        return False
+    return Manifest(size, hashes).id == file
+
+
+def _variants(path: Path) -> Iterator[Path]:
+    """A source must not be able to make a shared folder look like a home, and so withdraw it."""
+    if path.name.casefold() not in HOME_FILES:
+        yield path
+    for number in itertools.count(2):
+        yield path.with_name(f"{path.stem} ({number}){path.suffix}")
+
+
+def _no_links(name: str, flags: int) -> int:
+    return os.open(name, flags | os.O_NOFOLLOW, 0o666)

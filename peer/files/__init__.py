@@ -1,1 +1,0 @@
-"""Shared folders, uploads and downloads."""

@@ -1,0 +1,1 @@
+"""What every long-running process needs: tasks, logs, memory and an HTTP server's bounds."""

@@ -1,0 +1,1 @@
+"""Searches: asking, and answering."""

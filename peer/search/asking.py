@@ -1,0 +1,114 @@
+"""A search from the asking side: flood the query, group the hits, poll on them, and rank."""
+
+import secrets
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from config import wire
+from config.errors import UsageError
+from config.settings import Limits
+from peer.net.addressbook import AddressBook
+from peer.net.floods import Floods
+from peer.trust.poller import Poller, Survey
+from peer.trust.standings import Standings
+from protocol.bounded import Recent
+from protocol.flood import Arrival, flood_of
+from protocol.query import Hits, Query, Sighting, Source, words_of
+from protocol.signing import Notary
+from reputation import names
+from reputation.ledger import Ledger
+from reputation.models.base import Question, Score
+
+Sources = Mapping[bytes, Source]
+OnHit = Callable[[bytes, Sources], None]
+
+
+class Result(NamedTuple):
+    sighting: Sighting
+    sources: Sources
+    survey: Survey
+
+    @property
+    def score(self) -> Score:
+        return self.survey.assessment.scores[self.sighting.file]
+
+
+class Searcher:
+    """Runs searches, and remembers the files that they found."""
+
+    def __init__(
+        self,
+        notary: Notary,
+        floods: Floods,
+        poller: Poller,
+        standings: Standings,
+        ledger: Ledger,
+        book: AddressBook,
+        limits: Limits,
+    ) -> None:
+        self._notary, self._floods, self._poller, self._standings = notary, floods, poller, standings
+        self._ledger, self._book, self._limits = ledger, book, limits
+        self.seen = Recent[bytes, Sighting](limits.files_remembered)
+
+    async def search(
+        self, words: str, min_bandwidth: int = 0, on_hit: OnHit | None = None
+    ) -> tuple[list[Result], Survey]:
+        """The files found, best first."""
+        if not names.words(words):
+            raise UsageError("There is nothing to search for. Give at least one word of the file's name.")
+        if len(words.encode()) > wire.QUERY_BYTES:
+            raise UsageError(f"A search can be {wire.QUERY_BYTES} bytes long at most. Use fewer words.")
+        files = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
+        # A poll has room for only so many subjects. Those that known peers offer go first.
+        known_first = sorted(files, key=lambda file: -max(map(self._standings.of, files[file])))
+        sightings = await self._sight(files, words)
+        survey = await self._survey(words, {file: files[file] for file in known_first}, sightings)
+        self.seen.update(sightings)
+        return [Result(sightings[file], files[file], survey) for file in survey.assessment.ranked_files()], survey
+
+    async def discover(self, prefix: str) -> list[Sighting]:
+        """The files on offer whose ids start so."""
+        files = await self._flood(Query(secrets.token_bytes(16), file=prefix))
+        return list((await self._sight(files, None)).values())
+
+    async def refresh(self, sighting: Sighting) -> Result:
+        """A known file's sources and score as they are now."""
+        file, name = sighting.file, sighting.name
+        sources = (await self._flood(Query(secrets.token_bytes(16), file=file.hex()))).get(file, {})
+        offered = list(dict.fromkeys([*sighting.offered, *_offering(sources, name)]))
+        sighting = self.seen[file] = Sighting(file, name, sighting.size, sighting.words, offered)
+        return Result(sighting, sources, await self._survey(sighting.words, {file: sources}, {file: sighting}))
+
+    async def _survey(self, words: str, files: Mapping[bytes, Sources], sightings: Mapping[bytes, Sighting]) -> Survey:
+        offered = {file: list(sources) for file, sources in files.items()}
+        named = {file: sighting.name for file, sighting in sightings.items()}
+        return await self._poller.survey(Question(names.words(words), offered, names=named))
+
+    async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
+        disputed = [sources for sources in files.values() if len({s.offer.name for s in sources.values()}) > 1]
+        await self._standings.look_up([peer for sources in disputed for peer in sources])
+        return {file: _sight(sources, words, self._standings.shown) for file, sources in files.items()}
+
+    async def _flood(self, query: Query, on_hit: OnHit | None = None) -> dict[bytes, dict[bytes, Source]]:
+        hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._standings.knows)
+
+        def collect(reply: bytes, arrival: Arrival) -> None:
+            for file in hits.add(reply, arrival.via, self._ledger.blocked, arrival.neighbour):
+                self._book.learn(next(reversed(hits.files[file].values())).contact, arrival.via)
+                if on_hit:
+                    on_hit(file, hits.files[file])
+
+        await self._floods.ask(query, collect)
+        return hits.files
+
+
+def _sight(sources: Sources, words: str | None, standing: Callable[[bytes], float]) -> Sighting:
+    """Sources may differ on a file's name. The one of highest standing is believed, and among equals the most."""
+    givers = Counter(source.offer.name for source in sources.values())
+    offer = max(sources.values(), key=lambda source: (standing(source.contact.id), givers[source.offer.name])).offer
+    return Sighting(offer.file, offer.name, offer.size, words or words_of(offer.name), _offering(sources, offer.name))
+
+
+def _offering(sources: Sources, name: str) -> list[bytes]:
+    return [peer for peer, source in sources.items() if names.words(source.offer.name) == names.words(name)]

@@ -1,0 +1,1 @@
+"""What this peer offers: the library, its index and watcher, and uploads."""

@@ -1,0 +1,115 @@
+"""Reading shared files. Everything here blocks, and runs in a thread."""
+
+import os
+import stat
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from config.paths import real
+from config.wire import CHUNK_BYTES, FILE_BYTES
+from crypto.manifest import Manifest, chunk_count, chunk_hash
+from peer.sharing import secrecy
+from peer.sharing.index import Stamp
+
+# File systems keep time to a tick of the kernel's clock, or else to whole seconds, of which FAT counts every other.
+_FINE_TICK, _COARSE_TICK = 0.02, 2.0
+# Starting a thread costs as much as hashing a fraction of a chunk. More than two would crowd out serving.
+_THREADS, _THREADED_CHUNKS = 2, 8
+_FOLDER = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
+_FILE = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+
+
+def _stamp(status: os.stat_result) -> Stamp:
+    """Cut to what SQLite can hold, which some inode numbers and dates after 2262 exceed."""
+    return Stamp(status.st_size, status.st_mtime_ns % 2**63, status.st_ctime_ns % 2**63, status.st_ino % 2**63)
+
+
+def walk(top: Path, offers: Callable[[Path, bool], bool], stopping: threading.Event) -> dict[bytes, Stamp]:
+    """The regular files on offer at or below `top`. No link is followed, and no home or withheld folder entered."""
+    found, pending = {}, [top] if real(top) == top else []
+    while pending and not stopping.is_set():
+        path = pending.pop()
+        with suppress(OSError):
+            status = path.lstat()
+            if stat.S_ISDIR(status.st_mode) and offers(path, True) and not secrecy.is_home(path):
+                pending += path.iterdir()
+            elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES and offers(path, False):
+                found[bytes(path)] = _stamp(status)
+    return found
+
+
+@contextmanager
+def _opened(path: bytes) -> Iterator[int]:
+    """Step by step, since any folder on the way may have become a link, and the file a link or a pipe."""
+    *folders, name = path.split(b"/")[1:]
+    descriptor = os.open("/", _FOLDER)
+    try:
+        for step, flags in (*((folder, _FOLDER) for folder in folders), (name, _FILE)):
+            parent, descriptor = descriptor, os.open(step, flags, dir_fd=descriptor)
+            os.close(parent)
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _outwait_tick(stamp: Stamp, stopping: threading.Event) -> None:
+    """A second write within the tick of the first leaves the stamp as it is, so reading starts after that tick."""
+    tick = _FINE_TICK if stamp.changed % 10**9 else _COARSE_TICK
+    if abs(age := time.time() - stamp.changed / 1e9) < tick:
+        stopping.wait(tick - age)
+
+
+def hash_file(path: bytes, stamp: Stamp, stopping: threading.Event) -> Manifest:
+    _outwait_tick(stamp, stopping)
+    with _opened(path) as descriptor:
+        hashes = _hash_chunks(descriptor, chunk_count(stamp.size), stopping)
+        if _stamp(os.fstat(descriptor)) != stamp:
+            raise OSError(0, "it changed while being read")
+    return Manifest(stamp.size, hashes)
+
+
+def _hash_chunks(descriptor: int, count: int, stopping: threading.Event) -> bytes:
+    """The threads take chunks from one queue, so the disk is still read from front to back."""
+    hashes, waiting = [b""] * count, iter(range(count))
+
+    def work() -> None:
+        try:
+            for index in waiting:
+                hashes[index] = _hash_chunk(descriptor, index, stopping)
+        finally:
+            # A thread that fails leaves nothing for the other to do.
+            deque(waiting, maxlen=0)
+
+    if count < _THREADED_CHUNKS:
+        work()
+    else:
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for worker in [pool.submit(work) for _ in range(_THREADS)]:
+                worker.result()
+    return b"".join(hashes)
+
+
+def _hash_chunk(descriptor: int, index: int, stopping: threading.Event) -> bytes:
+    if stopping.is_set():
+        raise InterruptedError
+    chunk = os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)
+    if index == 0 and secrecy.is_backup(chunk):
+        raise OSError(0, "it is a backup, and holds a peer's key")
+    return chunk_hash(chunk)
+
+
+def read_chunk(path: bytes, index: int) -> tuple[bytes, Stamp]:
+    """With the file's stamp as it was after the read."""
+    with _opened(path) as descriptor:
+        return os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES), _stamp(os.fstat(descriptor))
+
+
+def ends_match(path: bytes, manifest: Manifest) -> bool:
+    """The ends are where tag editors write, and they like to put the date back."""
+    ends = {0, manifest.chunks - 1} if manifest.chunks else ()
+    return all(manifest.matches(index, read_chunk(path, index)[0]) for index in ends)

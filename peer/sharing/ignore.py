@@ -1,0 +1,95 @@
+"""The patterns that keep files out of one shared folder, in the syntax of gitignore."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from config.errors import UsageError
+from config.text import read_text
+
+if TYPE_CHECKING:
+    from pathspec import GitIgnoreSpec
+
+IGNORE_FILE = ".vouchdignore"
+# pathspec applies a pattern to all below what it names, so that `!photos/` would undo `private` for `photos/private`.
+# Git judges each step of a path by itself. These endings, which no name can hold, make pathspec do the same.
+_FILE, _FOLDER, _EITHER = "\0f", "\0d", "\0?"
+
+
+class Patterns:
+    """The ignore patterns of one shared folder.
+
+    Those of `sharing.ignore`, then the folder's own. If any cannot be read, everything is ignored.
+    """
+
+    def __init__(self, folder: Path, general: Sequence[str]) -> None:
+        self._depth, self._spec = len(folder.parts), None
+        self.lines: list[str] = []
+        self.trouble = ""
+        try:
+            own = _lines_of(folder / IGNORE_FILE)
+            self.lines = [*general, *own]
+            if any(self.lines):
+                self._spec = _compile(tuple(general), tuple(own), folder / IGNORE_FILE)
+        except UsageError as error:
+            self.trouble = f"Nothing in {folder} is shared. {error}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Patterns) and (self.lines, self.trouble) == (other.lines, other.trouble)
+
+    def ignore(self, path: Path, *, is_folder: bool) -> bool:
+        """As in git, nothing is let back in from a folder that is ignored."""
+        if not self._spec:
+            return bool(self.trouble)
+        parts = [_comparable(part) for part in path.parts[self._depth :]]
+        return any(
+            self._spec.match_file("/".join(parts[:end]) + (_FOLDER if is_folder or end < len(parts) else _FILE))
+            for end in range(1, len(parts) + 1)
+        )
+
+
+def check(general: Sequence[str]) -> None:
+    if general:
+        _compile(tuple(general), (), None)
+
+
+def _lines_of(file: Path) -> list[str]:
+    if not os.path.lexists(file):
+        return []
+    # Opening a pipe would never return.
+    if not os.path.isfile(file):  # noqa: PTH113
+        raise UsageError(f"Cannot read {file}: it is not a file.")
+    if "\0" in (text := read_text(file)):
+        raise UsageError(f"{file} is not text. Save it as UTF-8.")
+    return text.split("\n")
+
+
+@lru_cache(maxsize=64)
+def _compile(general: tuple[str, ...], own: tuple[str, ...], file: Path | None) -> "GitIgnoreSpec":
+    """Cached, because the file is read again before every change in its folder is indexed."""
+    from pathspec import GitIgnoreSpec
+
+    spec = GitIgnoreSpec([], backend="simple")
+    for line in (*general, *own):
+        try:
+            if any(pattern.include is not None for pattern in GitIgnoreSpec.from_lines([line]).patterns):
+                spec += GitIgnoreSpec.from_lines([_with_ending(line)], backend="simple")
+        except (ValueError, re.error):
+            origin = "sharing.ignore" if line in general else file
+            raise UsageError(f"{line!r} in {origin} is not a pattern. Write it as in a .gitignore file.") from None
+    return spec
+
+
+def _with_ending(line: str) -> str:
+    line = re.sub(r"(?<!\\)\s+\Z", "", _comparable(line))
+    return re.sub(r"/\*\*\Z", "/**/*", line.removesuffix("/")) + (_FOLDER if line.endswith("/") else _EITHER)
+
+
+def _comparable(text: str) -> str:
+    """Accents have two spellings, an ASCII locale leaves names undecoded, and pathspec's `**` stops at a line feed."""
+    text = text.encode(errors="surrogateescape").decode(errors="surrogateescape")
+    return unicodedata.normalize("NFC", text).replace("\n", " ")

@@ -1,0 +1,1 @@
+"""The home, the database and durable writes."""

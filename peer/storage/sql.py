@@ -1,0 +1,88 @@
+"""A connection to SQLite on which a failing disk or a damaged file is a `StorageError`."""
+
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from config.errors import Damaged, StorageError
+
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_ADVICE = {
+    sqlite3.SQLITE_FULL: "Make room on its disk",
+    sqlite3.SQLITE_IOERR: "Check that its disk works and has room",
+    sqlite3.SQLITE_CANTOPEN: "Check its permissions, its disk and the limit on open files",
+    sqlite3.SQLITE_READONLY: "Make it writable",
+    sqlite3.SQLITE_BUSY: "Close the other program that has it open",
+}
+
+
+class _Unusable(StorageError, sqlite3.OperationalError):
+    """Still what SQLite raised, for callers that write their own SQL."""
+
+
+class Connection(sqlite3.Connection):
+    """An SQLite connection whose failures come with advice, and are told to listeners."""
+
+    def __init__(self, path: Path, *, read_only: bool = False) -> None:
+        self.path = path
+        self.on_trouble: list[Callable[[StorageError], None]] = []
+        with self.explaining():
+            uri = f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}"
+            super().__init__(uri, uri=True, isolation_level=None)
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        with self.explaining():
+            return self.cursor(_Cursor).execute(sql, parameters)
+
+    def executemany(self, sql: str, parameters: Any, /) -> sqlite3.Cursor:
+        with self.explaining():
+            return super().executemany(sql, parameters)
+
+    def executescript(self, script: str, /) -> sqlite3.Cursor:
+        with self.explaining():
+            return super().executescript(script)
+
+    def damaged(self, how: str) -> StorageError:
+        return self._reported(Damaged(self.path, how))
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            # Python gives the extended code, whose low byte is the primary one.
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in _DAMAGE:
+                raise self.damaged(str(error)) from None
+            if code in _ADVICE:
+                advice = f"{_ADVICE[code]}, then try again."
+                raise self._reported(_Unusable(f"Cannot use {self.path}: {error}. {advice}")) from None
+            raise
+
+    def _reported(self, error: StorageError) -> StorageError:
+        for listener in self.on_trouble:
+            listener(error)
+        return error
+
+
+class _Cursor(sqlite3.Cursor):
+    """A cursor that explains failures as its connection does.
+
+    SQLite reads a page only when a row on it is fetched, so a query can fail long after `execute`.
+    """
+
+    connection: Connection
+
+    def fetchone(self) -> Any:
+        with self.connection.explaining():
+            return super().fetchone()
+
+    def fetchall(self) -> list[Any]:
+        with self.connection.explaining():
+            return super().fetchall()
+
+    def __iter__(self) -> Any:
+        with self.connection.explaining():
+            yield from iter(super().fetchone, None)

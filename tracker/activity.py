@@ -1,0 +1,47 @@
+"""Time and traffic, gathered in memory and written in batches. A crash loses the last second of these alone."""
+
+from collections import defaultdict
+
+from peer.storage.database import Database
+from tracker.torrents import Torrent
+
+_MOST_BYTES = 1 << 56
+_TRANSFER = f"""
+INSERT INTO transfers VALUES (?1, ?2, ?4, min(?5, ?3), ?6 AND ?5 > 0) ON CONFLICT DO UPDATE SET
+    uploaded = min(uploaded + ?4, {_MOST_BYTES}), downloaded = min(downloaded + ?5, ?3),
+    completed = completed OR (?6 AND downloaded + ?5 > 0)
+"""
+
+
+class Activity:
+    """Members' time and traffic since the last write."""
+
+    def __init__(self, database: Database, longest_gap: float) -> None:
+        self._database, self._longest_gap = database, longest_gap
+        self._last_seen: dict[int, float] = {}
+        self._seconds: defaultdict[int, float] = defaultdict(float)
+        self._traffic: dict[tuple[bytes, int, int], tuple[int, int, bool]] = {}
+
+    def seen(self, member: int, now: float) -> None:
+        """Time is counted per member, so many torrents at once earn no more than one."""
+        gap = now - self._last_seen.get(member, now)
+        self._last_seen[member] = now
+        if 0 < gap <= self._longest_gap:
+            self._seconds[member] += gap
+
+    def moved(self, member: int, torrent: Torrent, up: int, down: int, *, whole: bool) -> None:
+        """A member's download counts once, up to the torrent's size, however often it claims to have fetched it."""
+        key = torrent.hash, member, torrent.size
+        sent, got, was_whole = self._traffic.get(key, (0, 0, False))
+        self._traffic[key] = min(sent + up, _MOST_BYTES), min(got + down, _MOST_BYTES), whole or was_whole
+
+    def flush(self) -> None:
+        if not self._seconds and not self._traffic:
+            return
+        times = [(seconds, member) for member, seconds in self._seconds.items()]
+        traffic = [key + moved for key, moved in self._traffic.items()]
+        with self._database.transaction():
+            self._database.sql.executemany("UPDATE members SET seconds = seconds + ? WHERE id = ?", times)
+            self._database.sql.executemany(_TRANSFER, traffic)
+        self._seconds.clear()
+        self._traffic.clear()

@@ -1,0 +1,44 @@
+"""A tracker's folder, opened. The server and the operator's commands share it through SQLite."""
+
+import shutil
+
+from config.settings import Tracker
+from peer.net.sockets import dialable
+from peer.storage.database import Database
+from peer.storage.home import Home
+from protocol.address import Address
+from reputation.mamdani import Surface
+from tracker import rules
+from tracker.actions import Actions
+from tracker.members import Member, Members
+from tracker.schema import MIGRATIONS
+from tracker.torrents import Torrents
+
+
+class State:
+    """The tracker's rules, members, torrents and actions, over one database."""
+
+    def __init__(self, home: Home, settings: Tracker) -> None:
+        home.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not (rule_file := home.folder / "rules.toml").exists():
+            shutil.copy(rules.DEFAULT, rule_file)
+        self.settings, self.surface = settings, Surface(rules.load(rule_file))
+        self.database = Database(home.folder / "tracker.db", MIGRATIONS)
+        self.members = Members(self.database, self.surface, settings)
+        self.torrents = Torrents(self.database)
+        self.actions = Actions(self.database, self.members, settings)
+
+    def close(self) -> None:
+        self.database.close()
+
+    @property
+    def url(self) -> str:
+        """Where members reach the tracker: as configured, or else where it last listened."""
+        stored = self.database.get("state", b"url", str)
+        return self.settings.url.rstrip("/") or stored or self.url_for(Address.parse(self.settings.listen))
+
+    def url_for(self, listening: Address) -> str:
+        return self.settings.url.rstrip("/") or f"http://{dialable(listening)}"
+
+    def announce_url(self, member: Member) -> str:
+        return f"{self.url}/announce/{member.passkey}"

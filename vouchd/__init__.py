@@ -1,0 +1,1 @@
+"""The `vouchd` command: its launcher, the command line and shell, and `rank`."""

@@ -1,0 +1,64 @@
+"""Tab completion in the shell: commands, their options, ids and folders."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from prompt_toolkit.completion import CompleteEvent, Completer, Completion, PathCompleter
+from prompt_toolkit.document import Document
+
+from config.display import plain
+from config.errors import VouchdError
+from vouchd.cli.commands import Amendment, Rating
+from vouchd.cli.session import Session
+
+
+class ShellCompleter(Completer):
+    """Offers what can follow the words typed so far."""
+
+    def __init__(self, session: Session, commands: Mapping[str, Any]) -> None:
+        self._session, self._commands = session, commands
+
+    def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:
+        *before, word = re.split(r"(?<!\\) +", document.text_before_cursor.lstrip())
+        if before and before[-1] in ("share", "unshare", "--to"):
+            yield from _folders(word, complete_event)
+            return
+        with suppress(VouchdError):
+            for choice, note in self._choices(before, word).items():
+                if choice.startswith(word):
+                    yield Completion(choice, -len(word), display_meta=plain(note))
+
+    def _choices(self, before: list[str], word: str) -> dict[str, str]:
+        match before:
+            case [] | ["help"]:
+                described = {name: command.get_short_help_str(60) for name, command in self._commands.items()}
+                return described | {"help": "List the commands.", "quit": "Leave the shell."}
+            case [name, *_] if word.startswith("-") and name in self._commands:
+                return {flag: option.help or "" for option in self._commands[name].params for flag in option.opts}
+            case ["rate", _]:
+                return dict.fromkeys(Rating, "")
+            case ["pretrust"]:
+                return dict.fromkeys(Amendment, "")
+            case ["vouch" | "block" | "trust" | "pretrust", *_] | [*_, "--from"]:
+                return self._peers()
+            case ["get" | "rate" | "pause" | "resume" | "cancel"]:
+                return self._files()
+            case ["why"]:
+                return self._files() | self._peers()
+        return {}
+
+    def _peers(self) -> dict[str, str]:
+        return {peer["id"][:8]: peer["name"] for peer in self._session.client.get("peers")["peers"]}
+
+    def _files(self) -> dict[str, str]:
+        listed = {file[:8]: f"number {n}" for n, file in enumerate(self._session.listings.get("files", ()), 1)}
+        return listed | {file["hash"][:8]: file["name"] for file in self._session.client.get("downloads")["downloads"]}
+
+
+def _folders(word: str, event: CompleteEvent) -> Iterator[Completion]:
+    """Escaped, so that a name with spaces or quotes stays one word."""
+    typed = Document(re.sub(r"\\(.)", r"\1", word))
+    for folder in PathCompleter(only_directories=True, expanduser=True).get_completions(typed, event):
+        yield Completion(re.sub(r"""([ '"\\])""", r"\\\1", folder.text) + "/", display=folder.display)

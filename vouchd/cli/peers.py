@@ -1,0 +1,71 @@
+"""Commands on peers and trust."""
+
+import sys
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from config.display import who
+from vouchd.cli import render
+from vouchd.cli.commands import Amendment, Peer, Undo, session_of
+
+app = typer.Typer()
+
+
+@app.command()
+def peers(context: typer.Context) -> None:
+    """List neighbours and known peers."""
+    session = session_of(context)
+    session.show(session.client.get("peers"), render.peers)
+
+
+@app.command()
+def vouch(context: typer.Context, peer: Peer, undo: Undo = False) -> None:
+    """Trust a peer by hand: its votes count in full."""
+    session = session_of(context)
+    answer = session.client.post("vouch", peer=session.pick(peer, "peers"), undo=undo)
+    session.tell(answer, f"You {'do not ' if undo else ''}vouch for {who(answer)}.")
+
+
+@app.command()
+def block(context: typer.Context, peer: Peer, undo: Undo = False) -> None:
+    """Refuse a peer's links, files and votes."""
+    session = session_of(context)
+    answer = session.client.post("block", peer=session.pick(peer, "peers"), undo=undo)
+    session.tell(answer, f"{who(answer)} is {'not ' if undo else ''}blocked.")
+
+
+@app.command()
+def trust(
+    context: typer.Context,
+    peers: Annotated[list[str] | None, Argument(metavar="PEER", help="By default, all known.")] = None,
+    now: Annotated[bool, Option("--now", help="On a pre-trusted peer, run an epoch first.")] = False,
+) -> None:
+    """Show global trust, from the score managers."""
+    session = session_of(context)
+    named = [session.pick(peer, "peers") for peer in peers or ()]
+    session.show(session.client.post("trust", peers=named, now=now), render.trust)
+
+
+@app.command()
+def pretrust(
+    context: typer.Context, action: Annotated[Amendment, Argument(metavar="add|remove|handover")], peer: Peer
+) -> None:
+    """Amend the charter, if this peer holds it.
+
+    `add` and `remove` change who is pre-trusted. `handover` passes the charter to a successor for good.
+    """
+    session = session_of(context)
+    session.show(session.client.post("pretrust", action=action, peer=session.pick(peer, "peers")), render.charter)
+
+
+@app.command()
+def invite(context: typer.Context) -> None:
+    """Print what another peer needs to join."""
+    session = session_of(context)
+    answer = session.client.get("invite")
+    session.tell(answer, answer["invite"])
+    if session.live and sys.stdout.isatty():
+        secret = " It holds the network's secret." if answer["closed"] else ""
+        print(f"A friend joins with `vouchd run --join INVITE`.{secret}", file=sys.stderr)

@@ -1,0 +1,244 @@
+"""The API's answers, laid out for people."""
+
+import json
+from collections.abc import Sequence
+
+from config.display import ago, count, plain, size, speed_limit, who
+from vouchd.cli.client import Json
+from vouchd.cli.screen import Cell, coloured, say, table
+from vouchd.cli.session import Listing, Session
+
+_SHOWN = 10
+_REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
+
+
+def _listed(
+    session: Session,
+    listing: Listing,
+    ids: list[str],
+    headings: Sequence[str],
+    rows: Sequence[Sequence[Cell]],
+) -> None:
+    session.number(listing, ids)
+    if session.in_shell:
+        headings, rows = (">#", *headings), [(str(number), *row) for number, row in enumerate(rows, 1)]
+    table(headings, rows)
+
+
+def _handle(session: Session, number: int, full_id: str) -> str:
+    return str(number) if session.in_shell else full_id[:8]
+
+
+def _ballots(votes: Json) -> str:
+    return f"{count(votes['received'], 'ballot')} received, {votes['checked']} checked, {votes['failed']} failed"
+
+
+def _notice(answer: Json) -> None:
+    if answer["notice"]:
+        say(answer["notice"], style="yellow")
+
+
+def _fallback(private: Json) -> None:
+    say(f"Scored by your own experience and global trust alone: {private['fallback']}.", style="yellow")
+
+
+def _epoch(answer: Json) -> str:
+    return f"{answer['epoch']}, {ago(answer['epoch_age'])}" if answer["epoch"] else "none yet"
+
+
+def _traffic(total: int, limit: int) -> str:
+    return f"{size(total)}, {speed_limit(limit)}" if limit else size(total)
+
+
+def status(session: Session, answer: Json) -> None:
+    role = ", pre-trusted" if answer["id"] in answer["pretrusted"] else ""
+    reached = f", reached as {answer['advertise']}" if answer["advertise"] != answer["listen"] else ""
+    rows = {
+        "peer": f"{answer['id']} {answer['name']}",
+        "network": f"{answer['network'][:8]}, {'closed' if answer['closed'] else 'open'}{role}",
+        "listening": answer["listen"] + reached,
+        "reachable": _REACHABLE[answer["reachability"]],
+        "api": f"{answer['api']}, pid {answer['pid']}",
+        "neighbours": str(answer["neighbours"]),
+        "sharing": count(answer["shared_files"], "file") + (", still indexing" if answer["indexing"] else ""),
+        "sent": _traffic(answer["uploaded_bytes"], answer["upload_limit"]),
+        "received": _traffic(answer["downloaded_bytes"], answer["download_limit"]),
+        **({"relayed": size(answer["relayed_bytes"])} if answer["relayed_bytes"] else {}),
+        "model": "private polls" if answer["private"] else answer["model"],
+        "epoch": _epoch(answer),
+    }
+    table(("", ""), rows.items())
+    for warning in answer["warnings"]:
+        say(warning, style="yellow")
+
+
+def shares(session: Session, answer: Json) -> None:
+    for folder in answer["folders"]:
+        say(folder, style="bold")
+    if files := answer["files"]:
+        rows = [(file["hash"][:8], size(file["size"]), file["name"]) for file in files]
+        _listed(session, "files", [file["hash"] for file in files], ("id", ">size", "name"), rows)
+    if more := answer["shared_files"] - len(files):
+        say(f"and {more:,} more")
+    if not files and not answer["folders"]:
+        say(f"Nothing is shared. Add a folder with {session.command('share DIR')}.")
+
+
+def search(session: Session, answer: Json) -> None:
+    if not (results := answer["results"]):
+        session.number("files", [])
+        say(
+            "Nothing found. ",
+            "Try fewer or other words." if answer["neighbours"] else "This peer has no neighbours to ask.",
+        )
+        return
+    rows = [
+        (
+            coloured(r["verdict"]),
+            f"{r['score']:.2f}",
+            str(len(r["sources"])),
+            size(r["size"]),
+            r["hash"][:8],
+            r["name"],
+        )
+        for r in results
+    ]
+    headings = "verdict", ">score", ">sources", ">size", "id", "name"
+    _listed(session, "files", [result["hash"] for result in results], headings, rows)
+    first = _handle(session, 1, results[0]["hash"])
+    say(f"{_ballots(answer['votes'])}.", style="dim")
+    _notice(answer)
+    if answer["private"] and answer["private"]["fallback"]:
+        _fallback(answer["private"])
+    say(f"Next: {session.command('get ' + first)}, or {session.command('why ' + first)} for the reasons.", style="dim")
+
+
+def got(session: Session, answer: Json) -> None:
+    say(f"Saved {size(answer['size'])} from {count(len(answer['sources']), 'source')}, verified:")
+    print(plain(answer["path"]))
+    if answer["note"]:
+        say(answer["note"], style="green" if answer["rating"] == "good" else "red")
+
+
+def downloads(session: Session, answer: Json) -> None:
+    if not (listed := answer["downloads"]):
+        say(f"No downloads yet. Find a file with {session.command('search WORDS')}.")
+        return
+    rows = [
+        (
+            coloured(d["state"]),
+            f"{100 * d['done_bytes'] // d['size'] if d['size'] else 100}%",
+            coloured(d["rating"] or "not yet"),
+            d["hash"][:8],
+            d["name"],
+        )
+        for d in listed
+    ]
+    _listed(session, "files", [d["hash"] for d in listed], ("state", ">done", "rating", "id", "name"), rows)
+    for number, download in enumerate(listed, 1):
+        if download["state"] in ("waiting", "failed") and download["note"]:
+            say(f"{_handle(session, number, download['hash'])}: {download['note']}", style="yellow")
+    for number, download in enumerate(listed, 1):
+        if download["state"] == "finished" and not download["rating"]:
+            rate = session.command(f"rate {_handle(session, number, download['hash'])} good")
+            say(f"An unrated download teaches nobody anything. Try {rate}.", style="dim")
+            break
+
+
+def peers(session: Session, answer: Json) -> None:
+    if not (listed := answer["peers"]):
+        say(f"No peers are known yet. {session.command('invite')} prints what a friend needs to join.")
+        return
+
+    def notes(peer: Json) -> str:
+        marks = peer["neighbour"] and "neighbour", peer["pretrusted"] and "pre-trusted", peer["stance"]
+        return ", ".join(filter(None, marks))
+
+    rows = [(who(peer)[:28], f"{peer['score']:.2f}", f"{peer['standing']:.2f}", notes(peer)) for peer in listed]
+    _listed(session, "peers", [peer["id"] for peer in listed], ("peer", ">score", ">standing", ""), rows)
+
+
+def trust(session: Session, answer: Json) -> None:
+    if not answer["epoch"]:
+        say(f"No epoch has run yet. A pre-trusted peer can start one with {session.command('trust --now')}.")
+    else:
+        say(f"Epoch {_epoch(answer)}: {count(len(answer['roster']), 'manager')}, {count(answer['rounds'], 'round')}.")
+
+    def notes(peer: Json) -> str:
+        marks = {
+            "pre-trusted": peer["pretrusted"],
+            "manager": peer["id"] in answer["roster"],
+            "old value": answer["epoch"] and not peer["current"],
+        }
+        return ", ".join(mark for mark, applies in marks.items() if applies)
+
+    rows = [
+        (who(p)[:28], f"{p['trust']:.4f}", f"{answer['row'].get(p['id'], 0):.2f}", notes(p)) for p in answer["peers"]
+    ]
+    _listed(session, "peers", [peer["id"] for peer in answer["peers"]], ("peer", ">trust", ">yours", ""), rows)
+    for liar in answer["liars"]:
+        say(f"{who(liar)} signed a false score, and manages no more.", style="red")
+
+
+def charter(session: Session, answer: Json) -> None:
+    say(f"Charter version {answer['version']}, held by {who(answer['holder'])}.")
+    say("Pre-trusted: ", ", ".join(map(who, answer["pretrusted"])))
+
+
+def config(session: Session, answer: Json) -> None:
+    rows = [(key, json.dumps(s["value"], ensure_ascii=False), s["origin"]) for key, s in answer["settings"].items()]
+    table(("setting", "~value", "from"), rows)
+
+
+def why(session: Session, answer: Json) -> None:
+    is_file = answer["kind"] == "file"
+    say(f"{answer['name']} ({answer['id'][:8]})" if is_file else f"Peer {who(answer)}", style="bold")
+    verdict = (", ", coloured(answer["verdict"]), f": {answer['reason']}") if answer["reason"] else ()
+    say(f"Score {answer['score']:.2f}", *verdict, ".")
+    say(_own_rating(answer) if is_file else _own_dealings(answer))
+    if voters := answer["voters"]:
+        mean = "count for nothing" if answer["network"] is None else f"come to {answer['network']:.2f}"
+        say(f"From 0 (bad) to 1 (good), the votes on it {mean}, with a weight of {answer['weight']:.2f}:")
+        rows = [
+            (
+                f"  {who(v)[:28]}",
+                f"{v['vote']:.2f}",
+                f"{v['weight']:.2f}",
+                f"{v['standing']:.2f}",
+                coloured(v["check"]),
+            )
+            for v in voters[:_SHOWN]
+        ]
+        table(("  voter", ">vote", ">weight", ">standing", "ballot"), rows)
+        if rest := voters[_SHOWN:]:
+            say(f"  and {len(rest)} more, weighing {sum(voter['weight'] for voter in rest):.2f}")
+    elif (private := answer["private"]) and private["fallback"]:
+        _fallback(private)
+    elif private:
+        ballots = count(private["ballots"], "private ballot")
+        say(f"From 0 (bad) to 1 (good), {ballots} on it come to {private['aggregate']:.2f}.")
+    else:
+        say("Nobody voted on it.")
+    say(f"{_ballots(answer['votes'])}.")
+    if is_file and (sources := answer["sources"]):
+        say(f"{count(len(sources), 'source')}, scoring {sources[0]['score']:.2f} at best ({who(sources[0])}).")
+    _notice(answer)
+    say(f"Model {answer['model']}: {answer['method']}", style="dim")
+
+
+def _own_rating(answer: Json) -> str:
+    return f"You rated it {answer['rating']}." if answer["rating"] else "You have not rated it."
+
+
+def _own_dealings(answer: Json) -> str:
+    good, bad = answer["outcomes"]["good"], answer["outcomes"]["bad"]
+    sentences = [
+        f"Your own outcomes with it, {good} good and {bad} bad, come to {answer['local']:.2f}."
+        if answer["local"] is not None
+        else "You have no outcome with it.",
+        {"vouched": "You vouched for it.", "blocked": "You blocked it.", None: ""}[answer["stance"]],
+        "It is pre-trusted." if answer["pretrusted"] else "",
+        f"Its global trust is {answer['trust']:.4f}." if answer["trust"] is not None else "",
+        f"As a voter it has a standing of {answer['standing']:.2f}.",
+    ]
+    return " ".join(filter(None, sentences))

@@ -1,0 +1,136 @@
+"""Paragraphs, tables and progress on the terminal. Nothing is ever read as markup.
+
+Each function imports rich for itself, so that a script that asks for JSON does not wait for it.
+"""
+
+import os
+import sys
+import termios
+import tty
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+from config.display import plain, size
+from vouchd.cli.client import Json, OnEvent
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+_STYLES = {
+    **dict.fromkeys(("trusted", "good", "confirmed", "finished"), "green"),
+    **dict.fromkeys(("avoid", "bad", "harmful", "failed"), "red"),
+    **dict.fromkeys(("unknown", "waiting", "paused", "not yet"), "yellow"),
+}
+_LIVE_ROWS = 15
+
+
+class Styled(NamedTuple):
+    text: str
+    style: str
+
+
+Cell = str | Styled
+
+
+@cache
+def console(*, stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def coloured(word: str) -> Styled:
+    return Styled(word, _STYLES.get(word, ""))
+
+
+def _text(*parts: Cell, style: str = "") -> "Text":
+    from rich.text import Text
+
+    return Text.assemble(*(plain(part) if isinstance(part, str) else part for part in parts), style=style)
+
+
+def say(*parts: Cell, style: str = "") -> None:
+    console().print(_text(*parts, style=style), soft_wrap=not sys.stdout.isatty())
+
+
+def ask_key(question: str) -> str:
+    """One key press, without Enter. What was typed before the question is dropped, and Ctrl-C is no answer."""
+    terminal = sys.stdin.fileno()
+    before = termios.tcgetattr(terminal)
+    try:
+        tty.setcbreak(terminal)
+        print(question, end=" ", flush=True)
+        return os.read(terminal, 64).decode(errors="replace").strip().lower()
+    except KeyboardInterrupt:
+        return ""
+    finally:
+        termios.tcsetattr(terminal, termios.TCSADRAIN, before)
+        print()
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> "Table":
+    """A heading that starts with > aligns its column right. The last column wraps, as does one that starts with ~."""
+    from rich.table import Table
+
+    built = Table(box=None, pad_edge=False, show_header=any(headings), header_style="dim")
+    for column, heading in enumerate(headings, 1):
+        justify_right = heading.startswith(">")
+        built.add_column(
+            heading.lstrip(">~"),
+            justify="right" if justify_right else "left",
+            no_wrap=column < len(headings) and not heading.startswith("~"),
+            overflow="fold",
+        )
+    for row in rows:
+        built.add_row(*map(_text, row))
+    return built
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    from rich.text import Text
+
+    out = console()
+    options = out.options if sys.stdout.isatty() else out.options.update_width(10_000)
+    for segments in out.render_lines(_table(headings, rows), options, pad=False):
+        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+        line.rstrip()
+        out.print(line, soft_wrap=True)
+
+
+@contextmanager
+def arriving_hits() -> Iterator[OnEvent]:
+    from rich.console import Group
+    from rich.live import Live
+    from rich.spinner import Spinner
+
+    hits: dict[str, Json] = {}
+    spinner = Spinner("line", "Searching, then polling on what turns up")
+
+    def view() -> Group:
+        rows = [(str(hit["sources"]), size(hit["size"]), hit["name"]) for hit in list(hits.values())[:_LIVE_ROWS]]
+        return Group(spinner, _table((">sources", ">size", "name"), rows)) if rows else Group(spinner)
+
+    with Live(get_renderable=view, console=console(stderr=True), transient=True, refresh_per_second=12):
+        yield lambda hit: hits.update({hit["hash"]: hit})
+
+
+@contextmanager
+def progress_bar() -> Iterator[OnEvent]:
+    from rich import progress
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(20),  # Short of the full width, or an echoed ^C wraps and leaves the bar behind.
+        progress.DownloadColumn(binary_units=True),
+        progress.TransferSpeedColumn(),
+        progress.TimeRemainingColumn(compact=True),
+    )
+    with progress.Progress(*columns, console=console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Finding sources", total=None)
+        yield lambda now: bar.update(
+            task, description=plain(now["name"])[:22], total=now["size"], completed=now["done_bytes"]
+        )

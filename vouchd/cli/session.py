@@ -1,0 +1,76 @@
+"""What a command runs in: one call from the command line, or a whole shell."""
+
+import json
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from typing import Literal
+
+from config.errors import UsageError
+from peer.storage.home import Home
+from vouchd.cli.client import Client, Json, OnEvent
+
+Listing = Literal["files", "peers"]
+
+
+def without_json_flag(arguments: Sequence[str]) -> tuple[list[str], bool]:
+    """`--json` is taken anywhere before a `--`."""
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    options = [argument for argument in arguments[:end] if argument != "--json"]
+    return [*options, *arguments[end:]], len(options) < end
+
+
+@dataclass
+class Session:
+    """A command's home and form of output, and the lists that the shell picks from by number."""
+
+    home: Home
+    as_json: bool = False
+    in_shell: bool = False
+    listings: dict[Listing, list[str]] = field(default_factory=dict)
+    """The ids last shown with numbers, the most recent listing last."""
+
+    @property
+    def client(self) -> Client:
+        return Client(self.home)
+
+    @property
+    def live(self) -> bool:
+        """Whether to show progress."""
+        return not self.as_json and sys.stderr.isatty()
+
+    def command(self, line: str) -> str:
+        """How the user would type this command here."""
+        return f"`{line}`" if self.in_shell else self.home.command(line)
+
+    def tell(self, answer: Json, sentence: str) -> None:
+        print(json.dumps(answer) if self.as_json else sentence, flush=True)
+
+    def show(self, answer: Json, layout: Callable[["Session", Json], None]) -> None:
+        if self.as_json:
+            self.tell(answer, "")
+        else:
+            layout(self, answer)
+
+    def progress(
+        self, display: Callable[[], AbstractContextManager[OnEvent]]
+    ) -> AbstractContextManager[OnEvent | None]:
+        return display() if self.live else nullcontext()
+
+    def number(self, listing: Listing, ids: list[str]) -> None:
+        self.listings.pop(listing, None)
+        self.listings[listing] = ids
+
+    def pick(self, text: str, listing: Listing | None = None) -> str:
+        """In the shell, a small number stands for that line of the last listing."""
+        if not (self.in_shell and text.isascii() and text.isdigit() and len(text) <= 3):
+            return text
+        listing = listing or (list(self.listings)[-1] if self.listings else "files")
+        ids = self.listings.get(listing, [])
+        if not 1 <= int(text) <= len(ids):
+            advice = "`search WORDS`" if listing == "files" else "`peers`"
+            if not ids:
+                raise UsageError(f"There is no list to pick number {text} from. {advice} gives one.")
+            raise UsageError(f"The last list of {listing} has no number {text}. {advice} gives a new one.")
+        return ids[int(text) - 1]

@@ -1,0 +1,40 @@
+"""What `vouchd run` does, once its options are known."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from config.paths import expanded
+from vouchd.cli.session import Session
+
+_SETTINGS = {
+    "--listen": "network.listen",
+    "--api": "daemon.api",
+    "--advertise": "network.advertise",
+    "--name": "daemon.name",
+}
+
+
+def start(session: Session, options: Mapping[str, Sequence[str]], *, closed: bool, in_background: bool) -> None:
+    """`options` has every value that each option was given."""
+    from config.layers import Assignment, from_flag
+
+    last = {option: values[-1] for option, values in options.items() if values}
+    flags = [from_flag(text) for text in options.get("--set", ())]
+    flags += [Assignment(key, last[option], option) for option, key in _SETTINGS.items() if option in last]
+    folders = [expanded(folder).absolute() for folder in options.get("--share", ())]
+
+    def serve(on_ready: Callable[[], None]) -> None:
+        from peer import daemon
+
+        launch = daemon.Launch(session.home, flags, last.get("--join"), closed, folders, log_to_file=in_background)
+        daemon.run(launch, on_ready)
+
+    if in_background:
+        from vouchd.cli.detach import detach
+
+        detach(serve)
+        status = session.client.get("status")
+        session.tell(
+            status, f"Peer {status['id'][:8]} is running on {status['listen']}. Try {session.command('shell')}."
+        )
+    else:
+        serve(lambda: session.tell(session.home.running() or {}, "") if session.as_json else None)
