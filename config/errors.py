@@ -41,6 +41,10 @@ class Unreachable(PeerError):
     """The other side did not answer. That is nobody's fault, and touches no reputation."""
 
 
+class OwnFault(Unreachable):
+    """The exchange failed at this end, through a bug or a limit of this peer's. It says nothing about the other."""
+
+
 class Overrun(Unreachable):
     """The other side took more time or memory than it may. It could be honest, so only keeping it up counts."""
 

@@ -19,6 +19,8 @@ class Hello(Message, frozen=True):
     oldest: Natural = 1
     floods: Annotated[float, Meta(gt=0, le=1e12)] = 200
     """How many floods a second the sender takes from a neighbour."""
+    features: Natural = 0
+    """A bit for each addition to the protocol that the sender takes part in. Unknown bits are ignored."""
 
 
 class Ping(Message, frozen=True):

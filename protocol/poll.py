@@ -14,8 +14,8 @@ from protocol.codec import Bytes16, Bytes32, Message, Nickname, decode, encode
 from protocol.flood import flood_of
 from protocol.query import Words
 from protocol.signing import Notary, Signed
-from reputation import votes
 from reputation.models.base import Model, Question
+from reputation.votes import VOTE, well_formed
 
 
 class Poll(Message, frozen=True):
@@ -31,7 +31,7 @@ class Poll(Message, frozen=True):
 
 class Ballot(Message, frozen=True):
     poll: Bytes16
-    votes: Annotated[bytes, Meta(max_length=wire.SUBJECTS_PER_POLL * votes.VOTE.itemsize)]
+    votes: Annotated[bytes, Meta(max_length=wire.SUBJECTS_PER_POLL * VOTE.itemsize)]
     address: Address | None = None
     name: Nickname = ""
 
@@ -106,6 +106,6 @@ class BallotBox:
 
     def _read(self, signed: Signed) -> Ballot:
         ballot = self._notary.open(signed, Ballot)
-        if not votes.well_formed(ballot.votes, len(self.poll.subjects)):
+        if not well_formed(ballot.votes, len(self.poll.subjects)):
             raise Violation("a ballot's votes are malformed")
         return ballot

@@ -20,6 +20,7 @@ _OWN_FILES = {
     "elm": "Night Trains Timetable.txt",
     "fir": "Knots and Hitches.txt",
 }
+_DECOY_BYTES = 2_500_000
 _SCRIPT = ("search sky atlas", "why 2", "get 1", "rate 1 good")
 _HINT = "Try `search sky atlas`, then `why 2` and `get 1`. `help` lists the rest, and `quit` stops all ten peers."
 
@@ -29,7 +30,8 @@ def demo() -> None:
         tempfile.TemporaryDirectory(prefix="vouchd-") as folder,
         Cluster(Path(folder), {"epochs.row_window": 1, "network.neighbours": 4}) as cluster,
     ):
-        shell = Shell(build(cluster).home)
+        check(you := build(cluster))
+        shell = Shell(you.home)
         print()
         if sys.stdin.isatty() and sys.stdout.isatty():
             shell.run(_HINT)
@@ -48,7 +50,7 @@ def build(cluster: Cluster) -> Daemon:
     liars = [cluster.add(f"liar-{number}") for number in range(1, 5)]
     for liar in liars:
         liar.conduct = partial(Colluder, {ally.identity.id for ally in liars})
-        (liar.shared / WANTED).write_bytes(_text("BUY NOW! This is not the atlas.", 2_500_000))
+        (liar.shared / WANTED).write_bytes(_text("BUY NOW! This is not the atlas.", _DECOY_BYTES))
     for peer in honest:
         (peer.shared / _OWN_FILES[peer.name]).write_bytes(_text(_OWN_FILES[peer.name], 200_000))
     for peer in honest[:2]:
@@ -72,6 +74,15 @@ def build(cluster: Cluster) -> Daemon:
         epoch = founder.client.post("trust", now=True)["epoch"]
     wait_for(lambda: you.status()["epoch"] == epoch, "the epoch's summary")
     return you
+
+
+def check(you: Daemon) -> None:
+    """Raises unless a search puts the real atlas first and marks the decoy `avoid`."""
+    results = you.client.post("search", words=WANTED)["results"]
+    found = [("decoy" if result["size"] == _DECOY_BYTES else "real atlas", result["verdict"]) for result in results]
+    if found != [("real atlas", "trusted"), ("decoy", "avoid")]:
+        shown = " and ".join(f"the {which} {verdict}" for which, verdict in found) or "nothing"
+        raise VouchdError(f"The demo did not catch its decoy: a search found {shown}. That is a bug; please report it.")
 
 
 def _try(peer: Daemon, name: str, source: Daemon, rating: str) -> str:

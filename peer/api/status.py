@@ -3,9 +3,11 @@
 import os
 from typing import Literal
 
+from config.display import count
 from peer.api.call import Call, Request
 from peer.api.trust import EpochView, epoch_view
 from peer.node import Node
+from peer.runtime.faults import faults
 
 Reachability = Literal["unknown", "reachable", "unreachable"]
 
@@ -69,6 +71,11 @@ def _warnings(node: Node) -> list[str]:
     warnings, summary = [], node.participant.summary
     if node.database.trouble:
         warnings.append(str(node.database.trouble))
+    if faults.bugs:
+        warnings.append(
+            f"The daemon has run into a bug {count(faults.bugs, 'time')}, so results may be incomplete. "
+            "Its log has the details; please report them."
+        )
     for folder in node.home.damaged():
         warnings.append(
             f"A damaged database was set aside in {folder}, so ratings, blocks and shares may be missing. "

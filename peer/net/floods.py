@@ -13,6 +13,7 @@ from config.settings import Settings
 from peer.net.link import Link, M
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
+from peer.runtime.faults import faults
 from peer.runtime.tasks import Tasks, nap
 from protocol.codec import Message, decode
 from protocol.flood import Answer, Arrival, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
@@ -81,6 +82,9 @@ class Floods:
             except Violation as error:
                 # The neighbour may only have relayed it, so the link stays.
                 log.debug("Dropped part of a flood: %s", error)
+            except Exception as error:
+                # The events after it must still be carried out, or the flood would never be done.
+                faults.report("Handling a flood", error)
 
     def _answer(self, flood: Flood, flood_id: bytes, sender: bytes) -> None:
         if flood.topic in self._responders:

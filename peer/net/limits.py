@@ -5,7 +5,7 @@ import resource
 import time
 from collections.abc import Iterator, Mapping
 
-from config.errors import Overrun, Unreachable, Violation
+from config.errors import Overrun, OwnFault, Unreachable, Violation
 from config.settings import Settings
 from peer.net.link import Link
 from protocol.admission import Admission
@@ -94,7 +94,7 @@ class ConnectionLimits:
         candidates = unproven if len(unproven) >= max(1, self._limit // 4) else spare.difference(unproven)
         victim = min(candidates, key=lambda link: link.heard_at, default=newest)
         self._links.discard(victim)
-        victim.close()
+        victim.close(OwnFault("this peer has too many connections"))
 
     def _blame(self, offender: bytes | str, reason: str) -> None:
         if self._admission.offended(offender, time.monotonic()):

@@ -9,12 +9,13 @@ from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, Protocol, TypeVar
 
 from config import wire
-from config.errors import Overrun, PeerError, Unreachable, Violation
+from config.errors import Overrun, OwnFault, PeerError, Unreachable, Violation
 from config.settings import Settings
 from crypto.channel import TAG_BYTES, Handshake
 from crypto.identity import peer_id
 from peer.net.sockets import keep_lean
 from peer.net.stream import Stream
+from peer.runtime.faults import faults
 from peer.runtime.tasks import Tasks
 from protocol.address import Contact, ip_of, scope_of
 from protocol.admission import origin_of
@@ -76,6 +77,8 @@ class Link(Stream):
         self.relayed = False
         self.peer, self.host, self.origin = b"", "", ""
         self.floods_taken: float | None = None
+        self.features = 0
+        """What the other side has announced in its hello. Send it nothing newer than that."""
         self.contact = Contact(b"")
         self.closed: PeerError | None = None
         self.heard_at = self.cleared_at = time.monotonic()
@@ -120,12 +123,12 @@ class Link(Stream):
     async def drain(self) -> None:
         await self._writable.wait()
         if self.closed:
-            raise Unreachable(str(self.closed))
+            raise self.failure()
 
     async def request(self, message: Message, wanted: type[M], timeout: float = 0) -> M:
         """With a `timeout` of infinity, the caller watches over the link."""
         if self.closed:
-            raise Unreachable(str(self.closed))
+            raise self.failure()
         ref = next(self._refs)
         future = self._awaited[ref] = self._loop.create_future()
         self.send_frame(frame(message, ref))
@@ -155,10 +158,14 @@ class Link(Stream):
         self._splitter, self._frames, self._unsent = Splitter(), iter(()), []
         for future in self._awaited.values():
             if not future.done():
-                future.set_exception(Unreachable(str(self.closed)))
+                future.set_exception(self.failure())
         self.greeted.set()
         # Not at once: whoever closed the link may be halfway through its own list of them.
         self._loop.call_soon(self._on_closed, self)
+
+    def failure(self) -> Unreachable:
+        """What to raise at whoever needs this link, once it is closed."""
+        return (OwnFault if isinstance(self.closed, OwnFault) else Unreachable)(str(self.closed))
 
     def writability_changed(self, *, writable: bool) -> None:
         super().writability_changed(writable=writable)
@@ -181,7 +188,10 @@ class Link(Stream):
         self.origin = origin_of(ip)
         keep_lean(transport)
         self.local_host = str(ip_of(transport.get_extra_info("sockname")[0])).partition("%")[0]
-        self._shake()
+        try:
+            self._shake()
+        except Exception as error:
+            self._break_off(error)
 
     def received(self, data: bytes) -> None:
         if self.peer:
@@ -197,20 +207,23 @@ class Link(Stream):
         began = time.perf_counter()
         try:
             finished = self._work_until(began + _TURN_SECONDS - self._worked)
-        except PeerError as error:
-            log.log(logging.INFO if self.peer else logging.DEBUG, "Closing the link to %s: %s", self.host, error)
-            self.close(error)
+        except Exception as error:
+            self._break_off(error)
             return
-        except Exception:
-            # This peer's own fault, but left open the link would never be read again.
-            self.close()
-            raise
         self._worked += time.perf_counter() - began
         self._resting = not finished
         self.set_reading(reading=finished)
         if self._resting:
             rest, self._worked = self._budget.rest_after(self, self._worked) if self._budget else 0, 0
             self._loop.call_later(rest, self._take_turn)
+
+    def _break_off(self, error: Exception) -> None:
+        """An error of our own gets here only from the channel itself, whose ciphers are then out of step."""
+        if not isinstance(error, PeerError):
+            faults.report("A link's channel", error)
+            error = OwnFault("this peer failed")
+        log.log(logging.INFO if self.peer else logging.DEBUG, "Closing the link to %s: %s", self.host, error)
+        self.close(error)
 
     def _work_until(self, deadline: float) -> bool:
         while not self.closed:
@@ -262,23 +275,40 @@ class Link(Stream):
         elif received.ref < 0:
             if (future := self._awaited.get(-received.ref)) and not future.done():
                 future.set_result(received)
-        elif received.kind in self._handlers:
-            wanted, handler = self._handlers[received.kind]
-            answer = handler(self, convert(received.body, wanted))
-            if isinstance(answer, Message):
-                self.send_frame(frame(answer, -received.ref))
-            elif answer and len(self._tasks) >= wire.REQUESTS_AT_ONCE:
-                answer.close()
-                self.send_frame(frame(Unknown(), -received.ref))
-            elif answer:
-                # If the link closes before the task has begun, nothing else would finish the coroutine.
-                self._tasks.start(self._answer_later(answer, received.ref)).add_done_callback(lambda _: answer.close())
-        elif received.ref:
-            self.send_frame(frame(Unknown(), -received.ref))
+        elif received.kind not in self._handlers:
+            self._decline(received.ref)
+        else:
+            try:
+                self._serve(received)
+            except PeerError:
+                raise
+            except Exception as error:
+                faults.report(f"Serving {received.kind}", error)
+                self._decline(received.ref)
 
-    async def _answer_later(self, answer: Coroutine[Any, Any, Message], ref: int) -> None:
+    def _serve(self, received: Frame) -> None:
+        wanted, handler = self._handlers[received.kind]
+        answer = handler(self, convert(received.body, wanted))
+        if isinstance(answer, Message):
+            self.send_frame(frame(answer, -received.ref))
+        elif answer and len(self._tasks) >= wire.REQUESTS_AT_ONCE:
+            answer.close()
+            self._decline(received.ref)
+        elif answer:
+            # If the link closes before the task has begun, nothing else would finish the coroutine.
+            self._tasks.start(self._answer_later(answer, received)).add_done_callback(lambda _: answer.close())
+
+    async def _answer_later(self, answer: Coroutine[Any, Any, Message], request: Frame) -> None:
         """It is sent before another task runs, so the next handler to take the link's `turn` sees the backlog."""
-        self.send_frame(frame(await answer, -ref))
+        try:
+            self.send_frame(frame(await answer, -request.ref))
+        except Exception as error:
+            faults.report(f"Serving {request.kind}", error)
+            self._decline(request.ref)
+
+    def _decline(self, ref: int) -> None:
+        if ref:
+            self.send_frame(frame(Unknown(), -ref))
 
     def _greet(self, received: Frame) -> None:
         if received.kind != Hello.kind():
@@ -288,7 +318,7 @@ class Link(Stream):
             raise Unreachable(f"it speaks protocol versions {hello.oldest} to {hello.version}, not {wire.VERSION}")
         self.peer = peer_id(self._handshake.remote_key)
         self.contact = Contact(self.peer, hello.address and hello.address.seen_from(self.host), hello.name)
-        self.floods_taken = hello.floods
+        self.floods_taken, self.features = hello.floods, hello.features
         self._timer.cancel()
         self._on_greeted(self)
         self.greeted.set()

@@ -7,12 +7,11 @@ import secrets
 from contextlib import closing, suppress
 from typing import Literal
 
-from config.errors import PeerError
+from config.errors import OwnFault, PeerError
 from config.settings import Settings
 from peer.net.addressbook import AddressBook
 from peer.net.link import Link
 from peer.net.overlay import Overlay
-from peer.net.sockets import NotDialled
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
 from protocol.address import Address, Contact, ip_of, scope_of
@@ -135,7 +134,7 @@ class Reach:
                 async with link.turn, asyncio.timeout(self._settings.votes.check_timeout):
                     with closing(await self._switchboard.dial(address, link.scope, link.peer, anonymous=True)) as back:
                         await back.request(Knock(probe.nonce), Pong)
-            except NotDialled:
+            except OwnFault:
                 return Probed(link.host, tried=False)
             self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
         return Probed(link.host, tried=True)

@@ -3,23 +3,26 @@
 import asyncio
 import errno
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 
-from config.errors import Unreachable
+from config.errors import OwnFault, Unreachable
 from peer.runtime.socket_errors import cannot_listen, reason
 from protocol.address import IP, Address, ip_of
 
 Answer = Callable[[IP], asyncio.Protocol | None]
 
 _UNSENT_IN_KERNEL = 512 << 10
+# From linux/tcp.h. A Python built against old headers, as conda-forge's is, lacks the name though the kernel has it.
+_NOTSENT_LOWAT = getattr(socket, "TCP_NOTSENT_LOWAT", 25 if sys.platform == "linux" else None)
 _OWN_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENETDOWN, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
 # Addresses kept for documentation, which only the default route leads to.
 _OUTSIDE = (socket.AF_INET, "192.0.2.1"), (socket.AF_INET6, "2001:db8::1")
 
 
-class NotDialled(Unreachable):
-    """This peer could not or would not dial, which says nothing about the other."""
+class NotDialled(OwnFault):
+    """This peer could not or would not dial."""
 
 
 class _Doorstep(asyncio.Protocol):
@@ -59,8 +62,9 @@ async def listen(address: Address, answer: Answer) -> tuple[asyncio.Server, Addr
 
 def keep_lean(transport: asyncio.BaseTransport) -> None:
     """Otherwise the kernel soaks up megabytes for a peer that does not read, where no limit can see them."""
-    with suppress(AttributeError, OSError):
-        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
+    if _NOTSENT_LOWAT:
+        with suppress(AttributeError, OSError):
+            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, _NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
 
 
 def in_flight(transport: asyncio.BaseTransport) -> bool:

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from functools import partial
 
 from config import wire
-from config.errors import Unreachable
+from config.errors import OwnFault, Unreachable
 from config.settings import Settings
 from crypto.channel import Handshake
 from crypto.identity import Identity
@@ -55,7 +55,7 @@ class Switchboard:
         self.on(Stay, self._on_stay)
 
     def on(self, wanted: type[M], handler: Handler[M], *, relayed: bool = False) -> None:
-        """What a handler returns is the answer. If it raises `Violation`, the link is closed.
+        """What a handler returns is the answer. Only a `PeerError` from it closes the link.
 
         Only `relayed` kinds are served through a relay, so that no such link passes for proof of an address.
         """
@@ -106,7 +106,7 @@ class Switchboard:
         try:
             link = await self.dial(known.contact.address if known else None, known.via if known else Scope.PUBLIC, peer)
         except Unreachable as error:
-            if not isinstance(error, NotDialled):
+            if not isinstance(error, OwnFault):
                 self._book.dialled(peer, reached=False)
             raise
         self._book.dialled(peer, reached=True)
@@ -157,7 +157,7 @@ class Switchboard:
             link.close()
             raise cannot_dial(error) if isinstance(error, OSError) else error from None
         if link.closed:
-            raise Unreachable(str(link.closed))
+            raise link.failure()
         return link
 
     def _within_rate(self, ip: IP) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from config.errors import StorageError, VouchdError, is_shortage
+from peer.runtime.faults import faults
 
 T = TypeVar("T")
 Started = list[asyncio.Task[None]]
@@ -63,14 +63,8 @@ class Tasks:
 
     def _finished(self, task: asyncio.Task[Any]) -> None:
         self._running.discard(task)
-        if task.cancelled() or not (error := task.exception()):
-            return
-        if isinstance(error, StorageError) or is_shortage(error):
-            log.warning("%s: %s", task.get_name(), error)
-        elif isinstance(error, VouchdError):
-            log.debug("%s: %s", task.get_name(), error)
-        else:
-            log.error("%s failed", task.get_name(), exc_info=error)
+        if not task.cancelled() and (error := task.exception()):
+            faults.report(task.get_name(), error)
 
 
 async def nap(wake: asyncio.Event, seconds: float | None) -> None:

@@ -7,10 +7,9 @@ import time
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import closing
 
-from config.errors import PeerError
+from config.errors import OwnFault, PeerError
 from config.settings import Votes
 from peer.net.link import Link
-from peer.net.sockets import NotDialled
 from peer.net.switchboard import Switchboard
 from protocol.address import block_of, ip_of, may_dial
 from protocol.check import Confirm, Confirmed, VoteCheck
@@ -56,7 +55,7 @@ class VoteVerifier:
                         log.debug("Voter %s at %s confirmed its ballot", voter.id.hex()[:8], link.host)
                         return True
             reason = "it denies the ballot"
-        except NotDialled:
+        except OwnFault:
             return None
         except (PeerError, TimeoutError) as error:
             if voter.address and voter.address.host == self._switchboard.own_address.router:

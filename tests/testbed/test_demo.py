@@ -10,7 +10,10 @@ from pathlib import Path
 import pexpect
 import pytest
 
+from config.errors import VouchdError
 from peer.storage.home import Home
+from testbed import demo
+from testbed.cluster import Cluster
 
 TESTBED = str(Path(sys.executable).with_name("vouchd-testbed"))
 RESULT = re.compile(r"^\d +(\w+) +([\d.]+) +(\d+) .* (\w{8})  Night Sky Atlas.txt$", re.MULTILINE)
@@ -38,6 +41,12 @@ def test_decoy_with_more_sources_ranks_below_the_real_file(scratch):
     assert re.findall(r"liar-\d +([\d.]+) +([\d.]+)", why) == [("1.00", "0.00")] * 4
     assert "Saved 2.9 MiB" in get
     assert not list(scratch.glob("vouchd-*"))
+
+
+def test_demo_fails_when_its_decoy_is_not_caught(monkeypatch):
+    monkeypatch.setattr(demo, "Cluster", lambda folder, settings: Cluster(folder, settings | {"trust.model": "none"}))
+    with pytest.raises(VouchdError, match=r"did not catch its decoy.*the decoy unknown"):
+        demo.demo()
 
 
 def test_shell_completes_picks_by_number_rates_by_key_and_stops_every_peer(scratch):

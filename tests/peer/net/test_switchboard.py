@@ -5,13 +5,15 @@ import pytest
 
 from config import wire
 from config.errors import Unreachable
+from crypto.channel import TAG_BYTES
 from peer.net.sockets import NotDialled
 from peer.runtime.tasks import Tasks
 from peer.trust.courier import Courier
 from protocol.address import Address, Scope
 from protocol.codec import Message
 from protocol.epoch.messages import Batch, EpochId, Letter
-from protocol.link import Ping, Pong
+from protocol.framing import frame
+from protocol.link import Hello, Ping, Pong
 from protocol.transfer import AskChunk, Data
 from tests.peer.net.boards import link, next_closed
 
@@ -26,6 +28,19 @@ async def test_unknown_messages_are_ignored_and_the_link_lives_on(board):
     with pytest.raises(Unreachable, match="does not serve"):
         await opened.request(FromTheFuture(), Pong)
     assert await opened.request(Ping(), Pong) == Pong()
+
+
+def test_longest_hello_fits_in_its_record():
+    """A released peer closes a link whose first record is over 512 bytes."""
+    most = 1 << 53
+    hello = Hello(wire.VERSION, "\U0001f600" * wire.NICKNAME_CHARS, Address("h" * 253, 65535), 1, 1e12, most)
+    assert 464 < len(frame(hello)) + TAG_BYTES <= 512
+
+
+async def test_features_are_known_from_the_hello_and_unknown_ones_do_no_harm(board, monkeypatch):
+    monkeypatch.setattr("peer.net.switchboard.Hello", lambda *_, **__: Hello(1, features=1 << 52 | 1))
+    opened = await link(await board(), await board())
+    assert (opened.features, await opened.request(Ping(), Pong)) == (1 << 52 | 1, Pong())
 
 
 async def test_vote_check_does_not_show_who_calls(board):
