@@ -3,7 +3,18 @@
 import subprocess
 import sys
 
-ROWS = ("download", "relaying", "ballots", "indexing", "rank", "idle_memory", "status", "search", "wire_bytes")
+ROWS = (
+    "download",
+    "relaying",
+    "ballots",
+    "indexing",
+    "rank",
+    "idle_memory",
+    "status",
+    "search",
+    "private_polls",
+    "wire_bytes",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]).difference(ROWS):

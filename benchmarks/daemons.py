@@ -12,8 +12,8 @@ from vouchd.cli.client import Client
 PROGRAM = Path(sys.executable).with_name("vouchd")
 
 
-def start(stack: ExitStack, home: Path, *options: str) -> Client:
-    command = [PROGRAM, "--home", home, "run", "--detach", "--listen", "127.0.0.1:0", *options]
+def start(stack: ExitStack, home: Path, *options: str, program: Path = PROGRAM) -> Client:
+    command = [program, "--home", home, "run", "--detach", "--listen", "127.0.0.1:0", *options]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     client = Client(Home(home))
     stack.callback(client.stop)
