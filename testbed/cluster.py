@@ -31,7 +31,8 @@ _processes = multiprocessing.get_context("forkserver")
 # Watching a folder loads anyio's backend, which costs more than all the rest of a start.
 _PRELOADED = [__name__, "testbed.attackers", "uvloop", "watchfiles", "anyio._backends._asyncio", "encodings.idna"]
 # Each child runs the imports of its parent's script again.
-_processes.set_forkserver_preload(_PRELOADED + (["testbed.cli"] if "testbed.cli" in sys.modules else []))
+_SCRIPT_IMPORTS = [name for name in ("vouchd.launcher", "testbed.cli") if name in sys.modules]
+_processes.set_forkserver_preload(_SCRIPT_IMPORTS + _PRELOADED)
 
 
 def wait_for(condition: Callable[[], T], what: str, timeout: float = 60) -> T:

@@ -7,7 +7,8 @@ from tracker.torrents import Torrent
 
 _MOST_BYTES = 1 << 56
 _TRANSFER = f"""
-INSERT INTO transfers VALUES (?1, ?2, ?4, min(?5, ?3), ?6 AND ?5 > 0) ON CONFLICT DO UPDATE SET
+INSERT INTO transfers VALUES (?1, ?2, ?4, min(?5, ?3), ?6 AND ?5 > 0)
+ON CONFLICT (torrent, member) DO UPDATE SET
     uploaded = min(uploaded + ?4, {_MOST_BYTES}), downloaded = min(downloaded + ?5, ?3),
     completed = completed OR (?6 AND downloaded + ?5 > 0)
 """

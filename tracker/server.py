@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -14,6 +13,7 @@ from peer import daemon
 from peer.runtime.http import serving_site
 from peer.runtime.logs import start_logging
 from peer.storage.home import Home
+from peer.storage.sql import Unusable
 from protocol.address import Address
 from tracker.activity import Activity
 from tracker.bittorrent import BitTorrent
@@ -60,7 +60,7 @@ async def _keep_house(state: State, activity: Activity, bittorrent: BitTorrent, 
                 state.members.rescore()
                 bittorrent.expire(now)
             bittorrent.hidden = state.members.hidden()
-        except sqlite3.OperationalError as error:
+        except Unusable as error:
             log.warning("The database cannot be written just now: %s", error)
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), _FLUSH_EVERY)

@@ -18,8 +18,8 @@ _ADVICE = {
 }
 
 
-class _Unusable(StorageError, sqlite3.OperationalError):
-    """Still what SQLite raised, for callers that write their own SQL."""
+class Unusable(StorageError, sqlite3.OperationalError):
+    """The disk is full, failing or locked. Unlike other operational errors, it is no mistake in the SQL."""
 
 
 class Connection(sqlite3.Connection):
@@ -58,7 +58,7 @@ class Connection(sqlite3.Connection):
                 raise self.damaged(str(error)) from None
             if code in _ADVICE:
                 advice = f"{_ADVICE[code]}, then try again."
-                raise self._reported(_Unusable(f"Cannot use {self.path}: {error}. {advice}")) from None
+                raise self._reported(Unusable(f"Cannot use {self.path}: {error}. {advice}")) from None
             raise
 
     def _reported(self, error: StorageError) -> StorageError:

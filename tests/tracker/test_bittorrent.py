@@ -2,7 +2,6 @@ import random
 import socket
 from urllib.parse import quote_from_bytes, quote_plus
 
-import libtorrent
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
@@ -20,6 +19,7 @@ def endpoint(member, host="127.0.0.1"):
 
 
 def test_two_libtorrent_clients_exchange_a_file_and_the_seeder_is_credited(site, tmp_path):
+    libtorrent = pytest.importorskip("libtorrent", reason="libtorrent has no wheel for this Python")
     seeder, leecher = site.members("seeder", "leecher")
     for member in (seeder, leecher):
         (tmp_path / member.name).mkdir()

@@ -129,7 +129,7 @@ def test_community_model_ranks_by_the_tracker_turns_ratings_into_marks_and_outli
 
 def test_operator_goes_from_nothing_to_a_listed_member_and_torrent(tmp_path):
     def vouchd(*arguments, status=0):
-        command = [sys.executable, "-c", "from vouchd.cli.main import main; main()", "--home", tmp_path, "--json"]
+        command = [sys.executable, "-m", "vouchd", "--home", tmp_path, "--json"]
         done = subprocess.run([*command, "tracker", *arguments], capture_output=True, text=True)
         assert done.returncode == status, done.stderr
         return json.loads(done.stdout)
