@@ -2,36 +2,43 @@ PYTHON ?= python3
 IMAGE ?= vouchd
 FUZZ ?= frame message invite ratings announce
 FUZZ_SECONDS ?= 60
-BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+VENV ?= .venv
+EXTRA ?= dev
+CONSTRAINTS ?= requirements.lock
+CONDA ?= micromamba
+# The commits that later ones must stay compatible with.
+RELEASES := a9932cd
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS)
 
 # Tests start many processes, and each would compile everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test bench lint fuzz dist image offline-image test-package test-containers lock clean
+.PHONY: install demo test bench lint fuzz dist image offline-image lock clean
+.PHONY: test-compat test-newest test-lowest test-package test-containers
 
-install: .venv/installed
+install: $(VENV)/installed
 
 demo: install
 	@$(BIN)/vouchd-testbed demo
 
 # The tests of a file may share daemons, so a file stays with one worker.
-test: .venv/installed-dev
+test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
-bench: .venv/installed .venv-baselines/installed
+bench: $(VENV)/installed .venv-baselines/installed $(RELEASES:%=.versions/%/installed)
 	$(BIN)/python -m benchmarks $(ROWS)
 
-lint: .venv/installed-dev
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-fuzz: .venv/atheris
+fuzz: $(VENV)/atheris
 	for target in $(FUZZ); do PYTHONPATH=$< $(BIN)/python -m fuzz $$target --seconds $(FUZZ_SECONDS) || exit; done
 
-dist: .venv/installed-dev
+dist: $(VENV)/installed-dev
 	rm -rf dist
 	$(BIN)/python -m build --outdir dist
 
@@ -43,11 +50,22 @@ offline-image:
 	PYTHON=$(PYTHON) docker/offline-base $(IMAGE)-base
 	docker build --force-rm --build-arg BASE_IMAGE=$(IMAGE)-base --tag $(IMAGE) .
 
+test-compat: $(VENV)/installed-dev $(RELEASES:%=.versions/%/installed)
+	VOUCHD_RELEASES="$(RELEASES:%=$(CURDIR)/.versions/%)" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/compat
+
+test-newest: .versions/python
+	$(MAKE) demo test VENV=.versions/newest EXTRA=test PYTHON=$</bin/python </dev/null
+
+# Python's own SQLite comes second, for the functions that its module was built to expect and the old one lacks.
+test-lowest: .versions/lowest.txt .versions/sqlite
+	LD_PRELOAD="$(CURDIR)/.versions/sqlite/lib/libsqlite3.so.0 $$($(PYTHON) tests/versions.py sqlite)" VOUCHD_SQLITE=3.34.0 \
+		$(MAKE) demo test VENV=.versions/lowest EXTRA=test CONSTRAINTS=$< </dev/null
+
 test-package: dist
 	VOUCHD_DIST=$(CURDIR)/dist $(BIN)/python -m pytest tests/packaging
 
 # Build the image first, with either target above.
-test-containers: .venv/installed-dev
+test-containers: $(VENV)/installed-dev
 	VOUCHD_IMAGE=$(IMAGE) $(BIN)/python -m pytest tests/containers
 
 # Needs uv.
@@ -56,20 +74,20 @@ lock:
 		pyproject.toml --output-file requirements.lock
 
 clean:
-	rm -rf .venv .venv-baselines dist
+	rm -rf .venv .venv-baselines .versions dist
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vouchd needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/installed: pyproject.toml requirements.lock | $(BIN)/python
-	@echo "Installing into .venv"
+$(VENV)/installed: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	@echo "Installing into $(VENV)"
 	@$(PIP) --editable .
 	@$(BIN)/python -m compileall -q config crypto peer protocol reputation testbed tracker vouchd
 	@touch $@
 
 # Kept out of the lock file, since it has wheels for few platforms.
-.venv/atheris: | .venv/installed
+$(VENV)/atheris: | $(VENV)/installed
 	$(PIP) --target $@ atheris
 
 .venv-baselines/installed: benchmarks/baselines/requirements.txt
@@ -78,7 +96,26 @@ $(BIN)/python:
 	@touch $@
 
 # Compiling all of the test tools ahead of use would take longer than installing them.
-.venv/installed-dev: .venv/installed
+$(VENV)/installed-dev: $(VENV)/installed
 	@echo "Installing the test tools"
-	@$(PIP) --no-compile --editable '.[dev]'
+	@$(PIP) --no-compile --editable '.[$(EXTRA)]'
+	@touch $@
+
+.versions/python:
+	$(CONDA) create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge python
+
+.versions/sqlite:
+	$(CONDA) create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge --no-deps sqlite=3.34.0
+
+.versions/lowest.txt: pyproject.toml requirements.lock tests/versions.py
+	@mkdir -p $(@D)
+	$(PYTHON) tests/versions.py constraints >$@
+
+# A release as its users installed it, from this repository's history.
+$(RELEASES:%=.versions/%/installed): .versions/%/installed:
+	mkdir -p $(@D)/source
+	git archive --output $(@D)/source.tar $*
+	tar -xf $(@D)/source.tar -C $(@D)/source
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(@D)/source/requirements.lock $(@D)/source
 	@touch $@

@@ -1,4 +1,6 @@
 import gc
+import os
+import sqlite3
 
 import pytest
 from hypothesis import settings
@@ -17,6 +19,12 @@ PATIENT = {
     "trust.lookup_timeout": 30,
     "epochs.row_window": 2,
 }
+
+
+def pytest_sessionstart():
+    """A preloaded library that did not take would leave `make test-lowest` testing the usual SQLite."""
+    if (wanted := os.environ.get("VOUCHD_SQLITE", sqlite3.sqlite_version)) != sqlite3.sqlite_version:
+        raise pytest.UsageError(f"SQLite is {sqlite3.sqlite_version}, not {wanted}")
 
 
 def pytest_collection_modifyitems(items):

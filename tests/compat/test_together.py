@@ -1,0 +1,65 @@
+"""Peers of a release and of this tree in one network, with either in each role."""
+
+from pathlib import Path
+
+import pytest
+
+from testbed.cluster import wait_for
+from tests import oracle
+from tests.compat.installs import CURRENT
+from tests.peer.scenes import content, get_and_rate, has_neighbours, search, why
+
+
+@pytest.fixture(params=["the release founds", "this tree founds"])
+def sides(request, release):
+    return (release, CURRENT) if request.param == "the release founds" else (CURRENT, release)
+
+
+def test_search_poll_check_and_download_through_a_peer_of_the_other_kind(sides, peer):
+    one, other = sides
+    in_line = {"network.discover": False}
+    source = peer("source", one, in_line).found("--closed")
+    voter = peer("voter", other, in_line).join(source)
+    asker = peer("asker", one, in_line).join(voter)
+    source.offer("Café atlas.bin", data := content(2.5))
+
+    download = get_and_rate(voter, "cafe", "good")
+    assert Path(download["path"]).read_bytes() == data
+    wait_for(lambda: voter.status()["shared_files"], "the download to be shared onward")
+    asker.client.post("vouch", peer=voter.id)
+    (result,) = search(asker, "cafe atlas")
+    assert (result["verdict"], {found["peer"] for found in result["sources"]}) == ("trusted", {source.id, voter.id})
+
+    def checked():
+        return [ballot["check"] for ballot in why(asker, result["hash"])["voters"] if ballot["check"] != "unchecked"]
+
+    assert wait_for(checked, "the ballot to be drawn") == ["confirmed"]
+    assert Path(asker.client.post("get", what=result["hash"], source=voter.id)["path"]).read_bytes() == data
+    assert [each.status()["reachability"] for each in (source, voter, asker)] == ["reachable"] * 3
+
+
+def test_epoch_and_private_poll(sides, peer):
+    one, other = sides
+    founder = peer("founder", one).found()
+    voters = [peer(f"voter{n}", install).join(founder) for n, install in enumerate((other, one, other))]
+    asker = peer("asker", other, {"votes.private": True, "privacy.timeout": 60}).join(founder)
+    for each in (founder, *voters, asker):
+        has_neighbours(each, 4)
+    rows = {founder.id: {voter.id: 1 for voter in voters}, voters[0].id: {voters[1].id: 1}}
+    for each in (founder, voters[0]):
+        for trusted in rows[each.id]:
+            each.client.post("vouch", peer=trusted)
+
+    for _ in range(2):
+        epoch = founder.client.post("trust", now=True)
+    assert (set(epoch["roster"]), epoch["liars"]) == ({founder.id, *rows[founder.id]}, [])
+    wait_for(lambda: asker.status()["epoch"] == epoch["epoch"], "the summary")
+    for view in (epoch, asker.client.post("trust")):
+        trust = {listed["id"]: listed["trust"] for listed in view["peers"]}
+        assert oracle.l1(trust, oracle.eigentrust(rows, [founder.id])) < 1e-4
+
+    founder.offer("atlas.txt", b"atlas")
+    (file,) = [shared["hash"] for shared in founder.client.get("shares")["files"]]
+    for voter in voters:
+        voter.client.post("rate", hash=file, rating="good")
+    assert why(asker, file)["private"] == {"method": "shuffled", "fallback": None, "aggregate": 1, "ballots": 3}
