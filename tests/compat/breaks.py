@@ -1,5 +1,6 @@
 """The ways in which one description of an interface fails to keep the promises of an older one."""
 
+_DEMANDS = "required", "minimum", "maximum", "minLength", "maxLength", "pattern"
 _RAISES, _LOWERS = ("le", "lt", "max_length"), ("ge", "gt", "min_length")
 
 
@@ -17,7 +18,7 @@ def of_shape(old, new, path, *, exact):
             yield f"{path} lost {name}"
         elif name in old["fields"]:
             yield from of_shape(old["fields"][name], new["fields"][name], f"{path}.{name}", exact=exact)
-        elif new["fields"][name]["required"] or old["type"] == "Array":
+        elif new["fields"][name]["required"] or (exact and old["type"] == "Array"):
             yield f"{path} gained {name}, which is required or has a place in an array"
     for part in ("item_type", "key_type", "value_type"):
         if part in old:
@@ -30,8 +31,10 @@ def of_shape(old, new, path, *, exact):
 
 
 def _wider(key, before, now):
-    """A default may change, a bound may go or widen, and a field may stop being required."""
-    if key == "default" or now is None or now is False:
+    """A bound may go or widen, and a field may stop being required. A default may not change."""
+    if key == "default":
+        return before is None
+    if now is None or now is False:
         return True
     if before is None or key in ("pattern", "required"):
         return False
@@ -50,9 +53,9 @@ def of_commands(old, new):
             if not (now := new[line].get(form)):
                 yield f"`{line}` lost {form}"
             elif (
-                (before["switch"], before["variable"]) != (now["switch"], now["variable"])
+                any(before[key] != now[key] for key in ("switch", "variable", "default"))
                 or before["repeats"] > now["repeats"]
-                or (now["choices"] and not {*before["choices"]} <= {*now["choices"]})
+                or (now["choices"] and not set() < {*before["choices"]} <= {*now["choices"]})
             ):
                 yield f"`{line}` changed {form}"
 
@@ -65,8 +68,8 @@ def of_api(old, new):
                 continue
             asked, asks = (_facts(document, one.get("requestBody")) for document, one in ((old, before), (new, now)))
             gave, gives = (_facts(document, one["responses"]) for document, one in ((old, before), (new, now)))
-            yield from (f"{method} {path} no longer takes {fact}" for fact in asked - asks if "required" not in fact)
-            yield from (f"{method} {path} now has {fact}" for fact in asks - asked if "required" in fact)
+            yield from (f"{method} {path} no longer takes {fact}" for fact in asked - asks if " demands " not in fact)
+            yield from (f"{method} {path} now has {fact}" for fact in asks - asked if " demands " in fact)
             yield from (f"{method} {path} no longer gives {fact}" for fact in gave - gives)
 
 
@@ -83,8 +86,10 @@ def _facts(document, node, path=""):
             facts |= _facts(document, document["components"][section][name], path)
         elif key == "properties":
             facts |= {fact for name, inner in value.items() for fact in _facts(document, inner, f"{path}.{name}")}
-        elif key in ("type", "const", "enum", "required"):
-            facts |= {f"{path} {key} {one}" for one in (value if isinstance(value, list) else [value]) if one}
+        elif key in _DEMANDS:
+            facts |= {f"{path} demands {key} {one}" for one in (value if isinstance(value, list) else [value])}
+        elif key in ("type", "const", "enum"):
+            facts |= {f"{path} {key} {one}" for one in (value if isinstance(value, list) else [value])}
         else:
             facts |= _facts(document, value, path if key in ("anyOf", "oneOf") else f"{path}/{key}")
     return facts

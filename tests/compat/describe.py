@@ -6,6 +6,7 @@ It runs under every release, so it finds things by what they are, and not by whe
 import hashlib
 import json
 import pkgutil
+from collections import Counter
 from importlib import import_module, metadata
 from importlib.util import find_spec
 from typing import get_type_hints
@@ -15,6 +16,7 @@ import typer
 from msgspec import inspect
 
 PACKAGES = "config", "crypto", "reputation", "protocol", "peer", "tracker", "vouchd", "testbed"
+STORED = "Books", "Dealing", "Download", "Enrolment", "Known", "Memory", "Tracker", "_Heard", "_Label"
 BOUNDS = "ge", "gt", "le", "lt", "min_length", "max_length", "pattern", "values"
 
 
@@ -66,6 +68,7 @@ def commands(command, name):
                 "repeats": parameter.multiple or parameter.nargs == -1,
                 "choices": list(getattr(hints.get(parameter.name), "__members__", ())),
                 "variable": parameter.envvar,
+                "default": str(parameter.default),
             }
     yield name, parameters
     for child_name, child in getattr(command, "commands", {}).items():
@@ -75,13 +78,21 @@ def commands(command, name):
 def describe():
     found = list(everything())
     classes = {value for _, value in found if isinstance(value, type) and value.__module__.startswith(PACKAGES)}
-    named = {kind.__name__: kind for kind in classes}
+    namesakes = Counter(kind.__name__ for kind in classes)
+    named = {kind.__name__: kind for kind in classes if namesakes[kind.__name__] == 1}
     wire = {kind.kind(): kind for kind in classes if issubclass(kind, named["Message"])}
     wire |= {name: named[name] for name in ("Letter", "Invite", "Signed", "Frame")}
     apps = [typer.main.get_command(app) for app in {value for _, value in found if isinstance(value, typer.Typer)}]
     programs = {"vouchd": "shell", "vouchd-testbed": "sim"}
     schemas = {value for name, value in found if name == "MIGRATIONS"}
+    stored = [
+        kind
+        for kind in classes
+        if kind.__name__ in STORED and not issubclass(kind, import_module("config.settings").Section)
+    ]
+    assert sorted(kind.__name__ for kind in stored) == sorted(STORED)
     return {
+        "stored": {kind.__name__: shape(inspect.type_info(kind)) for kind in stored},
         "programs": [entry.name for entry in metadata.distribution("vouchd").entry_points],
         "commands": {
             line: parameters

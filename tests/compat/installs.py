@@ -46,7 +46,7 @@ class Peer:
 
     def __init__(self, folder, install, settings):
         self.name, self.install, self.home, self.shared = folder.name, install, Home(folder / "home"), folder / "shared"
-        self.settings = {"network.listen": "127.0.0.1:0", **PATIENT, **settings}
+        self.settings = {"network.listen": "127.0.0.1:0", "daemon.log_level": "debug", **PATIENT, **settings}
         self.client = Client(self.home)
         self.shared.mkdir(parents=True)
 

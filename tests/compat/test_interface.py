@@ -27,6 +27,11 @@ def test_no_released_migration_was_edited(release):
     assert {name: new[name][: len(scripts)] for name, scripts in old.items()} == old
 
 
+def test_stored_structs_still_read_all_that_was_written(release):
+    old, new = both(release, "stored")
+    assert [found for name in old for found in breaks.of_shape(old[name], new[name], name, exact=False)] == []
+
+
 def test_commands_and_flags(release):
     old, new = both(release, "commands")
     assert {"vouchd tracker run", "vouchd-testbed sim"} <= old.keys()
