@@ -92,7 +92,7 @@ class ConnectionLimits:
         spare = self._links.difference(self._neighbours.values(), [newest])
         unproven = [link for link in spare if not link.peer and not link.outgoing]
         candidates = unproven if len(unproven) >= max(1, self._limit // 4) else spare.difference(unproven)
-        victim = min(candidates, key=lambda link: link.heard_at, default=newest)
+        victim = min(candidates, key=_worth_keeping, default=newest)
         self._links.discard(victim)
         victim.close(OwnFault("this peer has too many connections"))
 
@@ -104,3 +104,8 @@ class ConnectionLimits:
                 called_from_there = link.origin == offender and not link.outgoing and not link.relayed
                 if link.peer == offender or (called_from_there and self._neighbours.get(link.peer) is not link):
                     link.close()
+
+
+def _worth_keeping(link: Link) -> tuple[bool, float]:
+    """A call that awaits its answer goes last, or a voter could stall its check and then crowd it out."""
+    return link.outgoing and (not link.peer or link.unanswered > 0), link.heard_at

@@ -156,9 +156,7 @@ class Link(Stream):
             self._flush()
         self.abort()
         self._splitter, self._frames, self._unsent = Splitter(), iter(()), []
-        for future in self._awaited.values():
-            if not future.done():
-                future.set_exception(self.failure())
+        self._fail_requests(self.failure)
         self.greeted.set()
         # Not at once: whoever closed the link may be halfway through its own list of them.
         self._loop.call_soon(self._on_closed, self)
@@ -217,8 +215,19 @@ class Link(Stream):
             rest, self._worked = self._budget.rest_after(self, self._worked) if self._budget else 0, 0
             self._loop.call_later(rest, self._take_turn)
 
+    def _drop_record(self, error: Exception) -> None:
+        """It may have held answers, and the other side must not seem to have kept silent."""
+        faults.report("Reading a record", error)
+        self._frames = iter(())
+        self._fail_requests(lambda: OwnFault("this peer failed"))
+
+    def _fail_requests(self, failure: Callable[[], Exception]) -> None:
+        for future in self._awaited.values():
+            if not future.done():
+                future.set_exception(failure())
+
     def _break_off(self, error: Exception) -> None:
-        """An error of our own gets here only from the channel itself, whose ciphers are then out of step."""
+        """An error of our own gets here only before the greeting, or from the ciphers, which are then out of step."""
         if not isinstance(error, PeerError):
             faults.report("A link's channel", error)
             error = OwnFault("this peer failed")
@@ -227,10 +236,15 @@ class Link(Stream):
 
     def _work_until(self, deadline: float) -> bool:
         while not self.closed:
-            for received in self._frames:
-                self._dispatch(received)
-                if time.perf_counter() > deadline:
-                    return False
+            try:
+                for received in self._frames:
+                    self._dispatch(received)
+                    if time.perf_counter() > deadline:
+                        return False
+            except Exception as error:
+                if isinstance(error, PeerError) or not self.greeted.is_set():
+                    raise
+                self._drop_record(error)
             if (record := self._splitter.next(RECORD_BYTES + TAG_BYTES if self.peer else _HANDSHAKE_BYTES)) is None:
                 break
             if not self._handshake.finished:
@@ -258,14 +272,16 @@ class Link(Stream):
 
     def _flush(self) -> None:
         frames, self._unsent, self._unsent_bytes = self._unsent, [], 0
-        if frames:
-            for plaintext in pack_records(frames):
+        try:
+            for plaintext in pack_records(frames) if frames else ():
                 record = self._sending.encrypt(plaintext)
                 self.write(prefix(record), record)
                 self._last_record = len(record)
                 self._written_bytes += PREFIX_BYTES + len(record)
                 if self._budget and not self.closed:
                     self._budget.note_buffered(len(record))
+        except Exception as error:
+            self._break_off(error)
 
     def _dispatch(self, received: Frame) -> None:
         if self.closed:

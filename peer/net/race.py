@@ -4,9 +4,8 @@ import asyncio
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
-from config.errors import Unreachable
+from config.errors import OwnFault, Unreachable
 from peer.net.link import Link
-from peer.net.sockets import NotDialled
 
 _HEAD_START = 0.25
 
@@ -31,4 +30,4 @@ async def race(ways: Sequence[Callable[[], Coroutine[Any, Any, Link]]]) -> Link:
     if winner:
         return winner.result()
     failures = [error for attempt in started if (error := attempt.exception())]
-    raise min(failures, key=lambda error: isinstance(error, NotDialled), default=Unreachable("it has no address"))
+    raise min(failures, key=lambda error: isinstance(error, OwnFault), default=Unreachable("it has no address"))

@@ -65,7 +65,7 @@ class Rendezvous:
         for relay in self._relays(contact.id):
             with suppress(PeerError):
                 return await self._meet_at(relay, source)
-        raise Unreachable("it takes no call, does not call back, and no neighbour relays to it")
+        raise Unreachable("it cannot be dialled, does not call back, and no neighbour relays to it")
 
     def _relays(self, source: bytes) -> list[bytes]:
         """Neighbours that this peer dialled are known to accept inbound connections."""

@@ -93,7 +93,7 @@ class Epochs:
 
     async def _try_once(self) -> str | None:
         if not (roster := await self._roster()):
-            return "no pre-trusted or trusted peer takes calls, so none can manage scores"
+            return "no pre-trusted or trusted peer is reachable, so none can manage scores"
         staying = Tasks()
         try:
             if not self._switchboard.own_address.accepts_inbound:

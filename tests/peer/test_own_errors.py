@@ -10,7 +10,7 @@ from crypto.channel import Cipher
 from peer.conduct import Conduct
 from peer.runtime.faults import Faults
 from peer.trust.verifier import VoteVerifier
-from protocol import poll
+from protocol import framing, poll
 from protocol.address import Scope
 from protocol.check import Confirm, Confirmed
 from protocol.link import AskContacts, Contacts, Hello, Ping, Pong
@@ -58,7 +58,7 @@ async def test_handler_that_fails_is_answered_for_and_logged_once(board, faults,
     assert (faults.bugs, caplog.text.count("Serving askcontacts failed")) == (10, 1)
 
 
-@pytest.mark.parametrize("cause", ["a bug in the channel", "too many connections"])
+@pytest.mark.parametrize("cause", ["encrypt", "decrypt", "unpack", "too many connections"])
 async def test_check_that_fails_at_this_end_does_not_make_the_voter_a_forger(board, monkeypatch, cause):
     poller, voter, asked = await board(limits__connections=1), await board(), asyncio.Event()
 
@@ -66,9 +66,15 @@ async def test_check_that_fails_at_this_end_does_not_make_the_voter_a_forger(boa
         asked.set()
         if cause == "too many connections":
             await asyncio.Event().wait()
-        monkeypatch.setattr(Cipher, "decrypt", bug)
+        monkeypatch.setattr(framing if cause == "unpack" else Cipher, cause, bug)
         return Confirmed(True)
 
+    def confirm_unsent(self, plaintext, encrypt=Cipher.encrypt):
+        return bug() if b"\xa7confirm" in plaintext else encrypt(self, plaintext)
+
+    if cause == "encrypt":
+        monkeypatch.setattr(Cipher, "encrypt", confirm_unsent)
+        asked.set()
     voter.on(Confirm, confirm)
     cast = Cast(voter.me(), Scope.LOOPBACK, b"", Signed(bytes(32), b"", bytes(64)))
     check = asyncio.create_task(VoteVerifier(poller, poller.settings.votes).confirm(cast, 100))
@@ -76,6 +82,24 @@ async def test_check_that_fails_at_this_end_does_not_make_the_voter_a_forger(boa
     if cause == "too many connections":
         await link(poller, voter)
     assert await check is None
+
+
+async def test_voter_cannot_crowd_out_the_check_that_it_stalls(board):
+    poller, voter, asked, answer = await board(limits__connections=4), await board(), asyncio.Event(), asyncio.Event()
+
+    async def stall(link, request):
+        asked.set()
+        await answer.wait()
+        return Confirmed(False)
+
+    voter.on(Confirm, stall)
+    cast = Cast(voter.me(), Scope.LOOPBACK, b"", Signed(bytes(32), b"", bytes(64)))
+    check = asyncio.create_task(VoteVerifier(poller, poller.settings.votes).confirm(cast, 100))
+    await asked.wait()
+    for _ in range(8):
+        await link(voter, poller)
+    answer.set()
+    assert await check is False
 
 
 @pytest.mark.parametrize(("who", "conduct"), [("poller", cannot_count), ("voter", CannotVote)])
