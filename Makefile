@@ -14,6 +14,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Tests start many processes, and each would compile everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
+.DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
 .PHONY: test-compat test-newest test-lowest test-package test-containers
 
@@ -53,6 +54,7 @@ offline-image:
 test-compat: $(VENV)/installed-dev $(RELEASES:%=.versions/%/installed)
 	VOUCHD_RELEASES="$(RELEASES:%=$(CURDIR)/.versions/%)" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/compat
 
+# `make clean` has the next run fetch whichever Python is newest by then.
 test-newest: .versions/python
 	$(MAKE) demo test VENV=.versions/newest EXTRA=test PYTHON=$</bin/python </dev/null
 
