@@ -29,8 +29,12 @@ def speed_limit(limit: int) -> str:
     return f"at most {size(limit)}/s" if limit else "no limit"
 
 
-def ago(seconds: float) -> str:
+def span(seconds: float) -> str:
     for length, unit in ((86400, "day"), (3600, "hour"), (60, "minute")):
         if seconds >= length:
-            return f"{count(int(seconds // length), unit)} ago"
-    return f"{count(int(seconds), 'second')} ago"
+            return count(int(seconds // length), unit)
+    return count(int(seconds), "second")
+
+
+def ago(seconds: float) -> str:
+    return f"{span(seconds)} ago"

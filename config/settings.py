@@ -120,6 +120,8 @@ class Limits(Section, frozen=True):
     """Search results kept for `get`, `rate` and `why`."""
     known_peers: Count = 2000
     """Peers in the address book."""
+    members: Count = 30_000
+    """Members in the invitation tree. Beyond it, the largest branch makes way for smaller ones."""
     voters: Count = 50_000
     """Voters whose record is kept."""
     estimates: Count = 50_000
@@ -229,6 +231,8 @@ class Trust(Section, frozen=True):
     """The score of a subject that nobody knows, in every model but `combined` and `eigentrust`."""
     vouch_amount: Positive = 10
     """How many good outcomes `vouch` is worth in this peer's EigenTrust row."""
+    invitee_standing: Share = 0.5
+    """The standing of a peer that this one invited, until it has served more bad than good. A vouch gives 1."""
     stranger_below: Share = 0.01
     """A voter with less standing is a stranger."""
     strangers_weigh: Amount = 0.1

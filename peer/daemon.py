@@ -18,7 +18,7 @@ from crypto.identity import Identity
 from peer.runtime import certificates, memory
 from peer.runtime.logs import start_logging
 from peer.storage.home import Home
-from protocol.invite import Invite
+from protocol.invite import Invite, PersonalInvite
 
 # BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -44,6 +44,7 @@ class Launch:
     shares: Sequence[Path] = ()
     log_to_file: bool = False
     conduct: MakeConduct = Conduct
+    members_only: bool = False
 
 
 def run(launch: Launch, on_ready: Callable[[], None]) -> None:
@@ -87,7 +88,7 @@ async def _serve(
 ) -> None:
     home, stop = launch.home, stop_on_signals()
     identity = identity_in(home)
-    enrolment, new = enrol(database, identity.id, invite, closed=launch.closed)
+    enrolment, new = enrol(database, identity, invite, closed=launch.closed, members_only=launch.members_only)
     if new and not invite and (damaged := home.damaged()):
         raise VouchdError(
             f"The database was damaged and is now in {damaged[-1]}. The identity is safe, but not its network.\n"
@@ -99,8 +100,12 @@ async def _serve(
     node = Node(home, in_force, identity, enrolment, database, launch.conduct)
     folders = [node.library.check_shareable(folder) for folder in launch.shares]
     token = home.secret(home.token, secrets.token_urlsafe)
+    personal = invite if isinstance(invite, PersonalInvite) else None
     try:
-        async with node.running(newcomer=new and invite is not None), serving_api(node, token, stop) as api:
+        async with (
+            node.running(newcomer=new and invite is not None, invite=personal),
+            serving_api(node, token, stop) as api,
+        ):
             for folder in folders:
                 node.library.share(folder)
             home.announce(api.host, api.port)
@@ -111,7 +116,7 @@ async def _serve(
                 api,
             )
             if new and not invite:
-                log.info("Founded a network. `vouchd invite` prints what others need to join it")
+                log.info("Founded a network. `vouchd invite --for NAME` prints what a friend needs to join it")
             on_ready()
             await stop.wait()
     except PeerError as error:

@@ -10,6 +10,12 @@ from peer.conduct import Conduct
 from peer.downloads.copies import Copies
 from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.queue import DownloadQueue
+from peer.members.gate import MembersGate
+from peer.members.gossip import Gossip
+from peer.members.invites import Invites
+from peer.members.joining import Joining
+from peer.members.register import Register
+from peer.members.roll_call import RollCall
 from peer.membership import Enrolment, Membership
 from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
@@ -21,6 +27,7 @@ from peer.net.rendezvous import Rendezvous
 from peer.net.stream import Rates
 from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
+from peer.net.twins import Twins
 from peer.private.finder import HelperFinder
 from peer.private.helper import Helper
 from peer.private.poller import PrivatePoller
@@ -43,8 +50,8 @@ from peer.trust.scores import Scores
 from peer.trust.standings import Standings
 from peer.trust.verifier import VoteVerifier
 from protocol.bounded import Throttle
-from protocol.charter import Charter
 from protocol.epoch.participant import Memory, Participant
+from protocol.invite import PersonalInvite
 from protocol.signing import Notary
 from reputation.ledger import Ledger
 from reputation.models import make_model
@@ -79,6 +86,7 @@ class Node:
         self._pool = PaillierPool(settings)
 
         self._build_network(enrolment)
+        self._build_members()
         self._build_global_trust()
         self._build_asking()
         self._build_downloading()
@@ -98,6 +106,7 @@ class Node:
         )
         self.overlay = overlay = Overlay(switchboard, book, invite.addresses, settings, tasks)
         self.membership = Membership(enrolment, self.notary, self.database, self.home.network, switchboard, overlay)
+        self.twins = Twins(self.notary.me, switchboard, settings.limits)
         self.swaps = Swaps(switchboard, overlay, self.ledger, settings, tasks)
         self._floods = Floods(switchboard, overlay, settings, tasks)
         self._directory = Directory(self.notary, switchboard, self._floods, book)
@@ -105,9 +114,37 @@ class Node:
         self.relay = Relay(switchboard, self.database, self.rates.up, settings)
         self._rendezvous = Rendezvous(switchboard, self._floods, book, settings.network)
 
+    def _build_members(self) -> None:
+        settings, notary, membership, switchboard = self.settings, self.notary, self.membership, self.switchboard
+        self.register = register = Register(notary, membership, self.database, settings.limits)
+        self.gossip = Gossip(register, switchboard, self.overlay, self._floods, settings, self._tasks)
+        self.gate = MembersGate(notary, register, self.gossip, switchboard)
+        self.roll_call = RollCall(membership, switchboard, self.book, self.ledger)
+        register.on_change.append(lambda: self.relay.cut_off(lambda peer: not register.admits(peer)))
+        self.invites = Invites(
+            notary=notary,
+            membership=membership,
+            register=register,
+            ledger=self.ledger,
+            database=self.database,
+            switchboard=switchboard,
+            floods=self._floods,
+        )
+        self._joining = Joining(
+            notary=notary,
+            membership=membership,
+            register=register,
+            gossip=self.gossip,
+            ledger=self.ledger,
+            database=self.database,
+            switchboard=switchboard,
+            book=self.book,
+            settings=settings.network,
+        )
+
     def _build_global_trust(self) -> None:
         memory = self.database.get("state", b"epoch", Memory) or Memory()
-        self.participant = Participant(self.notary, self.settings, self._charter, self._conduct.row, memory)
+        self.participant = Participant(self.notary, self.settings, self.register.charter, self._row, memory)
         self.epochs = Epochs(
             participant=self.participant,
             conduct=self._conduct,
@@ -115,18 +152,21 @@ class Node:
             overlay=self.overlay,
             directory=self._directory,
             book=self.book,
+            register=self.register,
             database=self.database,
             settings=self.settings,
             tasks=self._tasks,
         )
         self.scores = Scores(
-            self.participant, self.notary, self.switchboard, self._charter, self.database, self.settings
+            self.participant, self.notary, self.switchboard, self.register.charter, self.database, self.settings
         )
         self.standings = Standings(self.ledger, self.scores, self.settings)
 
     def _build_asking(self) -> None:
         settings = self.settings
-        collector = BallotCollector(self.notary, self._floods, self.standings, self.ledger, settings.limits)
+        collector = BallotCollector(
+            self.notary, self._floods, self.standings, self.ledger, self.gossip, settings.limits
+        )
         self.verifier = VoteVerifier(self.switchboard, settings.votes)
         private = PrivatePoller(
             collector=collector,
@@ -141,7 +181,7 @@ class Node:
         poll_privately = private.survey if settings.votes.private else None
         self.poller = Poller(collector, self.verifier, self.model, self.scores, poll_privately)
         self.searcher = Searcher(
-            self.notary, self._floods, self.poller, self.standings, self.ledger, self.book, settings.limits
+            self.notary, self._floods, self.poller, self.standings, self.ledger, self.book, self.gossip, settings.limits
         )
 
     def _build_downloading(self) -> None:
@@ -179,18 +219,28 @@ class Node:
             self.ratings.on_rated.append(self.community.rated)
         return self.community
 
-    def _charter(self) -> Charter:
-        return self.membership.charter
+    def _row(self) -> dict[bytes, float]:
+        return {peer: trust for peer, trust in self._conduct.row().items() if not self.register.is_expelled(peer)}
 
     @asynccontextmanager
-    async def running(self, *, newcomer: bool) -> AsyncIterator[None]:
+    async def running(self, *, newcomer: bool, invite: PersonalInvite | None = None) -> AsyncIterator[None]:
         """A newcomer must get into the network before it counts as running."""
         async with self.switchboard.serving():
             try:
+                if invite:
+                    await self._joining.redeem(invite)
                 if newcomer:
                     await self.overlay.enter()
                 self.membership.save()
-                for part in (self.overlay, self.reach, self.swaps, self.library, self.downloads, self.epochs):
+                for part in (
+                    self.overlay,
+                    self.gossip,
+                    self.reach,
+                    self.swaps,
+                    self.library,
+                    self.downloads,
+                    self.epochs,
+                ):
                     self._tasks.supervise(part.start)
                 self._tasks.start(keep_writable(self.database))
                 self._tasks.start(keep_giving_back())

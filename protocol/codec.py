@@ -18,6 +18,7 @@ _HARMLESS_BYTES = 1024
 _FREE_ITEMS, _BYTES_PER_ITEM = 2048, 11
 
 PeerId = Annotated[bytes, Meta(min_length=20, max_length=20)]
+Digest = Annotated[bytes, Meta(min_length=20, max_length=20)]
 Bytes16 = Annotated[bytes, Meta(min_length=16, max_length=16)]
 Bytes32 = Annotated[bytes, Meta(min_length=32, max_length=32)]
 Natural = Annotated[int, Meta(ge=0, le=1 << 53)]

@@ -4,14 +4,16 @@ import base64
 import hashlib
 import re
 from contextlib import suppress
-from typing import Annotated, Self
+from typing import Annotated
 
 from msgspec import Meta, Struct
+from msgspec.structs import fields
 
 from config import wire
 from config.errors import UsageError, Violation
+from crypto.identity import Identity
 from protocol.address import Address
-from protocol.codec import Bytes16, Bytes32, PeerId, decode, encode
+from protocol.codec import Bytes16, Bytes32, PeerId, decode, encode, unpack
 
 _PREFIX = "vouchd1"
 _CHECK_BYTES = 4
@@ -30,8 +32,8 @@ class Invite(Struct, frozen=True, array_like=True):
         data = encode(self)
         return _PREFIX + base64.b32encode(data + _checksum(data)).decode().rstrip("=").lower()
 
-    @classmethod
-    def parse(cls, text: str) -> Self:
+    @staticmethod
+    def parse(text: str) -> "Invite":
         """Case, line breaks, quotes, other punctuation and the words around it are ignored."""
         _, *codes = re.sub("[^a-z0-9]", "", text[: wire.INVITE_CHARS].lower()).split(_PREFIX)
         if not codes:
@@ -41,8 +43,24 @@ class Invite(Struct, frozen=True, array_like=True):
         for code in reversed(codes):
             if data := _checked_start(code):
                 with suppress(ValueError, Violation):
-                    return decode(data, cls)
+                    invite = decode(data, Invite)
+                    return invite if len(unpack(data)) <= len(fields(Invite)) else decode(data, PersonalInvite)
         raise UsageError("The invite is damaged or cut short. Copy all of it again.")
+
+
+class PersonalInvite(Invite, frozen=True, kw_only=True):
+    """An invite for one newcomer. A released peer reads it as a plain one."""
+
+    inviter: PeerId
+    token: Bytes16
+
+    @property
+    def key(self) -> Identity:
+        """The token is never sent, but signs. So a member who passes a redemption on cannot use the invite itself."""
+        return Identity(hashlib.sha256(b"vouchd invite\0" + self.token).digest())
+
+    def plain(self) -> Invite:
+        return Invite(self.network, self.founder, self.addresses, self.secret)
 
 
 def _checked_start(code: str) -> bytes | None:

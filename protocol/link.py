@@ -1,12 +1,20 @@
 """The messages that open a link, keep it alive and make it a neighbourhood."""
 
+from enum import IntFlag
 from typing import Annotated
 
 from msgspec import Meta
 
 from config import wire
-from protocol.address import Address, Contact
+from protocol.address import Address, Contact, Host
 from protocol.codec import Message, Natural, Nickname
+
+
+class Feature(IntFlag):
+    """The bits of `Hello.features`."""
+
+    MEMBERS = 1
+    TWINS = 2
 
 
 class Hello(Message, frozen=True):
@@ -21,6 +29,15 @@ class Hello(Message, frozen=True):
     """How many floods a second the sender takes from a neighbour."""
     features: Natural = 0
     """A bit for each addition to the protocol that the sender takes part in. Unknown bits are ignored."""
+    run: Natural = 0
+    """Drawn afresh at each start, so that two processes with one key can be told apart."""
+
+
+class Twin(Message, frozen=True):
+    """Tells a peer that another process is using its key."""
+
+    host: Host
+    """Where that one calls from."""
 
 
 class Ping(Message, frozen=True):

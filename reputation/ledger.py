@@ -37,6 +37,10 @@ class Books(Struct):
     ratings: dict[bytes, list[Rated]] = field(default_factory=dict)
     stances: dict[bytes, Stance] = field(default_factory=dict)
     voters: dict[bytes, VoterRecord] = field(default_factory=dict)
+    invitees: dict[bytes, str] = field(default_factory=dict)
+    """Those who joined by this peer's invites, with the names that it gave them."""
+    shelved: dict[bytes, Stance] = field(default_factory=dict)
+    """The vouches that a block has replaced."""
 
 
 _UNTRIED = VoterRecord()
@@ -55,6 +59,10 @@ class Ledger:
     @property
     def stances(self) -> Mapping[bytes, Stance]:
         return self._books.stances
+
+    @property
+    def invitees(self) -> Mapping[bytes, str]:
+        return self._books.invitees
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
@@ -80,6 +88,12 @@ class Ledger:
 
     def blocked(self, peer: bytes) -> bool:
         return self._books.stances.get(peer) == "blocked"
+
+    def benefit_of_invitation(self, peer: bytes) -> float:
+        """The standing that an invitee starts with. It stays out of the row, or inviting would mint global trust."""
+        if peer not in self._books.invitees or ((known := self.sources.get(peer)) and known.bad > known.good):
+            return 0.0
+        return self._settings.trust.invitee_standing
 
     def voter(self, peer: bytes) -> VoterRecord:
         return self._books.voters.get(peer, _UNTRIED)
@@ -150,7 +164,21 @@ class Ledger:
         self._set_outcomes(source, others if good is None else [*others, Outcome(file, "rating", good, now)])
 
     def take_stance(self, peer: bytes, stance: Stance | None) -> None:
+        if stance == "blocked" and self.vouched(peer):
+            self._write("shelved", peer, "vouched")
         self._write("stances", peer, stance)
+        if stance != "blocked" and peer in self._books.shelved:
+            self._write("shelved", peer, None)
+
+    def drop_stance(self, peer: bytes, stance: Stance) -> None:
+        """Lifting a block brings back the vouch that it replaced, unless that has been dropped meanwhile."""
+        if self._books.stances.get(peer) == stance:
+            self.take_stance(peer, self._books.shelved.get(peer) if stance == "blocked" else None)
+        elif self._books.shelved.get(peer) == stance:
+            self._write("shelved", peer, None)
+
+    def note_invitee(self, peer: bytes, name: str) -> None:
+        self._write("invitees", peer, name)
 
     def note_voter(self, peer: bytes, record: VoterRecord) -> None:
         voters = self._books.voters

@@ -1,7 +1,7 @@
 """Standing: how much a voter is heard before anything is known about its votes.
 
 It is min(1, t / scale) from global trust t, or the poller's own reputation of the voter where its
-outcomes are mostly good, whichever is higher.
+outcomes are mostly good, or what the poller grants its own invitees, whichever is highest.
 """
 
 from collections.abc import Collection, Mapping
@@ -43,7 +43,7 @@ def first_hand(peer: bytes, ledger: Ledger, trust: GlobalTrust) -> float:
     if peer in trust.pretrusted or ledger.vouched(peer):
         return 1.0
     known = ledger.sources.get(peer)
-    return known.reputation if known and known.good > known.bad else 0.0
+    return max(known.reputation if known and known.good > known.bad else 0.0, ledger.benefit_of_invitation(peer))
 
 
 def standing(peer: bytes, ledger: Ledger, trust: GlobalTrust) -> float:

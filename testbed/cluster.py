@@ -62,10 +62,10 @@ class Daemon:
         self.client = Client(self.home)
         self.process: BaseProcess | None = None
 
-    def start(self, join: "Daemon | str | None" = None, *, closed: bool = False) -> Self:
+    def start(self, join: "Daemon | str | None" = None, *, closed: bool = False, members_only: bool = False) -> Self:
         invite = join.client.get("invite")["invite"] if isinstance(join, Daemon) else join
         flags = [Assignment(key, value, "testbed") for key, value in self.settings.items()]
-        launch = daemon.Launch(self.home, flags, invite, closed, [self.shared], True, self.conduct)
+        launch = daemon.Launch(self.home, flags, invite, closed, [self.shared], True, self.conduct, members_only)
         ours, theirs = _processes.Pipe(duplex=False)
         self.process = _processes.Process(target=_run, args=(launch, theirs), name=self.name)
         self.process.start()
@@ -75,6 +75,10 @@ class Daemon:
                 return self
             raise VouchdError(failure)
         raise VouchdError(f"{self.name} died while starting.")
+
+    def invite(self, name: str, **terms: object) -> str:
+        """A personal invite."""
+        return str(self.client.post("add_invite", name=name, **terms)["invite"])
 
     def status(self) -> Json:
         return self.client.get("status")

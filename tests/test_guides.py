@@ -23,9 +23,8 @@ def vouched_by(client):
 def test_three_friends_share_a_folder(readers):
     alder, birch, cedar = readers.values()
     blanks = {
-        "INVITE": lambda reader: alder.printed["vouchd invite"].strip(),
+        "INVITE": lambda reader: alder.printed[f"vouchd invite --for {reader.folder.name}"].strip(),
         "HASH": lambda reader: reader.id_beside("Rye bread.txt"),
-        **{name.upper(): lambda reader, name=name: reader.id_beside(name) for name in readers},
     }
     for who, *block in shell_blocks("docs/friends.md"):
         readers[who.removeprefix("# ")].follow(block, blanks)
@@ -34,13 +33,14 @@ def test_three_friends_share_a_folder(readers):
         got = friend.folder / "Downloads/vouchd/Rye bread.txt"
         assert got.read_bytes() == (alder.folder / "Friends/Rye bread.txt").read_bytes()
         assert vouched_by(friend.client) == {"alder"}
-    assert vouched_by(alder.client) == {"birch", "cedar"}
+    assert {peer["name"] for peer in alder.client.get("peers")["peers"] if peer["invited"]} == {"birch", "cedar"}
+    assert all(name in cedar.printed["vouchd members"] for name in readers)
     (result,) = [line.split() for line in cedar.printed["vouchd search bread"].splitlines() if "Rye" in line]
     assert result[2] == "2", "sources"
     assert "birch" in cedar.printed["vouchd why HASH"]
     assert birch.client.get("status")["api"] in birch.printed["vouchd web"]
     status = alder.client.get("status")
-    assert (status["name"], status["closed"], status["shared_files"]) == ("alder", True, 1)
+    assert (status["name"], status["members_only"], status["shared_files"]) == ("alder", True, 1)
 
 
 def test_readme_shares_a_file_and_the_backup_keeps_id_and_scores(readers):
@@ -48,8 +48,7 @@ def test_readme_shares_a_file_and_the_backup_keeps_id_and_scores(readers):
     (alder.folder / "Public").mkdir()
     (alder.folder / "Public/Sky Atlas.txt").write_text("Vega")
     blanks = {
-        "INVITE": lambda reader: alder.printed["vouchd invite"].strip(),
-        "PEER": lambda reader: reader.id_beside("alder"),
+        "INVITE": lambda reader: alder.printed["vouchd invite --for birch"].strip(),
         "HASH": lambda reader: reader.id_beside("Sky Atlas.txt"),
     }
     for reader, block in zip((alder, birch), shell_blocks("README.md", "Share with friends"), strict=True):

@@ -3,6 +3,7 @@
 import asyncio
 import re
 import secrets
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypedDict
@@ -29,6 +30,10 @@ class Label(TypedDict):
 
 def is_id(text: str) -> bool:
     return re.fullmatch("[0-9a-fA-F]{1,64}", text) is not None
+
+
+def same_name(one: str, other: str) -> bool:
+    return unicodedata.normalize("NFC", one).casefold() == unicodedata.normalize("NFC", other.strip()).casefold()
 
 
 def one_of(prefix: str, ids: Iterable[bytes]) -> bytes | None:
@@ -67,28 +72,45 @@ class Call:
     on_cancelled: list[Callable[[Download], None]] = field(default_factory=list)
 
     def label(self, peer: bytes) -> Label:
-        me = self.node.switchboard.me()
-        return {"id": peer.hex(), "name": me.name if peer == me.id else self.node.book.name(peer)}
+        """The name that the user gave a peer comes before its own, and that before the one its inviter gave."""
+        node, place = self.node, self.node.register.tree.places.get(peer)
+        own = (
+            node.switchboard.name if peer == node.notary.me else node.ledger.invitees.get(peer) or node.book.name(peer)
+        )
+        return {"id": peer.hex(), "name": own or (place.name if place else "")}
 
     def known_peers(self) -> set[bytes]:
+        return self._ever_known() - self.node.book.forgotten
+
+    def _ever_known(self) -> set[bytes]:
         node, summary = self.node, self.node.participant.summary
         return {
             node.notary.me,
             *(known.contact.id for known in node.book),
             *node.ledger.sources,
             *node.ledger.stances,
+            *node.ledger.invitees,
             *node.membership.charter.pretrusted,
             *((*summary.eligible, *summary.liars) if summary else ()),
         }
 
     def peer(self, text: str) -> bytes:
-        """A nickname is not accepted, since anyone can take any."""
+        """By its id, or by the name that the user invited it under. Not by its nickname, which anyone can take."""
         if is_id(text) and len(text) == 2 * ID_BYTES:
             return bytes.fromhex(text)
-        if peer := one_of(text, self.known_peers()):
-            return peer
-        if namesakes := [known.contact.id.hex()[:8] for known in self.node.book if known.contact.name == text]:
-            raise UsageError(f"Anyone can call themselves {text!r}, so give the id: {' or '.join(namesakes[:3])}.")
+        node = self.node
+        invited = {peer for peer, name in node.ledger.invitees.items() if same_name(name, text)}
+        found = {peer for peer in invited if not node.register.is_expelled(peer)} or invited
+        if peer := one_of(text, self.known_peers()) or one_of(text, [*self._ever_known(), *node.register.tree.places]):
+            found.add(peer)
+        if len(found) == 1:
+            return found.pop()
+        if found:
+            raise UsageError(f"{text!r} could be {' or '.join(sorted(peer.hex()[:8] for peer in found))}. Give the id.")
+        namesakes = [known.contact.id for known in node.book if known.contact.name == text]
+        namesakes += [member for member, place in node.register.tree.places.items() if text and place.name == text]
+        if ids := list(dict.fromkeys(peer.hex()[:8] for peer in namesakes)):
+            raise UsageError(f"Anyone can call themselves {text!r}, so give the id: {' or '.join(ids[:3])}.")
         raise VouchdError(f"No known peer has an id that starts with {text!r}. `vouchd peers` lists them.")
 
     def known_files(self, prefix: str) -> dict[bytes, Sighting]:

@@ -22,6 +22,8 @@ class Limits(TypedDict):
 class Invitation(TypedDict):
     invite: str
     closed: bool
+    members_only: bool
+    """If so, this invite only tells a member where its peers are."""
 
 
 class Setting(TypedDict):
@@ -48,7 +50,8 @@ class Stopping(TypedDict):
 
 async def invite(call: Call, request: Request) -> Invitation:
     """What another peer needs to join."""
-    return {"invite": str(call.node.membership.invite()), "closed": call.node.membership.closed}
+    membership, locked = call.node.membership, call.node.register.lock is not None
+    return {"invite": str(membership.invite()), "closed": membership.closed, "members_only": locked}
 
 
 async def config(call: Call, request: Request) -> Config:

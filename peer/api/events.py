@@ -36,6 +36,7 @@ EVENTS: dict[str, type | None] = {
     "poll": PollRecord,
     "epoch": EpochRecord,
     "shares": Sharing,
+    "members": None,
 }
 
 
@@ -50,6 +51,8 @@ class Events:
         node.overlay.on_arrival.append(lambda link: self._on_neighbour(link.peer, linked=True))
         node.overlay.on_departure.append(lambda peer: self._on_neighbour(peer, linked=False))
         node.ratings.on_rated.append(self._on_rated)
+        for listeners in (node.register.on_change, node.gossip.on_member, node.invites.on_change):
+            listeners.append(lambda: self._publish("members", {}))
         call.on_cancelled.append(lambda download: self._publish("cancelled", named(download)))
         call.history.on_poll.append(lambda record: self._publish("poll", record))
         call.history.on_epoch.append(lambda record: self._publish("epoch", record))

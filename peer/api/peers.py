@@ -2,7 +2,7 @@
 
 from typing import Literal, TypedDict
 
-from config.errors import UsageError
+from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Label, Request
 from reputation.ledger import Stance
 
@@ -29,6 +29,8 @@ class PeerView(StanceView):
     standing: float
     pretrusted: bool
     address: str | None
+    invited: bool
+    expelled: bool
 
 
 class Peers(TypedDict):
@@ -45,7 +47,7 @@ async def peers(call: Call, request: Request) -> Peers:
     """Neighbours, then the other known peers."""
     node = call.node
     known = list(call.known_peers() - {node.notary.me})
-    scores = node.poller.without_polling(known).scores
+    scores, pretrusted = node.poller.without_polling(known).scores, node.register.charter().pretrusted
     known.sort(key=lambda peer: (peer not in node.overlay.neighbours, -scores[peer].value, peer))
 
     def view(peer: bytes) -> PeerView:
@@ -56,7 +58,9 @@ async def peers(call: Call, request: Request) -> Peers:
             "score": scores[peer].value,
             "standing": node.standings.of(peer),
             "stance": node.ledger.stances.get(peer),
-            "pretrusted": peer in node.membership.charter.pretrusted,
+            "pretrusted": peer in pretrusted,
+            "invited": peer in node.ledger.invitees,
+            "expelled": node.register.is_expelled(peer),
             "address": str(entry.contact.address) if entry and entry.contact.address else None,
         }
 
@@ -73,14 +77,27 @@ async def block(call: Call, request: TakeStance) -> StanceView:
     return _take_stance(call, request, "blocked")
 
 
+async def forget(call: Call, request: Peer) -> StanceView:
+    """Drop a retired peer from the lists, with any vouch for it. Outcomes and a block stay, in case it comes back."""
+    node, peer = call.node, call.peer(request.peer)
+    if peer == node.notary.me:
+        raise UsageError("That is this peer's own id. `vouchd peers` lists the others.")
+    if peer in node.overlay.neighbours:
+        raise VouchdError(f"{peer.hex()[:8]} is connected, so it would be back at once. `vouchd block` refuses it.")
+    label = call.label(peer)
+    node.ledger.drop_stance(peer, "vouched")
+    node.book.forget(peer)
+    return {**label, "stance": node.ledger.stances.get(peer)}
+
+
 def _take_stance(call: Call, request: TakeStance, stance: Stance) -> StanceView:
     node, peer = call.node, call.peer(request.peer)
     if peer == node.notary.me:
         raise UsageError("That is this peer's own id. `vouchd peers` lists the others.")
     if not request.undo:
         node.ledger.take_stance(peer, stance)
-    elif node.ledger.stances.get(peer) == stance:
-        node.ledger.take_stance(peer, None)
+    else:
+        node.ledger.drop_stance(peer, stance)
     if node.ledger.blocked(peer):
         node.switchboard.hang_up(peer)
     return {**call.label(peer), "stance": node.ledger.stances.get(peer)}
@@ -89,6 +106,9 @@ def _take_stance(call: Call, request: TakeStance, stance: Stance) -> StanceView:
 async def pretrust(call: Call, request: Amend) -> CharterView:
     """Amend the charter, if this peer holds it."""
     membership, peer = call.node.membership, call.peer(request.peer)
+    register = call.node.register
+    if request.action != "remove" and peer not in await call.node.gossip.admitted([peer]):
+        raise VouchdError(f"{peer.hex()[:8]} is expelled or no member, so the charter cannot name it.")
     pretrusted, holder = set(membership.charter.pretrusted), membership.charter.holder
     if request.action == "add":
         pretrusted.add(peer)
@@ -96,7 +116,7 @@ async def pretrust(call: Call, request: Amend) -> CharterView:
         pretrusted.discard(peer)
     else:
         holder = peer
-    membership.amend(list(pretrusted), holder)
+    membership.amend(list(pretrusted), holder, register.own_decrees())
     charter = membership.charter
     return {
         "version": charter.version,

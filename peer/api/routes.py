@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
-from peer.api import backup, community, daemon, downloads, files, peers, shares, status, trust, why
+from peer.api import backup, community, daemon, downloads, files, invites, members, peers, shares, status, trust, why
 from peer.api.call import Call
 
 Operation = Callable[[Call, Any], Awaitable[Mapping[str, object]]]
@@ -11,13 +11,14 @@ Operation = Callable[[Call, Any], Awaitable[Mapping[str, object]]]
 ROUTES: dict[str, tuple[Operation, ...]] = {
     "GET": (
         *(status.status, daemon.invite, daemon.config, daemon.web, daemon.history),
-        *(shares.shares, downloads.downloads, peers.peers),
+        *(shares.shares, downloads.downloads, peers.peers, members.members, invites.invites),
     ),
     "POST": (
         *(daemon.limit, backup.backup, daemon.stop),
         *(shares.share, shares.unshare, files.search, files.rate),
         *(downloads.get, downloads.pause, downloads.resume, downloads.cancel),
-        *(why.why, peers.vouch, peers.block, peers.pretrust, trust.trust),
+        *(why.why, peers.vouch, peers.block, peers.forget, peers.pretrust, trust.trust),
+        *(invites.add_invite, invites.revoke_invite, members.fetch_members, members.expel, members.lock),
         *(community.join_community, community.community),
     ),
 }

@@ -2,7 +2,7 @@
 
 from typing import Literal, TypedDict
 
-from config.errors import VouchdError
+from config.errors import UsageError, VouchdError
 from crypto.identity import ID_BYTES
 from peer.api.call import Call, Request, is_id, one_of
 from peer.api.surveys import (
@@ -66,6 +66,9 @@ class PeerExplanation(Explanation):
     outcomes: Outcomes
     stance: Stance | None
     pretrusted: bool
+    invited: bool
+    """By this peer."""
+    expelled: bool
     trust: float | None
     standing: float
 
@@ -78,9 +81,14 @@ async def why(call: Call, request: Why) -> FileExplanation | PeerExplanation:
         return await _why_file(call, sighting)
     if is_id(text) and len(text) > 2 * ID_BYTES:
         raise VouchdError(f"Nobody offers a file with the id {text[:16]}. Search for it first.")
-    if not subject and len(text) != 2 * ID_BYTES and all(known.contact.name != text for known in call.node.book):
-        raise VouchdError(f"No known peer or file has an id that starts with {text!r}. Searches and `peers` show ids.")
-    return await _why_peer(call, call.peer(text))
+    try:
+        peer = call.peer(text)
+    except UsageError:
+        raise
+    except VouchdError:
+        advice = "Searches and `peers` show ids."
+        raise VouchdError(f"No known peer or file has an id that starts with {text!r}. {advice}") from None
+    return await _why_peer(call, peer)
 
 
 async def _why_file(call: Call, sighting: Sighting) -> FileExplanation:
@@ -108,6 +116,8 @@ async def _why_peer(call: Call, peer: bytes) -> PeerExplanation:
         "outcomes": {"good": own.good if own else 0, "bad": own.bad if own else 0},
         "stance": node.ledger.stances.get(peer),
         "pretrusted": peer in trust.pretrusted,
+        "invited": peer in node.ledger.invitees,
+        "expelled": node.register.is_expelled(peer),
         "trust": trust.values.get(peer),
         "standing": node.standings.of(peer),
     }

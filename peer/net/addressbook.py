@@ -1,9 +1,11 @@
 """Where other peers are, kept on disk so that a network outlives the peer that gave the invite."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from msgspec import Struct
 
+from config.errors import StorageError
 from peer.storage.database import Database
 from protocol.address import Contact, Scope, ip_of, may_dial
 
@@ -22,6 +24,8 @@ class AddressBook:
     def __init__(self, database: Database, me: bytes, limit: int) -> None:
         self._database, self._me, self._limit = database, me, limit
         self._known = database.read("contacts", Known)
+        self.forgotten = set(database.read("forgotten", bool))
+        """Peers that the user has retired. Only their own word brings them back."""
 
     def __iter__(self) -> Iterator[Known]:
         return iter(list(self._known.values()))
@@ -34,6 +38,12 @@ class AddressBook:
 
     def learn(self, contact: Contact, via: Scope, *, hearsay: bool = False) -> None:
         """Hearsay, which the peer did not sign, replaces only an address that has stopped working."""
+        if contact.id in self.forgotten:
+            if hearsay:
+                return
+            self.forgotten.remove(contact.id)
+            with suppress(StorageError):
+                self._database.put("forgotten", contact.id, None)
         known = self.get(contact.id)
         if contact.address and (ip := ip_of(contact.address.host)) and not may_dial(ip, contact.address.port, via):
             contact = Contact(contact.id, None, contact.name)
@@ -47,6 +57,12 @@ class AddressBook:
         if not known and len(self._known) >= self._limit:
             self._evict()
         self._store(Known(contact, via, known.was_neighbour if known else False))
+
+    def forget(self, peer: bytes) -> None:
+        self._database.put("forgotten", peer, True)
+        self.forgotten.add(peer)
+        self._database.put("contacts", peer, None)
+        self._known.pop(peer, None)
 
     def befriend(self, peer: bytes, *, undo: bool = False) -> None:
         if known := self.get(peer):

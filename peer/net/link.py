@@ -5,7 +5,8 @@ import itertools
 import logging
 import math
 import time
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from contextlib import asynccontextmanager
 from typing import Any, Protocol, TypeVar
 
 from config import wire
@@ -57,7 +58,7 @@ class Link(Stream):
         budget: Budget | None = None,
     ) -> None:
         super().__init__()
-        self._handshake, self._hello, self._settings, self._handlers = handshake, hello, settings, handlers
+        self._handshake, self._hello, self._settings, self.handlers = handshake, hello, settings, handlers
         self._on_greeted, self._on_closed, self._budget = on_greeted, on_closed, budget
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
@@ -79,6 +80,8 @@ class Link(Stream):
         self.floods_taken: float | None = None
         self.features = 0
         """What the other side has announced in its hello. Send it nothing newer than that."""
+        self.run = 0
+        self.admitted = self.twin = False
         self.contact = Contact(b"")
         self.closed: PeerError | None = None
         self.heard_at = self.cleared_at = time.monotonic()
@@ -124,6 +127,13 @@ class Link(Stream):
         await self._writable.wait()
         if self.closed:
             raise self.failure()
+
+    @asynccontextmanager
+    async def answering(self) -> AsyncIterator[None]:
+        """A large answer is made only once the last has left, so a peer that does not read costs the memory of one."""
+        async with self.turn:
+            await self.drain()
+            yield
 
     async def request(self, message: Message, wanted: type[M], timeout: float = 0) -> M:
         """With a `timeout` of infinity, the caller watches over the link."""
@@ -291,7 +301,7 @@ class Link(Stream):
         elif received.ref < 0:
             if (future := self._awaited.get(-received.ref)) and not future.done():
                 future.set_result(received)
-        elif received.kind not in self._handlers:
+        elif received.kind not in self.handlers:
             self._decline(received.ref)
         else:
             try:
@@ -303,7 +313,7 @@ class Link(Stream):
                 self._decline(received.ref)
 
     def _serve(self, received: Frame) -> None:
-        wanted, handler = self._handlers[received.kind]
+        wanted, handler = self.handlers[received.kind]
         answer = handler(self, convert(received.body, wanted))
         if isinstance(answer, Message):
             self.send_frame(frame(answer, -received.ref))
@@ -334,7 +344,7 @@ class Link(Stream):
             raise Unreachable(f"it speaks protocol versions {hello.oldest} to {hello.version}, not {wire.VERSION}")
         self.peer = peer_id(self._handshake.remote_key)
         self.contact = Contact(self.peer, hello.address and hello.address.seen_from(self.host), hello.name)
-        self.floods_taken, self.features = hello.floods, hello.features
+        self.floods_taken, self.features, self.run = hello.floods, hello.features, hello.run
         self._timer.cancel()
         self._on_greeted(self)
         self.greeted.set()

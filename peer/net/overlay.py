@@ -54,10 +54,14 @@ class Overlay:
     def is_neighbour(self, link: Link) -> bool:
         return self.neighbours.get(link.peer) is link
 
-    def tell_all(self, message: Message) -> None:
+    def having(self, features: int) -> list[Link]:
+        return [link for link in self.neighbours.values() if link.features & features == features]
+
+    def tell_all(self, message: Message, features: int = 0, but: Link | None = None) -> None:
         data = frame(message)
-        for link in self.neighbours.values():
-            link.send_frame(data)
+        for link in self.having(features):
+            if link is not but:
+                link.send_frame(data)
 
     def release(self, peer: bytes) -> None:
         """Drop a neighbour by choice, or at its wish. Neither side hurries to link again."""
@@ -142,7 +146,7 @@ class Overlay:
         if rival := self.neighbours.get(link.peer):
             # When two peers dial each other at once, both keep the link that the lower id dialled.
             preferred = link.outgoing == (self._switchboard.me().id < link.peer)
-            if not rival.closed and rival.outgoing != link.outgoing and not preferred:
+            if not rival.closed and (link.twin or (rival.outgoing != link.outgoing and not preferred)):
                 return self._refuse(link)
             rival.close()
             self._drop(rival)
@@ -192,6 +196,7 @@ class Overlay:
 
     def _on_ask_contacts(self, link: Link, request: AskContacts) -> Contacts:
         known = [k.contact for k in self._book if k.was_neighbour and not k.failures and k.contact.id != link.peer]
+        known = [contact for contact in known if not self._switchboard.refuses(contact.id)]
         known.sort(key=lambda contact: (contact.id not in self.neighbours, random.random()))
         return Contacts(known[: wire.CONTACTS_PER_MESSAGE])
 

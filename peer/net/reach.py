@@ -36,7 +36,7 @@ class Reach:
         self._asked: set[bytes] = set()
         self._wake = asyncio.Event()
         switchboard.on(Probe, self._dial_back)
-        switchboard.on(Knock, self._on_knock)
+        switchboard.on(Knock, self._on_knock, public=True)
         overlay.on_arrival.append(self._on_arrival)
         overlay.on_departure.append(self._asked.discard)
 

@@ -60,6 +60,10 @@ class Relay:
         for token in list(self._circuits):
             self._cut(token)
 
+    def cut_off(self, refused: Callable[[bytes], bool]) -> None:
+        for token in [token for token, circuit in self._circuits.items() if refused(circuit.neighbour)]:
+            self._cut(token)
+
     def _on_bridge(self, link: Link, bridge: Bridge) -> Bridged:
         token = bridge.token
         if token not in self._circuits and self._has_room_for(link.peer):

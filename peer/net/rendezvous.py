@@ -53,7 +53,7 @@ class Rendezvous:
     async def link_to(self, source: Source) -> Link:
         """A new link, which the caller closes."""
         if self._switchboard.refuses((contact := source.contact).id):
-            raise NotDialled("it is blocked or dropped")
+            raise NotDialled("it is blocked, dropped or expelled")
         with suppress(Unreachable, TimeoutError):
             async with asyncio.timeout(None if source.reachable else _HOUSEMATE_SECONDS):
                 return await self._switchboard.dial(contact.address, source.via, contact.id)
@@ -140,6 +140,7 @@ class Rendezvous:
             if meeting.relayed:
                 link, _ = await self._bridge(link, meeting.token, outgoing=True)
                 await link.greeted.wait()
+                await self._switchboard.introduce(link)
             await link.request(Summoned(meeting.token), Pong)
         except PeerError:
             if link:

@@ -1,10 +1,13 @@
 """All of a peer's connections: accepting them, and dialling under the policy."""
 
 import asyncio
+import secrets
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import partial
+from itertools import product
+from typing import Protocol
 
 from config import wire
 from config.errors import OwnFault, Unreachable
@@ -26,6 +29,14 @@ from protocol.link import Hello, Ping, Pong
 from protocol.reach import Stay
 
 
+class Gate(Protocol):
+    """Says who belongs to the network. Without one, everybody does."""
+
+    def admits(self, peer: bytes) -> bool: ...
+    def is_expelled(self, peer: bytes) -> bool: ...
+    async def introduce(self, link: Link) -> None: ...
+
+
 class Switchboard:
     """Makes every link, in either direction, and holds the handlers that links call."""
 
@@ -38,10 +49,12 @@ class Switchboard:
         book: AddressBook,
         blocked: Callable[[bytes], bool],
     ) -> None:
-        self._identity, self._invite, self._name, self._settings = identity, invite, name, settings
+        self._identity, self._invite, self.name, self._settings = identity, invite, name, settings
         self._book, self._blocked = book, blocked
-        self._handlers: Handlers = {}
-        self._relayed_handlers: Handlers = {}
+        self.gate: Gate | None = None
+        self.features, self.run = 0, 1 + secrets.randbits(52)
+        self._handlers: dict[tuple[bool, bool], Handlers] = {kind: {} for kind in product((False, True), (False, True))}
+        """By whether a link is relayed, and whether its peer is admitted."""
         self._pool: dict[bytes, asyncio.Task[Link]] = {}
         self._staying: dict[bytes, Link] = {}
         self._rates = Recent[IP, Bucket](settings.limits.known_peers)
@@ -50,18 +63,20 @@ class Switchboard:
         """Kept by the overlay. These links are never closed to make room."""
         self.own_address = OwnAddress(settings.network, self.neighbours)
         self._limits = ConnectionLimits(settings, self.neighbours)
+        self.on_greeted: list[Callable[[Link], None]] = []
         self.on_closed: list[Callable[[Link], None]] = []
-        self.on(Ping, lambda link, ping: Pong(), relayed=True)
+        self.on(Ping, lambda link, ping: Pong(), relayed=True, public=True)
         self.on(Stay, self._on_stay)
 
-    def on(self, wanted: type[M], handler: Handler[M], *, relayed: bool = False) -> None:
+    def on(self, wanted: type[M], handler: Handler[M], *, relayed: bool = False, public: bool = False) -> None:
         """What a handler returns is the answer. Only a `PeerError` from it closes the link.
 
-        Only `relayed` kinds are served through a relay, so that no such link passes for proof of an address.
+        Only `relayed` kinds are served through a relay, so that no such link passes for proof of an address. Only
+        `public` ones are served to a key that the gate does not admit, as the throwaway key of a vote check is not.
         """
-        self._handlers[wanted.kind()] = wanted, handler
-        if relayed:
-            self._relayed_handlers[wanted.kind()] = wanted, handler
+        for (is_relayed, is_admitted), handlers in self._handlers.items():
+            if (relayed or not is_relayed) and (public or is_admitted):
+                handlers[wanted.kind()] = wanted, handler
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
@@ -84,12 +99,21 @@ class Switchboard:
     def me(self) -> Contact:
         """Without an address while calls may not get through, since a voter that fails its check looks a forger."""
         address = self.own_address.address if self.own_address.accepts_inbound else None
-        return Contact(self._identity.id, address, self._name)
+        return Contact(self._identity.id, address, self.name)
 
     async def dial(self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False) -> Link:
         """A new link, which the caller closes. `peer` is who must answer, where that is known."""
+        link = await self.dial_unintroduced(address, via, peer, anonymous=anonymous)
+        if not anonymous:
+            await self.introduce(link)
+        return link
+
+    async def dial_unintroduced(
+        self, address: Address | None, via: Scope, peer: bytes | None, *, anonymous: bool = False
+    ) -> Link:
+        """A new link on which neither side has been shown to be a member."""
         if not address or (peer and self.refuses(peer)):
-            raise NotDialled("it is blocked or dropped" if address else "its address is not known")
+            raise NotDialled("it is blocked, dropped or expelled" if address else "its address is not known")
         try:
             async with asyncio.timeout(self._settings.network.handshake_timeout):
                 link = await self._connect(address, via, anonymous)
@@ -99,6 +123,27 @@ class Switchboard:
             link.close()
             raise Unreachable("another peer answered")
         return link
+
+    async def introduce(self, link: Link) -> None:
+        """On a link that this peer opened. It is closed unless the other side belongs to the network."""
+        try:
+            if self.gate:
+                await self.gate.introduce(link)
+            if link.closed or not link.admitted:
+                raise link.failure() if link.closed else Unreachable("it is not a member")
+        except BaseException:
+            link.close()
+            raise
+
+    def review(self, link: Link) -> None:
+        """Serve a link as the gate now says. One that has lost its admission is closed."""
+        admitted = not self.gate or self.gate.admits(link.peer)
+        if link.admitted and not admitted:
+            link.close()
+        link.admitted, link.handlers = admitted, self._handlers[link.relayed, admitted]
+
+    def links(self) -> list[Link]:
+        return [link for link in self._limits if link.peer and not link.closed]
 
     async def call(self, peer: bytes) -> Link:
         """A new link to a peer in the address book."""
@@ -126,7 +171,7 @@ class Switchboard:
 
     def tunnel(self, relay: Link, *, outgoing: bool) -> Link:
         """A link to whoever is at the other end of a relay's bridge. It takes over the connection to the relay."""
-        link = self._link(outgoing=outgoing, handlers=self._relayed_handlers)
+        link = self._link(outgoing=outgoing)
         link.relayed = True
         relay.hand_over(link)
         return link
@@ -169,26 +214,33 @@ class Switchboard:
     def _answer(self, ip: IP) -> Link | None:
         return self._link(outgoing=False) if self._limits.admits(origin_of(ip)) else None
 
-    def _link(self, *, outgoing: bool, anonymous: bool = False, handlers: Handlers | None = None) -> Link:
+    def _link(self, *, outgoing: bool, anonymous: bool = False) -> Link:
         identity = Identity.generate() if anonymous else self._identity
         handshake = Handshake(identity, self._invite.network, self._invite.secret, initiator=outgoing)
-        address = self.own_address.in_hello
-        floods = self._settings.limits.floods_per_second
-        hello = Hello(wire.VERSION) if anonymous else Hello(wire.VERSION, self._name, address, floods=floods)
-        link = Link(
-            handshake, hello, self._settings, handlers or self._handlers, self._greeted, self._closed, self._limits
-        )
+        hello = Hello(wire.VERSION) if anonymous else self._hello()
+        link = Link(handshake, hello, self._settings, {}, self._greeted, self._closed, self._limits)
         self._limits.add(link)
         return link
 
+    def _hello(self) -> Hello:
+        address, floods = self.own_address.in_hello, self._settings.limits.floods_per_second
+        return Hello(wire.VERSION, self.name, address, floods=floods, features=int(self.features), run=self.run)
+
     def refuses(self, peer: bytes) -> bool:
+        return self._shuns(peer) or bool(self.gate and self.gate.is_expelled(peer))
+
+    def _shuns(self, peer: bytes) -> bool:
+        """An expelled peer is not among these. It may call, to be told why it is refused."""
         return self._blocked(peer) or self._limits.has_dropped(peer)
 
     def _greeted(self, link: Link) -> None:
+        if self._shuns(link.peer):
+            raise Unreachable("it is blocked or dropped")
+        self.review(link)
+        for listener in self.on_greeted:
+            listener(link)
         if link.peer == self._identity.id:
             raise Unreachable("it is this peer itself")
-        if self.refuses(link.peer):
-            raise Unreachable("it is blocked or dropped")
 
     def _closed(self, link: Link) -> None:
         self._limits.remove(link)

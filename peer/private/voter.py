@@ -41,7 +41,7 @@ class Voter:
         self._conduct, self._notary, self._hand_in, self._helper = conduct, conduct.notary, hand_in, helper
         self._switchboard, self._scores, self._pool, self._settings = switchboard, scores, pool, settings
         floods.answer_slowly(PrivatePoll, self._on_poll)
-        switchboard.on(Reconfirm, self._on_reconfirm)
+        switchboard.on(Reconfirm, self._on_reconfirm, public=True)
 
     def _key(self, poll: PrivatePoll) -> PublicKey:
         if len(poll.subjects) > wire.PRIVATE_SUBJECTS or (poll.method == "ranked" and not self._settings.allow_ranked):

@@ -16,6 +16,9 @@ from peer.storage import durable
 from peer.storage.database import LEDGER_BOOKS, Database, check_version, files_of, reading
 from peer.storage.home import Home
 from protocol.codec import decode
+from protocol.members.expulsions import Notice
+from protocol.members.messages import Decree
+from protocol.members.redeeming import Issued
 from reputation.dealing import Dealing
 
 
@@ -63,9 +66,10 @@ def set_aside(home: Home, damage: Damaged) -> str:
 def _salvage(home: Home, fresh: Database) -> int:
     from peer.community.client import Tracker
 
-    # The rest is built again: the index from the disk, and epochs and scores from the neighbours.
+    # The rest is built again: the index from the disk, and epochs, scores and the tree from the neighbours.
     books: dict[str, Any] = {"contacts": Known, "downloads": Download, "dealings": Dealing, "shares": bool}
     books |= {"copies": tuple[bytes, str], **LEDGER_BOOKS}
+    books |= {"invites": Issued, "notices": Notice, "decrees": Decree, "forgotten": bool}
     state = {b"network": Enrolment, b"community": Tracker}
     with suppress(OSError, Violation):
         fresh.put("state", b"network", decode(home.network.read_bytes(), Enrolment))

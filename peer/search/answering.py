@@ -6,6 +6,7 @@ from config import wire
 from config.settings import Settings
 from peer.conduct import Conduct
 from peer.net.floods import Floods
+from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from protocol.bounded import Recent
 from protocol.check import Confirm, Confirmed
@@ -33,7 +34,7 @@ class Answering:
         floods.answer(Query, self._hit)
         if not settings.votes.private:
             floods.answer(Poll, self._ballots)
-        switchboard.on(Confirm, lambda link, confirm: Confirmed(conduct.confirms(confirm.ballot in self._cast)))
+        switchboard.on(Confirm, self._confirm, public=True)
 
     def _hit(self, query: Query, flood: bytes) -> Iterator[bytes]:
         offers = self._conduct.offers(query) if self._bandwidth >= query.min_bandwidth else []
@@ -50,6 +51,9 @@ class Answering:
     def _ballots(self, poll: Poll, flood: bytes) -> Iterator[bytes]:
         for ballot in self._conduct.ballots(poll, flood, self._switchboard.me()):
             yield self.hand_in(ballot, poll, flood)
+
+    def _confirm(self, link: Link, confirm: Confirm) -> Confirmed:
+        return Confirmed(self._conduct.confirms(confirm.ballot in self._cast))
 
     def hand_in(self, ballot: Signed, poll: Poll, flood: bytes) -> bytes:
         """Seal a ballot, and remember it for when the poller calls."""

@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from config import wire
+from config.display import count
 from config.errors import UsageError
 from config.settings import Limits
+from peer.members.gossip import Gossip
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
 from peer.trust.poller import Poller, Survey
@@ -45,10 +47,11 @@ class Searcher:
         standings: Standings,
         ledger: Ledger,
         book: AddressBook,
+        gossip: Gossip,
         limits: Limits,
     ) -> None:
         self._notary, self._floods, self._poller, self._standings = notary, floods, poller, standings
-        self._ledger, self._book, self._limits = ledger, book, limits
+        self._ledger, self._book, self._gossip, self._limits = ledger, book, gossip, limits
         self.seen = Recent[bytes, Sighting](limits.files_remembered)
 
     async def search(
@@ -59,23 +62,27 @@ class Searcher:
             raise UsageError("There is nothing to search for. Give at least one word of the file's name.")
         if len(words.encode()) > wire.QUERY_BYTES:
             raise UsageError(f"A search can be {wire.QUERY_BYTES} bytes long at most. Use fewer words.")
-        files = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
+        files, outsiders = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
         # A poll has room for only so many subjects. Those that known peers offer go first.
         known_first = sorted(files, key=lambda file: -max(map(self._standings.of, files[file])))
         sightings = await self._sight(files, words)
         survey = await self._survey(words, {file: files[file] for file in known_first}, sightings)
         self.seen.update(sightings)
+        if outsiders:
+            left_out = f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out."
+            survey = survey._replace(notice=f"{survey.notice} {left_out}".strip())
         return [Result(sightings[file], files[file], survey) for file in survey.assessment.ranked_files()], survey
 
     async def discover(self, prefix: str) -> list[Sighting]:
         """The files on offer whose ids start so."""
-        files = await self._flood(Query(secrets.token_bytes(16), file=prefix))
+        files, _ = await self._flood(Query(secrets.token_bytes(16), file=prefix))
         return list((await self._sight(files, None)).values())
 
     async def refresh(self, sighting: Sighting) -> Result:
         """A known file's sources and score as they are now."""
         file, name = sighting.file, sighting.name
-        sources = (await self._flood(Query(secrets.token_bytes(16), file=file.hex()))).get(file, {})
+        files, _ = await self._flood(Query(secrets.token_bytes(16), file=file.hex()))
+        sources = files.get(file, {})
         offered = list(dict.fromkeys([*sighting.offered, *_offering(sources, name)]))
         sighting = self.seen[file] = Sighting(file, name, sighting.size, sighting.words, offered)
         return Result(sighting, sources, await self._survey(sighting.words, {file: sources}, {file: sighting}))
@@ -90,17 +97,26 @@ class Searcher:
         await self._standings.look_up([peer for sources in disputed for peer in sources])
         return {file: _sight(sources, words, self._standings.shown) for file, sources in files.items()}
 
-    async def _flood(self, query: Query, on_hit: OnHit | None = None) -> dict[bytes, dict[bytes, Source]]:
+    async def _flood(self, query: Query, on_hit: OnHit | None = None) -> tuple[dict[bytes, Sources], int]:
+        """The sources of each file, and how many others answered that are no members."""
         hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._standings.knows)
+        register = self._gossip.register
+
+        def refuses(peer: bytes) -> bool:
+            return self._ledger.blocked(peer) or register.is_expelled(peer)
 
         def collect(reply: bytes, arrival: Arrival) -> None:
-            for file in hits.add(reply, arrival.via, self._ledger.blocked, arrival.neighbour):
-                self._book.learn(next(reversed(hits.files[file].values())).contact, arrival.via)
-                if on_hit:
+            for file in hits.add(reply, arrival.via, refuses, arrival.neighbour):
+                if on_hit and register.admits(next(reversed(hits.files[file]))):
                     on_hit(file, hits.files[file])
 
         await self._floods.ask(query, collect)
-        return hits.files
+        heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
+        admitted = await self._gossip.admitted(heard)
+        for peer in admitted:
+            self._book.learn(heard[peer].contact, heard[peer].via)
+        files = {file: {p: s for p, s in sources.items() if p in admitted} for file, sources in hits.files.items()}
+        return {file: sources for file, sources in files.items() if sources}, len(heard) - len(admitted)
 
 
 def _sight(sources: Sources, words: str | None, standing: Callable[[bytes], float]) -> Sighting:

@@ -3,8 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager
 
 from config import wire
 from config.errors import Overrun
@@ -57,13 +56,9 @@ class Uploads:
                 data = await self._conduct.chunk(request.file, request.index)
             return Data("gone") if data is None else Data("ok", data)
 
-    @asynccontextmanager
-    async def _turn(self, link: Link) -> AsyncIterator[None]:
-        """An answer is made only once the last has left, so a peer that does not read costs one chunk of memory."""
+    def _turn(self, link: Link) -> AbstractAsyncContextManager[None]:
         link.limit_sending(self._throttle)
-        async with link.turn:
-            await link.drain()
-            yield
+        return link.answering()
 
     def _admit(self, link: Link) -> bool:
         sending = {other.peer for other in self._served if other.backlog}

@@ -39,7 +39,7 @@ MIGRATIONS = (
 
 LEDGER_BOOKS = {book.name: get_args(book.type)[1] for book in fields(Books)}
 # What the daemon notes of its own accord. Nobody waits to hear that it is stored, so no link or loop fails over it.
-_NOTED_BOOKS = {"contacts", "members", "downloads", "copies", "dealings"}
+_NOTED_BOOKS = {"contacts", "members", "downloads", "copies", "dealings", "notices", "decrees"}
 _NOTED_STATE = {b"epoch", b"scores", b"relay", b"paillier"}
 
 
@@ -103,10 +103,18 @@ class Database:
             elif packed is None and self._stored(book, key) is None:
                 del self._owed[book, key]
 
-    def catch_up(self) -> bool:
+    def note(self, book: str, key: bytes, value: object) -> None:
+        """Like `put`, but it is written only by `flush`, together with others. `get` sees it at once."""
+        self._owed[book, key] = None if value is None else encode(value)
+
+    def flush(self) -> None:
+        if self._owed and not self.trouble:
+            self.catch_up()
+
+    def catch_up(self, *, durable: bool = False) -> bool:
         """Store what has waited for room. Whether the database can be written again."""
         with suppress(StorageError):
-            with self.transaction():
+            with self.transaction(durable=durable):
                 # A write that changes nothing, since there may be no other to try the disk with.
                 self.sql.execute(f"PRAGMA user_version = {_version(self.sql)}")
                 for (book, key), packed in list(self._owed.items()):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from config.settings import Limits
+from peer.members.gossip import Gossip
 from peer.net.floods import Floods
 from peer.trust.standings import Standings
 from protocol.poll import BallotBox, Terms
@@ -20,9 +21,11 @@ MakeBox = Callable[[Terms, Notary, random.Random], Box]
 class BallotCollector:
     """Floods one poll at a time, and fills its ballot box."""
 
-    def __init__(self, notary: Notary, floods: Floods, standings: Standings, ledger: Ledger, limits: Limits) -> None:
+    def __init__(
+        self, notary: Notary, floods: Floods, standings: Standings, ledger: Ledger, gossip: Gossip, limits: Limits
+    ) -> None:
         self._notary, self._floods, self._standings = notary, floods, standings
-        self._ledger, self._limit = ledger, limits.ballots_per_poll
+        self._ledger, self._gossip, self._limit = ledger, gossip, limits.ballots_per_poll
 
     async def collect(
         self, question: Question, subjects: list[bytes], make_box: MakeBox[Box], wait: float | None = None
@@ -32,5 +35,10 @@ class BallotCollector:
             Terms(words, subjects, self._limit, self._standings.knows, claims), self._notary, random.SystemRandom()
         )
         if subjects:
-            await self._floods.ask(box.poll, lambda reply, came: box.add(reply, came.via, self._ledger.blocked), wait)
+            await self._floods.ask(box.poll, lambda reply, came: box.add(reply, came.via, self._refuses), wait)
+            admitted = await self._gossip.admitted(list(box.ballots))
+            box.ballots = {voter: cast for voter, cast in box.ballots.items() if voter in admitted}
         return box
+
+    def _refuses(self, voter: bytes) -> bool:
+        return self._ledger.blocked(voter) or self._gossip.register.is_expelled(voter)

@@ -6,10 +6,12 @@ import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from config.errors import PeerError, VouchdError
 from config.settings import Settings
 from peer.conduct import Conduct
+from peer.members.register import Register
 from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.link import Link
@@ -21,10 +23,15 @@ from peer.trust.courier import Courier
 from protocol.address import Contact
 from protocol.epoch.messages import Letter, News, Summary
 from protocol.epoch.participant import Event, Failed, Moment, Participant, Post
-from protocol.link import Pong
+from protocol.link import Feature, Pong
 from protocol.reach import Stay
 
 log = logging.getLogger(__name__)
+
+
+class _Seat(NamedTuple):
+    contact: Contact
+    features: int
 
 
 def _moment() -> Moment:
@@ -43,6 +50,7 @@ class Epochs:
         overlay: Overlay,
         directory: Directory,
         book: AddressBook,
+        register: Register,
         database: Database,
         settings: Settings,
         tasks: Tasks,
@@ -51,6 +59,7 @@ class Epochs:
         self._directory, self._book, self._database = directory, book, database
         self._settings, self._keepalive, self._tasks = settings.epochs, settings.network.keepalive, tasks
         self._courier = Courier(switchboard, self._on_letter, participant.is_manager, settings.limits, tasks)
+        self._register = register
         self._rng = random.SystemRandom()
         self._opening = asyncio.Lock()
         self._attempt: asyncio.Future[str | None] | None = None
@@ -92,14 +101,17 @@ class Epochs:
                 self._news_at = time.monotonic()
 
     async def _try_once(self) -> str | None:
-        if not (roster := await self._roster()):
+        if not (seats := await self._roster()):
             return "no pre-trusted or trusted peer is reachable, so none can manage scores"
-        staying = Tasks()
+        roster, staying = [seat.contact for seat in seats], Tasks()
+        # A released manager would keep those rows, and a committee that disagrees on a row spoils the epoch.
+        agreed = all(seat.features & Feature.MEMBERS for seat in seats)
+        barred = list(filter(self._register.is_expelled, self._participant.trusted())) if agreed else []
         try:
             if not self._switchboard.own_address.accepts_inbound:
                 await asyncio.gather(*(self._stay_with(manager.id) for manager in roster))
                 staying.start(self._keep_staying(roster))
-            return await self._open(roster)
+            return await self._open(roster, barred)
         finally:
             staying.cancel()
 
@@ -113,35 +125,36 @@ class Epochs:
             await asyncio.sleep(self._keepalive)
             await asyncio.gather(*(self._stay_with(manager.id) for manager in roster))
 
-    async def _open(self, roster: list[Contact]) -> str | None:
+    async def _open(self, roster: list[Contact], barred: list[bytes]) -> str | None:
         attempt = self._attempt = asyncio.get_running_loop().create_future()
-        self._perform(self._participant.open(self._switchboard.me(), roster, self._rng, _moment()))
+        self._perform(self._participant.open(self._switchboard.me(), roster, self._rng, _moment(), barred))
         await asyncio.wait([attempt], timeout=self._settings.deadline + self._settings.patience)
         return attempt.result() if attempt.done() else "another opener took over, and did not finish"
 
-    async def _roster(self) -> list[Contact]:
+    async def _roster(self) -> list[_Seat]:
         candidates, size, me = (
             self._participant.candidates(self._rng),
             self._settings.roster,
             self._switchboard.me(),
         )
         await self._directory.locate({p for p in candidates if p != me.id and p not in self._overlay.neighbours})
-        roster: list[Contact] = []
+        roster: list[_Seat] = []
         while candidates and (room := size - len(roster)):
             wave, candidates = candidates[:room], candidates[room:]
             roster += filter(None, await asyncio.gather(*map(self._reach, wave)))
-        return roster or ([me] if me.address else [])
+        return roster or ([_Seat(me, self._switchboard.features)] if me.address else [])
 
-    async def _reach(self, peer: bytes) -> Contact | None:
+    async def _reach(self, peer: bytes) -> _Seat | None:
         """A manager must accept inbound connections, so a link that the candidate dialled does not count."""
         if peer == (me := self._switchboard.me()).id:
-            return me if me.address else None
+            return _Seat(me, self._switchboard.features) if me.address else None
         try:
             async with asyncio.timeout(self._settings.patience):
                 (link := await self._switchboard.call(peer)).close()
         except (PeerError, TimeoutError):
             return None
-        return known.contact if link.contact.address and (known := self._book.get(peer)) else None
+        known = self._book.get(peer)
+        return _Seat(known.contact, link.features) if link.contact.address and known else None
 
     def _on_news(self, link: Link, news: News) -> None:
         if not self._overlay.is_neighbour(link):

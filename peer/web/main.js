@@ -4,6 +4,7 @@ import { takeToken } from "./api.js";
 import { follow, lockedOut, lostBanner } from "./connection.js";
 import { h, plain, render } from "./dom.js";
 import * as downloads from "./downloads.js";
+import * as members from "./members.js";
 import * as overview from "./overview.js";
 import { button, who, withCommands } from "./parts.js";
 import * as peers from "./peers.js";
@@ -13,7 +14,7 @@ import { changes, notify, state, status } from "./state.js";
 import * as why from "./why.js";
 
 // Each page has a `title`, a `view`, and `needs`: its remotes, each with the events that outdate it.
-const PAGES = { overview, search, downloads, peers, shares };
+const PAGES = { overview, search, downloads, peers, members, shares };
 const CATCH_UP_MS = 5000;
 const app = document.getElementById("app");
 let frame, opener;

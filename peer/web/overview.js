@@ -5,14 +5,14 @@ import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { ballots, count, fixed, short, size, span } from "./format.js";
 import { limits } from "./limits.js";
-import { badge, button, card, command, heading, loaded, warning, who } from "./parts.js";
-import { act, remote, status } from "./state.js";
+import { badge, card, command, copyable, heading, loaded, warning, who } from "./parts.js";
+import { remote, status } from "./state.js";
 
 const invite = remote(() => get("invite"));
 const history = remote(() => get("history"));
 
 export const title = "Overview";
-export const needs = [[status], [invite], [history, "poll", "epoch"]];
+export const needs = [[status], [invite, "members"], [history, "poll", "epoch"]];
 
 function figures(now) {
   const figure = (label, value, note) => h("div.card", h("dt", label), h("dd", h("b", value), h("span.muted", note)));
@@ -27,9 +27,10 @@ function figures(now) {
 
 function facts(now) {
   const role = now.pretrusted.includes(now.id) ? ", pre-trusted" : "";
+  const kind = now.members_only ? "members-only" : now.closed ? "closed" : "open";
   const rows = {
     Peer: who(now),
-    Network: `${short(now.network)}, ${now.closed ? "closed" : "open"}${role}`,
+    Network: `${short(now.network)}, ${kind}${role}`,
     Listening: now.listen + (now.advertise === now.listen ? "" : `, reached as ${now.advertise}`),
     Reachability: badge(now.reachability),
     Model: now.private ? "private polls" : now.model,
@@ -38,20 +39,14 @@ function facts(now) {
   return h("dl.card.facts", Object.entries(rows).map(row));
 }
 
-function invitation({ invite, closed }) {
-  const copy = () =>
-    act(async () => {
-      document.getElementById("invite").select();
-      // Browsers offer the clipboard only to pages on loopback or behind TLS.
-      if (!navigator.clipboard) return "The invite is selected. Copy it with your keyboard.";
-      await navigator.clipboard.writeText(invite);
-      return "The invite is copied.";
-    });
-  const field = h("input.path", { id: "invite", readonly: true, value: invite, "aria-label": "Invite" });
+function invitation({ invite, closed, members_only }) {
+  const personal = h("a", { href: "#members" }, "personal invite");
+  if (members_only) return h("p", "The network is members-only. Make a ", personal, " for each newcomer.");
   return [
     h("p", "A friend joins with ", command("run --join INVITE"), "."),
-    h("div.field", field, button("Copy", copy)),
+    copyable("Invite", invite),
     h("p.muted", closed ? "Whoever has it can join, so send it privately." : "The network is open: anyone may join."),
+    h("p.muted", "A ", personal, " is good once, and tells each of you who the other is."),
   ];
 }
 

@@ -2,7 +2,7 @@
 
 import { h, render } from "./dom.js";
 import { short } from "./format.js";
-import { state } from "./state.js";
+import { act, state } from "./state.js";
 
 const TONES = {
   good: ["trusted", "good", "confirmed", "vouched", "reachable"],
@@ -44,6 +44,19 @@ export function form(props, onSubmit, ...fields) {
     onSubmit(Object.fromEntries(new FormData(event.target)), event.target);
   }
   return h("form", { ...props, onsubmit }, fields);
+}
+
+/** An invite, with a button that copies it. */
+export function copyable(label, invite) {
+  const copy = ({ target }) =>
+    act(async () => {
+      target.previousSibling.select();
+      // Browsers offer the clipboard only to pages on loopback or behind TLS.
+      if (!navigator.clipboard) return "The invite is selected. Copy it with your keyboard.";
+      await navigator.clipboard.writeText(invite);
+      return "The invite is copied.";
+    });
+  return h("div.field", h("input.path", { readonly: true, value: invite, "aria-label": label }), button("Copy", copy));
 }
 
 export function table(headings, rows) {

@@ -14,7 +14,7 @@ let shown = PAGE;
 
 export const title = "Peers";
 export const needs = [
-  [known, "neighbour", "rated", "epoch"],
+  [known, "neighbour", "rated", "epoch", "members"],
   [trust, "rated", "epoch"],
 ];
 
@@ -36,8 +36,19 @@ export function stanceButtons(peer) {
   );
 }
 
+function forgetting(peer) {
+  async function forget() {
+    await post("forget", { peer: peer.id });
+    changes.dispatchEvent(new Event("stance"));
+    return `Forgot ${short(peer.id)}.`;
+  }
+  const props = { class: "quiet", title: "Drop a retired peer from this list, with any vouch for it." };
+  return button("Forget", () => act(forget), { ...props, "aria-label": `Forget ${short(peer.id)}` });
+}
+
 function row(peer) {
   const manager = trust.value?.roster.includes(peer.id);
+  const ties = [peer.invited && "your invitee", peer.expelled && "expelled", !peer.neighbour && forgetting(peer)];
   const number = (label, text) => h("td.number", { "data-label": label }, text);
   return h(
     "tr",
@@ -45,7 +56,7 @@ function row(peer) {
     h(
       "td",
       h("a", { href: whyHref(peer.id), title: peer.address }, who(peer)),
-      details(peer.neighbour && "neighbour", peer.pretrusted && "pre-trusted", manager && "manager"),
+      details(peer.neighbour && "neighbour", peer.pretrusted && "pre-trusted", manager && "manager", ...ties),
     ),
     number("Score", fixed(peer.score)),
     number("Standing", fixed(peer.standing)),
@@ -61,7 +72,7 @@ function showMore() {
 
 function listing(listed) {
   if (!listed.length) {
-    return empty("No peers are known yet", "Send a friend the invite on the ", h("a", { href: "#" }, "overview"), ".");
+    return empty("No peers are known yet", "Make a friend a ", h("a", { href: "#members" }, "personal invite"), ".");
   }
   const global = new Map(trust.value?.peers.map((peer) => [peer.id, peer.trust]));
   const peers = listed.map((peer) => ({ ...peer, trust: global.get(peer.id), yours: trust.value?.row[peer.id] }));

@@ -40,6 +40,8 @@ class Opening(Message, frozen=True):
     patience: Seconds
     deadline: Seconds
     row_lifetime: Natural
+    barred: Annotated[tuple[PeerId, ...], Meta(max_length=wire.ELIGIBLE + wire.PRETRUSTED)] = ()
+    """Expelled peers whose rows count no more. The opener names them, so that all managers drop the same ones."""
 
     @property
     def tolerance(self) -> float:

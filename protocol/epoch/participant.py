@@ -106,6 +106,10 @@ class Participant:
         known = self.summary.liars if self.summary else []
         return [*known, *sorted(self._liars.difference(known))]
 
+    def trusted(self) -> list[bytes]:
+        """Those whose rows weighed most in the last good epoch."""
+        return [*self.summary.opening.pretrusted, *self.summary.eligible] if self.summary else []
+
     def is_manager(self, peer: bytes) -> bool:
         return any(peer in seating_of(opening).roster for opening in self.openings())
 
@@ -129,7 +133,9 @@ class Participant:
         trust |= (self.summary.eligible if self.summary else {}) | dict.fromkeys(pretrusted, least)
         return draw(trust, (self._silent - {self._notary.me}).union(self.liars()), rng)
 
-    def open(self, me: Contact, roster: Sequence[Contact], rng: Random, at: Moment) -> list[Event]:
+    def open(
+        self, me: Contact, roster: Sequence[Contact], rng: Random, at: Moment, barred: Sequence[bytes] = ()
+    ) -> list[Event]:
         charter, tuning = self._charter(), self._settings.epochs
         opening = m.Opening(
             epoch=m.EpochId(charter.version, self._latest().number + 1, me.id),
@@ -145,6 +151,7 @@ class Participant:
             patience=tuning.patience,
             deadline=tuning.deadline,
             row_lifetime=tuning.row_lifetime,
+            barred=tuple(barred),
         )
         self._hear_opening(self._notary.sign(opening), at)
         self._opener = Opener(opening, rng.randbytes(16), self._notary, at.now)

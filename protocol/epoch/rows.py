@@ -66,7 +66,7 @@ class Rows:
         held = self._held.get(ward)
         if len(signed.body) > wire.ROW_BYTES or self._notary.me not in self._seating.committee(ward):
             return False
-        if held and any(signed.body == version.body for version in held.versions):
+        if ward in opening.barred or (held and any(signed.body == version.body for version in held.versions)):
             return False
         try:
             row = decode(signed.body, Row)

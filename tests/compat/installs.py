@@ -42,7 +42,7 @@ RELEASES = [Install(prefix) for prefix in os.environ.get("VOUCHD_RELEASES", "").
 class Peer:
     """Its home is written by its `install` alone. Set another between two runs to upgrade it."""
 
-    offer, status = Daemon.offer, Daemon.status
+    invite, offer, status = Daemon.invite, Daemon.offer, Daemon.status
 
     def __init__(self, folder, install, settings):
         self.name, self.install, self.home, self.shared = folder.name, install, Home(folder / "home"), folder / "shared"

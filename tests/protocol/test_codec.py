@@ -20,6 +20,8 @@ WIRE_NAMES = """
     opening summary news row endorsement flows claims defence parcel askscores scores scoresanswer
     askhelper helperkey helping privatepoll privateballot reconfirm mix mixed compare compared unmask unmasked
     iszero zero declined probe knock probed stay meeting summons summoned bridge bridged
+    twin certificate acceptance expulsion lock decree introduce introduced admitted askdecrees decrees askmembers
+    members askchains chains askacquaintances acquaintances redemption redeem decision redeemed
 """
 
 

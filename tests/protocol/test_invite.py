@@ -1,23 +1,25 @@
 import textwrap
 
 import pytest
+from msgspec.structs import astuple, replace
 
 from config.errors import UsageError
 from protocol.address import Address
-from protocol.invite import Invite
+from protocol.invite import Invite, PersonalInvite
 
-INVITE = Invite(b"n" * 16, b"f" * 20, (Address("peer.example", 7470), Address("::1", 1)), b"s" * 32)
+PLAIN = Invite(b"n" * 16, b"f" * 20, (Address("peer.example", 7470), Address("::1", 1)), b"s" * 32)
+INVITE = PersonalInvite(*astuple(PLAIN), inviter=b"i" * 20, token=b"t" * 16)
 TEXT = str(INVITE)
 
 
-@pytest.mark.parametrize("invite", [INVITE, Invite(b"n" * 16, b"f" * 20)], ids=["closed", "open"])
+@pytest.mark.parametrize("invite", [INVITE, PLAIN, Invite(b"n" * 16, b"f" * 20)], ids=["personal", "closed", "open"])
 def test_invite_is_one_word_that_reads_back(invite):
     assert str(invite).isalnum()
     assert Invite.parse(str(invite)) == invite
 
 
 def test_largest_invite_reads_back():
-    invite = Invite(b"n" * 16, b"f" * 20, (Address("h" * 253, 65535),) * 8, b"s" * 32)
+    invite = replace(INVITE, addresses=(Address("h" * 253, 65535),) * 8)
     assert Invite.parse(str(invite)) == invite
 
 

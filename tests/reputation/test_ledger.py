@@ -81,3 +81,17 @@ def test_ledger_is_restored_from_its_journal():
     assert list(restored.rated_files()) == [(FILE, "film.avi")]
     assert restored.voter(b"voter").credit == 0.5
     assert restored.stances == {b"friend": "vouched"}
+
+
+def test_lifting_a_block_brings_back_the_vouch_that_it_replaced():
+    def after(*steps):
+        ledger = Ledger(Settings())
+        for step in steps:
+            (ledger.drop_stance if step.startswith("un") else ledger.take_stance)(b"peer", step.removeprefix("un"))
+        return ledger.stances.get(b"peer")
+
+    assert after("vouched", "blocked", "blocked", "unblocked") == "vouched"
+    assert after("vouched", "unblocked") == "vouched"
+    assert after("vouched", "blocked", "unvouched") == "blocked"
+    assert after("vouched", "blocked", "unvouched", "unblocked") is None
+    assert after("vouched", "blocked", "unblocked", "unvouched", "blocked", "unblocked") is None

@@ -48,8 +48,11 @@ def run(
     listen: Annotated[str | None, Option(metavar="H:P", help="Where peers connect ([::]:7470).")] = None,
     api: Annotated[str | None, Option(metavar="H:P", help="Where the control API listens.")] = None,
     advertise: Annotated[str | None, Option(metavar="H:P", help="The address that others are told.")] = None,
-    join: Annotated[str | None, Option(metavar="INVITE", help="Join this network, not found one.")] = None,
-    closed: Annotated[bool, Option("--closed", help="Found a network that only invited peers can join.")] = False,
+    join: Annotated[
+        str | None, Option(metavar="INVITE", help="Join this network. Write - to read it from stdin, or @FILE.")
+    ] = None,
+    closed: Annotated[bool, Option("--closed", help="Found a network that takes a shared secret.")] = False,
+    members_only: Annotated[bool, Option("--members-only", help="Found one that takes a personal invite.")] = False,
     name: Annotated[str | None, Option(metavar="N", help="A nickname.")] = None,
     share: Annotated[list[Path] | None, Option(metavar="DIR", help="A folder to share.")] = None,
     settings: Annotated[list[str] | None, Option("--set", metavar="K=V", help="A setting.")] = None,
@@ -63,7 +66,8 @@ def run(
     given = {"--listen": listen, "--api": api, "--advertise": advertise, "--join": join, "--name": name}
     options = {option: [value] for option, value in given.items() if value is not None}
     options |= {"--share": [str(folder) for folder in share or ()], "--set": settings or []}
-    start(session_of(context), options, closed=closed, in_background=in_background)
+    switches = {"--closed": closed, "--members-only": members_only, "--detach": in_background}
+    start(session_of(context), options | {switch: [] for switch, is_on in switches.items() if is_on})
 
 
 @app.command()

@@ -41,8 +41,13 @@ class ShellCompleter(Completer):
                 return dict.fromkeys(Rating, "")
             case ["pretrust"]:
                 return dict.fromkeys(Amendment, "")
-            case ["vouch" | "block" | "trust" | "pretrust", *_] | [*_, "--from"]:
+            case ["vouch" | "block" | "forget" | "trust" | "pretrust", *_] | [*_, "--from"]:
                 return self._peers()
+            case ["expel", *_]:
+                members = self._session.client.get("members")["members"]
+                return {member["id"][:8]: member["name"] for member in members if member["may_expel"]}
+            case ["invite", "--revoke"]:
+                return {one["id"][:8]: one["name"] for one in self._session.client.get("invites")["invites"]}
             case ["get" | "rate" | "pause" | "resume" | "cancel"]:
                 return self._files()
             case ["why"]:

@@ -1,6 +1,5 @@
 """Commands on peers and trust."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -33,7 +32,19 @@ def block(context: typer.Context, peer: Peer, undo: Undo = False) -> None:
     """Refuse a peer's links, files and votes."""
     session = session_of(context)
     answer = session.client.post("block", peer=session.pick(peer, "peers"), undo=undo)
-    session.tell(answer, f"{who(answer)} is {'not ' if undo else ''}blocked.")
+    again = " You vouch for it, as before." if answer["stance"] == "vouched" else ""
+    session.tell(answer, f"{who(answer)} is {'not ' if undo else ''}blocked.{again}")
+
+
+@app.command()
+def forget(context: typer.Context, peer: Peer) -> None:
+    """Drop a retired peer from `peers`.
+
+    A vouch for it goes too. Your outcomes with it and a block stay, and it is listed again if it comes back.
+    """
+    session = session_of(context)
+    answer = session.client.post("forget", peer=session.pick(peer, "peers"))
+    session.tell(answer, f"Forgot {who(answer)}.")
 
 
 @app.command()
@@ -58,14 +69,3 @@ def pretrust(
     """
     session = session_of(context)
     session.show(session.client.post("pretrust", action=action, peer=session.pick(peer, "peers")), render.charter)
-
-
-@app.command()
-def invite(context: typer.Context) -> None:
-    """Print what another peer needs to join."""
-    session = session_of(context)
-    answer = session.client.get("invite")
-    session.tell(answer, answer["invite"])
-    if session.live and sys.stdout.isatty():
-        secret = " It holds the network's secret." if answer["closed"] else ""
-        print(f"A friend joins with `vouchd run --join INVITE`.{secret}", file=sys.stderr)

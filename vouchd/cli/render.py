@@ -12,7 +12,7 @@ _SHOWN = 10
 _REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
 
 
-def _listed(
+def numbered(
     session: Session,
     listing: Listing,
     ids: list[str],
@@ -53,9 +53,10 @@ def _traffic(total: int, limit: int) -> str:
 def status(session: Session, answer: Json) -> None:
     role = ", pre-trusted" if answer["id"] in answer["pretrusted"] else ""
     reached = f", reached as {answer['advertise']}" if answer["advertise"] != answer["listen"] else ""
+    kind = "members-only" if answer.get("members_only") else "closed" if answer["closed"] else "open"
     rows = {
         "peer": f"{answer['id']} {answer['name']}",
-        "network": f"{answer['network'][:8]}, {'closed' if answer['closed'] else 'open'}{role}",
+        "network": f"{answer['network'][:8]}, {kind}{role}",
         "listening": answer["listen"] + reached,
         "reachable": _REACHABLE[answer["reachability"]],
         "api": f"{answer['api']}, pid {answer['pid']}",
@@ -77,7 +78,7 @@ def shares(session: Session, answer: Json) -> None:
         say(folder, style="bold")
     if files := answer["files"]:
         rows = [(file["hash"][:8], size(file["size"]), file["name"]) for file in files]
-        _listed(session, "files", [file["hash"] for file in files], ("id", ">size", "name"), rows)
+        numbered(session, "files", [file["hash"] for file in files], ("id", ">size", "name"), rows)
     if more := answer["shared_files"] - len(files):
         say(f"and {more:,} more")
     if not files and not answer["folders"]:
@@ -104,7 +105,7 @@ def search(session: Session, answer: Json) -> None:
         for r in results
     ]
     headings = "verdict", ">score", ">sources", ">size", "id", "name"
-    _listed(session, "files", [result["hash"] for result in results], headings, rows)
+    numbered(session, "files", [result["hash"] for result in results], headings, rows)
     first = _handle(session, 1, results[0]["hash"])
     say(f"{_ballots(answer['votes'])}.", style="dim")
     _notice(answer)
@@ -134,7 +135,7 @@ def downloads(session: Session, answer: Json) -> None:
         )
         for d in listed
     ]
-    _listed(session, "files", [d["hash"] for d in listed], ("state", ">done", "rating", "id", "name"), rows)
+    numbered(session, "files", [d["hash"] for d in listed], ("state", ">done", "rating", "id", "name"), rows)
     for number, download in enumerate(listed, 1):
         if download["state"] in ("waiting", "failed") and download["note"]:
             say(f"{_handle(session, number, download['hash'])}: {download['note']}", style="yellow")
@@ -147,15 +148,17 @@ def downloads(session: Session, answer: Json) -> None:
 
 def peers(session: Session, answer: Json) -> None:
     if not (listed := answer["peers"]):
-        say(f"No peers are known yet. {session.command('invite')} prints what a friend needs to join.")
+        say(f"No peers are known yet. {session.command('invite --for NAME')} prints what a friend needs to join.")
         return
 
     def notes(peer: Json) -> str:
         marks = peer["neighbour"] and "neighbour", peer["pretrusted"] and "pre-trusted", peer["stance"]
-        return ", ".join(filter(None, marks))
+        return ", ".join(
+            filter(None, (*marks, peer.get("invited") and "your invitee", peer.get("expelled") and "expelled"))
+        )
 
     rows = [(who(peer)[:28], f"{peer['score']:.2f}", f"{peer['standing']:.2f}", notes(peer)) for peer in listed]
-    _listed(session, "peers", [peer["id"] for peer in listed], ("peer", ">score", ">standing", ""), rows)
+    numbered(session, "peers", [peer["id"] for peer in listed], ("peer", ">score", ">standing", ""), rows)
 
 
 def trust(session: Session, answer: Json) -> None:
@@ -175,7 +178,7 @@ def trust(session: Session, answer: Json) -> None:
     rows = [
         (who(p)[:28], f"{p['trust']:.4f}", f"{answer['row'].get(p['id'], 0):.2f}", notes(p)) for p in answer["peers"]
     ]
-    _listed(session, "peers", [peer["id"] for peer in answer["peers"]], ("peer", ">trust", ">yours", ""), rows)
+    numbered(session, "peers", [peer["id"] for peer in answer["peers"]], ("peer", ">trust", ">yours", ""), rows)
     for liar in answer["liars"]:
         say(f"{who(liar)} signed a false score, and manages no more.", style="red")
 
@@ -237,6 +240,8 @@ def _own_dealings(answer: Json) -> str:
         if answer["local"] is not None
         else "You have no outcome with it.",
         {"vouched": "You vouched for it.", "blocked": "You blocked it.", None: ""}[answer["stance"]],
+        "You invited it." if answer.get("invited") else "",
+        "It has been expelled." if answer.get("expelled") else "",
         "It is pre-trusted." if answer["pretrusted"] else "",
         f"Its global trust is {answer['trust']:.4f}." if answer["trust"] is not None else "",
         f"As a voter it has a standing of {answer['standing']:.2f}.",

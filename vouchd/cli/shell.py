@@ -38,7 +38,7 @@ class Shell:
         sharing = count(status["shared_files"], "file")
         say(f"You are peer {status['id'][:8]}, with {count(status['neighbours'], 'neighbour')}, sharing {sharing}.")
         if not status["neighbours"]:
-            say("Searches find nothing until a friend joins. `invite` prints what they need.")
+            say("Searches find nothing until a friend joins. `invite --for NAME` prints what they need.")
         say(hint)
         for line in self._prompted() if sys.stdin.isatty() else sys.stdin:
             command = line.strip().partition(" ")[0]

@@ -13,7 +13,7 @@ from vouchd.cli.session import Session
 from vouchd.cli.start import start
 
 RUN_OPTIONS = "--listen", "--api", "--advertise", "--join", "--name", "--share", "--set"
-RUN_SWITCHES = "--closed", "--detach"
+RUN_SWITCHES = "--closed", "--members-only", "--detach"
 
 
 def recognise(arguments: Sequence[str], *, as_json: bool) -> Callable[[], None] | None:
@@ -29,7 +29,7 @@ def recognise(arguments: Sequence[str], *, as_json: bool) -> Callable[[], None] 
     if words and words.popleft() == "run":
         options = _take(words, RUN_OPTIONS, RUN_SWITCHES)
         if not words:
-            return lambda: start(session(), options, closed="--closed" in options, in_background="--detach" in options)
+            return lambda: start(session(), options)
     return None
 
 

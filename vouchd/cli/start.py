@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from config.paths import expanded
+from vouchd.cli.joining import leave_no_invite_in_arguments, read_invite
 from vouchd.cli.session import Session
 
 _SETTINGS = {
@@ -13,19 +14,30 @@ _SETTINGS = {
 }
 
 
-def start(session: Session, options: Mapping[str, Sequence[str]], *, closed: bool, in_background: bool) -> None:
-    """`options` has every value that each option was given."""
+def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
+    """`options` has every value that each option was given, and each switch that is on."""
+    leave_no_invite_in_arguments(options.get("--join", ()))
+
     from config.layers import Assignment, from_flag
 
     last = {option: values[-1] for option, values in options.items() if values}
     flags = [from_flag(text) for text in options.get("--set", ())]
     flags += [Assignment(key, last[option], option) for option, key in _SETTINGS.items() if option in last]
     folders = [expanded(folder).absolute() for folder in options.get("--share", ())]
+    invite, in_background = read_invite(last["--join"]) if "--join" in last else None, "--detach" in options
 
     def serve(on_ready: Callable[[], None]) -> None:
         from peer import daemon
 
-        launch = daemon.Launch(session.home, flags, last.get("--join"), closed, folders, log_to_file=in_background)
+        launch = daemon.Launch(
+            session.home,
+            flags,
+            invite,
+            "--closed" in options,
+            folders,
+            log_to_file=in_background,
+            members_only="--members-only" in options,
+        )
         daemon.run(launch, on_ready)
 
     if in_background:

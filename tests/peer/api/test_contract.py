@@ -97,7 +97,14 @@ def live(day, cluster, site, folder):
     ask("backup", {"file": str(folder / "backup.zip")})
     ask("join_community", {"url": site.state.announce_url(*site.members("alder"))})
     ask("community", {"action": {"kind": "look", "peers": []}})
-    for route in ("status", "invite", "config", "web", "history", "shares", "downloads", "peers"):
+    ask("revoke_invite", {"invite": ask("add_invite", {"name": "cedar", "guest": True})["id"]})
+    hear("members")
+    ask("add_invite", {"name": "elm", "expires_in": 60})
+    ask("lock", {"dry_run": True})
+    ask("expel", {"peer": "ab" * 20})
+    ask("forget", {"peer": "ab" * 20})
+    ask("fetch_members", {})
+    for route in ("members", "invites", "status", "invite", "config", "web", "history", "shares", "downloads", "peers"):
         ask(route)
     # A blocked peer is not dialled again, so from here on nothing happens unasked.
     ask("block", {"peer": birch.id})

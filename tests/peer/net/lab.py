@@ -47,8 +47,8 @@ class _ClientInside(Client):
 
 
 class Internet:
-    def __init__(self):
-        self._made = []
+    def __init__(self, name="net"):
+        self._name, self._made = name, []
 
     def __enter__(self):
         self._core = self._namespace("core")
@@ -98,7 +98,7 @@ class Internet:
         return namespace
 
     def _namespace(self, name):
-        subprocess.run(["ip", "netns", "add", namespace := f"vouchd-{os.getpid()}-{name}"], check=True)
+        subprocess.run(["ip", "netns", "add", namespace := f"vouchd-{os.getpid()}-{self._name}-{name}"], check=True)
         self._made.append(namespace)
         self._run(namespace, "ip link set lo up")
         return namespace

@@ -11,6 +11,7 @@ from protocol.address import Address
 from protocol.invite import Invite
 from testbed.cluster import Cluster, wait_for
 from tests.conftest import PATIENT
+from tests.peer.members.trees import listed, tree
 from tests.peer.net import lab
 from tests.peer.scenes import content, get_and_rate, search, why
 
@@ -115,3 +116,21 @@ def test_peer_behind_a_router_can_open_an_epoch_but_never_manages(net):
 def test_invite_from_behind_a_router_leads_to_a_neighbour_first(net):
     addresses = Invite.parse(net.ash.client.get("invite")["invite"]).addresses
     assert list(map(str, addresses)) == ["11.0.0.1:7470", "192.168.1.2:7470"]
+
+
+def test_members_only_network_with_inviter_and_newcomer_behind_routers(tmp_path):
+    with lab.Internet("members") as internet, Cluster(tmp_path, SETTINGS | {"relay.daily_bytes": QUOTA}) as cluster:
+        hub, inviter, newcomer = map(cluster.add, ("hub", "inviter", "newcomer"))
+        internet.server(hub, "11.0.0.1")
+        internet.home(inviter, "11.0.2.1")
+        internet.home(newcomer, "11.0.3.1")
+        hub.settings["network.advertise"] = "11.0.0.1:7470"
+        inviter.start(hub.start(members_only=True).invite("inviter"))
+        wait_for(lambda: inviter.status()["reachability"] == "unreachable", "the dial-back")
+        newcomer.start(inviter.invite("newcomer"))
+
+        wait_for(lambda: tree(inviter).get("newcomer") == "inviter", "the inviter to hear")
+        assert [listed(newcomer, inviter)[key] for key in ("name", "stance")] == ["inviter", "vouched"]
+        assert downloaded(newcomer, inviter, "relayed.bin", content(1.5))
+        assert downloaded(hub, newcomer, "called.bin", content(1.5, seed=1))
+    assert [daemon.name for daemon in cluster.daemons if "Traceback" in daemon.home.log.read_text()] == []

@@ -33,7 +33,7 @@ async def test_unknown_messages_are_ignored_and_the_link_lives_on(board):
 def test_longest_hello_fits_in_its_record():
     """A released peer closes a link whose first record is over 512 bytes."""
     most = 1 << 53
-    hello = Hello(wire.VERSION, "\U0001f600" * wire.NICKNAME_CHARS, Address("h" * 253, 65535), 1, 1e12, most)
+    hello = Hello(wire.VERSION, "\U0001f600" * wire.NICKNAME_CHARS, Address("h" * 253, 65535), 1, 1e12, most, most)
     assert 464 < len(frame(hello)) + TAG_BYTES <= 512
 
 

@@ -21,7 +21,7 @@ def test_shortcut_knows_every_option_of_run_and_status():
     [
         "run",
         "--home a --home=b run --closed --name x --name= --join --closed",
-        "run --listen=h:1 --api h:2 --advertise h:3 --share ~/a --share=b --set a.b=c=d --set=e.f=g",
+        "run --members-only --listen=h:1 --api h:2 --advertise h:3 --share ~/a --share=b --set a.b=c=d --set=e.f=g",
     ],
 )
 def test_shortcut_launches_what_typer_would(line, monkeypatch, tmp_path):

@@ -1,0 +1,168 @@
+"""Operations on the invitation tree: showing it, expelling from it, and locking the network."""
+
+from typing import TypedDict
+
+from config import wire
+from config.errors import UsageError, VouchdError
+from peer.api.call import Call, Label, Request
+from peer.api.invites import PendingInvites, invites
+from peer.api.peers import Peer
+from peer.members.roll_call import Version
+
+
+class Expel(Peer):
+    branch: bool = False
+
+
+class Lock(Request):
+    dry_run: bool = False
+    only: list[str] | None = None
+    """The ids that a dry run gave, so that nobody who has turned up since is admitted unseen."""
+
+
+class MemberView(Label):
+    invited_by: str | None
+    depth: int
+    guest: bool
+    expelled: bool
+    may_expel: bool
+
+
+class Members(PendingInvites):
+    members: list[MemberView]
+    members_only: bool
+    me: str
+    holder: str
+    full: bool
+    """Whether `limits.members` may have left some out."""
+    behind: bool
+    """Whether a neighbour did not finish answering when last asked."""
+
+
+class Expelled(Label):
+    expelled: list[Label]
+    stay: list[Label]
+    members_only: bool
+
+
+class Admitted(Label):
+    version: Version
+
+
+class Locked(TypedDict):
+    locked: bool
+    admitted: list[Admitted]
+    members: int
+
+
+async def members(call: Call, request: Request) -> Members:
+    """The invitation tree as this peer holds it, each member followed by its branch, and the pending invites."""
+    node, register, tree = call.node, call.node.register, call.node.register.tree
+
+    def view(member: bytes) -> MemberView:
+        place = tree.places[member]
+        return {
+            **_label(call, member),
+            "invited_by": place.inviter.hex() if place.inviter else None,
+            "depth": len(tree.path(member)) - 1,
+            "guest": place.guest,
+            "expelled": register.is_expelled(member),
+            "may_expel": register.may_expel(member),
+        }
+
+    return {
+        "members": [view(member) for member in tree.branch(tree.founder)],
+        "members_only": register.lock is not None,
+        "me": node.notary.me.hex(),
+        "holder": node.membership.charter.holder.hex(),
+        "full": tree.full,
+        "behind": node.gossip.behind,
+        **await invites(call, request),
+    }
+
+
+async def fetch_members(call: Call, request: Request) -> Members:
+    """The same as `members`, after asking the neighbours for what this peer lacks."""
+    await call.node.gossip.sync()
+    return await members(call, request)
+
+
+async def expel(call: Call, request: Expel) -> Expelled:
+    """Expel a member, for good. With `branch`, also all who came in through it."""
+    node, register = call.node, call.node.register
+    # An invitee that this peer has not heard of could not be named among those who stay.
+    await node.gossip.sync()
+    peer = call.peer(request.peer)
+    below = [member for member in register.tree.branch(peer) if not register.is_expelled(member)]
+    _check_expellable(call, peer, below, branch=request.branch)
+    node.gossip.proclaim(register.expel(peer, branch=request.branch))
+    charter = node.membership.charter
+    if charter.holder == node.notary.me and register.charter() != charter:
+        node.membership.amend(register.charter().pretrusted, charter.holder)
+    return {
+        **_label(call, peer),
+        "expelled": [_label(call, member) for member in below if register.is_expelled(member)],
+        "stay": [_label(call, member) for member in below if not register.is_expelled(member)],
+        "members_only": register.lock is not None,
+    }
+
+
+def _check_expellable(call: Call, peer: bytes, below: list[bytes], *, branch: bool) -> None:
+    node, short, holder = call.node, peer.hex()[:8], call.node.membership.charter.holder
+    if peer == node.notary.me:
+        raise UsageError("That is this peer's own id. `vouchd members` lists the others.")
+    if peer == holder:
+        raise VouchdError(f"{short} holds the charter, and cannot be expelled.")
+    if node.register.is_expelled(node.notary.me):
+        raise VouchdError("This peer has been expelled, so it can expel nobody.")
+    if not node.register.may_expel(peer):
+        raise VouchdError(
+            f"You can expel only those who came in through you, and {short} did not.\n"
+            f"Ask a member above it or the charter's holder, {holder.hex()[:8]}. `vouchd block` refuses it here."
+        )
+    if node.register.is_expelled(peer) and not (branch and below):
+        raise VouchdError(f"{short} has been expelled already.")
+    if branch and holder in below:
+        raise VouchdError(f"The charter's holder came in through {short}. Leave out --branch.")
+
+
+async def lock(call: Call, request: Lock) -> Locked:
+    """Make the network members-only, for good. Peers found in it without a place become the holder's invitees."""
+    node, register = call.node, call.node.register
+    _check_lockable(call)
+    await node.gossip.sync()
+    found = await node.roll_call.take({peer: call.label(peer)["name"] for peer in call.known_peers()})
+    only = None if request.only is None else {node.notary.me.hex(), *request.only}
+    admitted = {
+        peer: one for peer, one in found.items() if peer not in register.tree and (only is None or peer.hex() in only)
+    }
+    if len(found) > wire.LOCK_MEMBERS:
+        raise VouchdError(f"A lock can admit {wire.LOCK_MEMBERS:,} peers, and more were found. Nothing was changed.")
+    standing = sum(not register.is_expelled(member) for member in register.tree.places) + len(admitted)
+    if not request.dry_run:
+        _check_lockable(call)
+        node.gossip.proclaim(register.lock_in({peer: one.name for peer, one in admitted.items()}))
+    # The founder has a place from the start, but may still be a door that the lock does not close.
+    shown = {peer: one for peer, one in found.items() if peer in admitted or one.version == "released"}
+    views: list[Admitted] = [
+        {"id": peer.hex(), "name": one.name, "version": "current" if peer == node.notary.me else one.version}
+        for peer, one in shown.items()
+    ]
+    return {
+        "locked": not request.dry_run,
+        "admitted": sorted(views, key=lambda view: view["name"]),
+        "members": standing,
+    }
+
+
+def _check_lockable(call: Call) -> None:
+    if call.node.register.lock:
+        raise VouchdError("The network is members-only already. `vouchd invite --for NAME` admits someone.")
+    if (holder := call.node.membership.charter.holder) != call.node.notary.me:
+        raise VouchdError(f"Only the charter's holder, {holder.hex()[:8]}, can lock the network.")
+
+
+def _label(call: Call, member: bytes) -> Label:
+    """In the tree a member goes by the name that its inviter gave it."""
+    place = call.node.register.tree.places.get(member)
+    return {"id": member.hex(), "name": place.name} if place and place.name else call.label(member)

@@ -1,0 +1,73 @@
+"""What needs the attention of a peer's owner, and what to do about it."""
+
+from collections.abc import Iterator
+
+from config.display import count
+from peer.node import Node
+from peer.runtime.faults import faults
+from protocol.link import Feature
+
+
+def warnings_of(node: Node) -> list[str]:
+    warnings, summary = [], node.participant.summary
+    if node.database.trouble:
+        warnings.append(str(node.database.trouble))
+    if faults.bugs:
+        warnings.append(
+            f"The daemon has run into a bug {count(faults.bugs, 'time')}, so results may be incomplete. "
+            "Its log has the details; please report them."
+        )
+    for folder in node.home.damaged():
+        warnings.append(
+            f"A damaged database was set aside in {folder}, so ratings, blocks and shares may be missing. "
+            "Check them or `vouchd restore` a backup; then remove that folder."
+        )
+    if node.participant.untimely:
+        warnings.append("This machine's clock and that of an epoch's opener disagree. Set whichever is wrong.")
+    warnings += [*node.twins.warnings, *_of_membership(node)]
+    if not node.overlay.neighbours and not (node.gate.refusal or node.register.is_expelled(node.notary.me)):
+        warnings.append(
+            "This peer has no neighbours. `vouchd invite --for NAME` prints what a friend needs to join it. "
+            "If its friends have moved, stop it and `vouchd run --join` with a new invite from one of them."
+        )
+    if node.reach.advice:
+        warnings.append(node.reach.advice)
+    warnings += node.library.troubles
+    if summary and not summary.eligible:
+        warnings.append(
+            "The pre-trusted peers trust nobody, so nobody else has global trust. "
+            "On one of them, rate a download good or run `vouchd vouch PEER`."
+        )
+    if summary and (managers := len(summary.opening.roster)) <= summary.opening.committee:
+        who = "One peer manages everyone's score" if managers == 1 else f"Only {managers} peers manage scores"
+        warnings.append(f"{who}, so each sees every row. That ends as more peers earn trust.")
+    if node.community and node.community.trouble:
+        warnings.append(f"{node.community.trouble} Going on with the scores last heard.")
+    return warnings
+
+
+def _of_membership(node: Node) -> Iterator[str]:
+    register = node.register
+    if digest := register.notice_against(node.notary.me):
+        notice = register.expulsions.notices[digest]
+        how = "" if notice.member == node.notary.me else f", with the branch of {notice.member.hex()[:8]}"
+        yield (
+            f"This peer has been expelled by {notice.signer.hex()[:8]}{how}. "
+            "To come back it needs a new --home and a new invite."
+        )
+    elif node.gate.refusal and not node.overlay.neighbours:
+        yield (
+            "Other peers refuse this one, and say that the network is members-only. Ask a member for a personal "
+            "invite, stop this peer, and start it with `vouchd run --join INVITE`. It keeps all that it has."
+        )
+    doors = [peer.hex()[:8] for peer, link in node.overlay.neighbours.items() if not link.features & Feature.MEMBERS]
+    if doors and (register.lock or register.expulsions.notices):
+        yield (
+            f"Neighbours on the first release still serve strangers and the expelled: {', '.join(doors)}. "
+            "Ask their owners to upgrade."
+        )
+    if register.tree.full:
+        yield (
+            f"The invitation tree is full at {count(len(register.tree.places), 'member')}, so some of its largest "
+            "branch are not admitted here. See `vouchd members`, and expel that branch or raise limits.members."
+        )

@@ -1,0 +1,132 @@
+"""The invitation tree, as far as one peer knows it."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+from msgspec import Struct
+
+from config import wire
+from config.errors import Violation
+from crypto.identity import ID_BYTES
+from protocol.members.messages import Acceptance, Certificate
+from protocol.signing import Notary, Signed
+
+
+class Place(Struct, frozen=True, array_like=True, gc=False):
+    inviter: bytes | None
+    name: str = ""
+    guest: bool = False
+    listed: bool = False
+    """By the lock, so that it has no certificate."""
+
+
+@lru_cache(maxsize=256)
+def place_in(acceptance: Signed, notary: Notary) -> Place:
+    """The place of its signer, once both signatures are checked. Cached, since chains share their tops."""
+    if len(acceptance.body) > wire.CERTIFICATE_BYTES:
+        raise Violation("a certificate is too long")
+    signed = notary.open(acceptance, Acceptance).certificate
+    certificate = notary.open(signed, Certificate)
+    if certificate.member != acceptance.signer:
+        raise Violation("a certificate was accepted by another key")
+    return Place(signed.signer, certificate.name, certificate.guest)
+
+
+class Tree:
+    """Each known member's place. A key keeps the first that it is given.
+
+    Keys are free, so any member can grow a branch without end. Once the tree is full, a new member displaces one from
+    a larger branch beside its own, or stays out. A branch that floods the tree thus displaces only itself.
+    """
+
+    def __init__(self, founder: bytes, me: bytes, limit: int) -> None:
+        self.founder, self._me, self._limit = founder, me, limit
+        self.places = {founder: Place(None)}
+        """Each member after its inviter."""
+        self._invitees: dict[bytes, dict[bytes, int]] = {}
+        """For each inviter, the size of each branch below it."""
+        self._xor = int.from_bytes(founder)
+
+    def __contains__(self, peer: bytes) -> bool:
+        return peer in self.places
+
+    @property
+    def full(self) -> bool:
+        return len(self.places) >= self._limit
+
+    @property
+    def fingerprint(self) -> bytes:
+        return self._xor.to_bytes(ID_BYTES)
+
+    def path(self, peer: bytes | None) -> list[bytes]:
+        """From the founder down to `peer`. Empty if it has no place."""
+        path = []
+        while peer and (place := self.places.get(peer)):
+            path.append(peer)
+            peer = place.inviter
+        return path[::-1]
+
+    def invitees(self, peer: bytes) -> list[bytes]:
+        return list(self._invitees.get(peer, ()))
+
+    def branch(self, top: bytes) -> Iterator[bytes]:
+        """`top` and all below it, each followed by its own branch."""
+        pending = [top]
+        while pending:
+            yield (member := pending.pop())
+            pending += reversed(self._invitees.get(member, ()))
+
+    def may_invite(self, peer: bytes | None) -> bool:
+        path = self.path(peer)
+        return 0 < len(path) <= wire.TREE_DEPTH and not self.places[path[-1]].guest
+
+    def path_by(self, chain: Sequence[Signed], notary: Notary) -> list[bytes]:
+        """The path that a chain proves, whatever other place its keys have taken. Empty if its top is unknown."""
+        places = [place_in(acceptance, notary) for acceptance in chain]
+        members = [acceptance.signer for acceptance in chain]
+        if not places or not self.may_invite(places[0].inviter):
+            return []
+        if [place.inviter for place in places[1:]] != members[:-1] or any(place.guest for place in places[:-1]):
+            raise Violation("a chain of certificates does not join up")
+        return self.path(places[0].inviter) + members
+
+    def add(self, member: bytes, place: Place) -> list[bytes]:
+        """Returns those that it displaced. Whether it got in shows in `places`."""
+        if member in self or not (self.may_invite(place.inviter) or (place.listed and place.inviter in self.places)):
+            return []
+        displaced = []
+        if self.full and not place.listed and member != self._me:
+            if not (leaf := self._spare_leaf([*self.path(place.inviter), member])):
+                return []
+            self._remove(leaf)
+            displaced.append(leaf)
+        self.places[member] = place
+        self._count(member, +1)
+        return displaced
+
+    def _spare_leaf(self, path: Sequence[bytes]) -> bytes | None:
+        """A leaf of the highest branch that would still be no smaller than the one beside it on `path`."""
+        for inviter, on_path in pairwise(path):
+            sizes = self._invitees.get(inviter, {})
+            leaf = max(sizes, key=sizes.__getitem__, default=None)
+            if leaf and sizes[leaf] > sizes.get(on_path, 0) + 1:
+                while below := self._invitees.get(leaf):
+                    leaf = max(below, key=below.__getitem__)
+                if leaf != self._me and not self.places[leaf].listed:
+                    return leaf
+        return None
+
+    def _remove(self, leaf: bytes) -> None:
+        self._count(leaf, -1)
+        inviter = self.places.pop(leaf).inviter
+        assert inviter
+        del self._invitees[inviter][leaf]
+        self._invitees.pop(leaf, None)
+
+    def _count(self, member: bytes, change: int) -> None:
+        self._xor ^= int.from_bytes(member)
+        path = self.path(member)
+        for inviter, invitee in pairwise(path):
+            sizes = self._invitees.setdefault(inviter, {})
+            sizes[invitee] = sizes.get(invitee, 0) + change

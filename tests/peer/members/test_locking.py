@@ -1,0 +1,68 @@
+import pytest
+
+from config.errors import VouchdError
+from testbed.cluster import wait_for
+from tests.peer.members.trees import all_hear, listed, restart, tree
+from tests.peer.scenes import friends, get_and_rate, has_neighbours, neighbours, outcomes, search
+
+
+def test_lock_finds_peers_far_off_and_away_and_keeps_places(cluster):
+    line = {"network.discover": False}
+    alder = cluster.add("alder", line).start(closed=True)
+    birch = cluster.add("birch", line).start(alder.invite("birch"))
+    cedar = cluster.add("cedar", line).start(birch.invite("cedar"))
+    far = cluster.add("far", line).start(cedar)
+    away, pest = cluster.add("away", line).start(far), cluster.add("pest", line).start(far)
+    secret = far.client.get("invite")["invite"]
+    away.stop()
+    alder.client.post("block", peer=pest.id)
+    with pytest.raises(VouchdError, match="holder"):
+        birch.client.post("lock")
+
+    shown = alder.client.post("lock", dry_run=True)
+    assert [(peer["name"], peer["version"]) for peer in shown["admitted"]] == [("away", "unknown"), ("far", "current")]
+    assert not alder.status()["members_only"]
+    unseen = cluster.add("unseen", line).start(secret)
+    assert alder.client.post("lock", only=[peer["id"] for peer in shown["admitted"]])["members"] == 5
+    assert tree(alder) == {"alder": None, "birch": "alder", "cedar": "birch", "far": "alder", "away": "alder"}
+
+    away.start()
+    wait_for(lambda: away.status()["members_only"] and neighbours(far) == {cedar.id, away.id}, "the lock")
+    with pytest.raises(VouchdError, match="members-only"):
+        cluster.add("late").start(secret)
+    wait_for(lambda: "members-only" in str(unseen.status()["warnings"]), "the one left out to say so")
+    restart(unseen, away.invite("unseen")).offer("atlas.txt", b"atlas")
+    wait_for(lambda: search(alder, "atlas"), "its hit to count")
+    assert tree(alder)["unseen"] == "away"
+
+
+def test_successor_that_had_no_place_locks_and_hands_on(cluster):
+    alder, birch, cedar = friends(cluster, "alder", "birch", "cedar")
+    alder.client.post("pretrust", action="handover", peer=birch.id)
+    wait_for(lambda: birch.client.get("members")["holder"] == birch.id, "the charter")
+    birch.client.post("lock")
+    birch.client.post("pretrust", action="handover", peer=cedar.id)
+    wait_for(lambda: cedar.client.get("members")["holder"] == cedar.id, "the charter")
+    elm = cluster.add("elm").start(cedar.invite("elm"))
+    has_neighbours(elm, 3)
+    assert elm.status()["members_only"]
+    assert tree(elm) == {"alder": None, "birch": "alder", "cedar": "birch", "elm": "cedar"}
+    birch.client.post("expel", peer=elm.id)
+    all_hear([alder, cedar], "elm")
+
+
+def test_forgotten_peer_stays_off_the_list_until_it_comes_back(cluster):
+    alder, birch, cedar = friends(cluster, "alder", "birch", "cedar")
+    birch.offer("notes.txt", b"notes")
+    get_and_rate(alder, "notes", "good")
+    alder.client.post("vouch", peer=birch.id)
+    with pytest.raises(VouchdError, match="connected"):
+        alder.client.post("forget", peer=birch.id)
+    birch.stop()
+    has_neighbours(alder, 1)
+    alder.client.post("forget", peer=birch.id[:8])
+    has_neighbours(restart(alder), 1)
+    assert [peer["id"] for peer in alder.client.get("peers")["peers"]] == [cedar.id]
+    birch.start()
+    assert wait_for(lambda: listed(alder, birch), "it to come back")["stance"] is None
+    assert outcomes(alder, birch) == (1, 0)

@@ -1,0 +1,42 @@
+from playwright.sync_api import expect
+
+from tests.peer.members.trees import expelled
+from tests.peer.web.test_dashboard import press, visit
+
+
+def test_user_invites_revokes_sees_the_tree_expels_and_locks(page, network, cluster):
+    def invite(name):
+        page.get_by_label("Your friend's name").fill(name)
+        press(page, "Make invite")
+        expect(page.get_by_label(f"Revoke the invite for {name}")).to_be_visible()
+        return page.get_by_label("Personal invite").input_value()
+
+    visit(page, "Members")
+    invite("fir")
+    expect(page.locator("li.own", has_text="fir")).to_contain_text("expires in 7 days")
+    press(page, "Revoke the invite for fir")
+    expect(page.get_by_label("Personal invite")).to_have_count(0)
+
+    birch = cluster.add("birch").start(invite("<b>birch"))
+    cluster.add("cedar").start(birch.invite("cedar"))
+    expect(page.locator(".tree li")).to_have_count(3)
+    expect(page.locator(".tree li").last).to_contain_text(f"invited by {birch.id[:8]} <b>birch")
+    page.set_viewport_size({"width": 360, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    for choice, out in (("Go back", set()), ("Expel", {"<b>birch", "cedar"})):
+        press(page, f"Expel branch {birch.id[:8]}")
+        expect(page.get_by_role("dialog")).to_contain_text("come back as a stranger")
+        press(page.get_by_role("dialog"), choice)
+        expect(page.locator(".tree .expelled")).to_have_count(len(out))
+        assert expelled(network.you) == out
+
+    press(page, "Lock")
+    expect(page.get_by_role("dialog")).to_contain_text(network.source.id[:8])
+    press(page.get_by_role("dialog"), "Lock")
+    expect(page.locator(".tree li")).to_have_count(4)
+    visit(page, "Peers")
+    press(page, f"Forget {birch.id[:8]}")
+    expect(page.locator("tr", has_text=birch.id[:8])).to_have_count(0)
+    visit(page, "Overview")
+    expect(page.locator(".facts")).to_contain_text("members-only")
