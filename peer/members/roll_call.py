@@ -48,10 +48,7 @@ class RollCall:
         return found
 
     def _wanted(self, peer: bytes) -> bool:
-        refused = self._ledger.blocked(peer) or bool(
-            self._switchboard.gate and self._switchboard.gate.is_expelled(peer)
-        )
-        return not refused and peer not in self._book.forgotten
+        return not (self._ledger.blocked(peer) or self._switchboard.is_expelled(peer) or peer in self._book.forgotten)
 
     async def _call(
         self, contact: Contact, via: Scope, found: dict[bytes, Found], leads: dict[bytes, tuple[Contact, Scope]]

@@ -196,7 +196,7 @@ class Overlay:
 
     def _on_ask_contacts(self, link: Link, request: AskContacts) -> Contacts:
         known = [k.contact for k in self._book if k.was_neighbour and not k.failures and k.contact.id != link.peer]
-        known = [contact for contact in known if not self._switchboard.refuses(contact.id)]
+        known = [contact for contact in known if not self._switchboard.is_expelled(contact.id)]
         known.sort(key=lambda contact: (contact.id not in self.neighbours, random.random()))
         return Contacts(known[: wire.CONTACTS_PER_MESSAGE])
 

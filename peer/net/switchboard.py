@@ -227,7 +227,10 @@ class Switchboard:
         return Hello(wire.VERSION, self.name, address, floods=floods, features=int(self.features), run=self.run)
 
     def refuses(self, peer: bytes) -> bool:
-        return self._shuns(peer) or bool(self.gate and self.gate.is_expelled(peer))
+        return self._shuns(peer) or self.is_expelled(peer)
+
+    def is_expelled(self, peer: bytes) -> bool:
+        return self.gate is not None and self.gate.is_expelled(peer)
 
     def _shuns(self, peer: bytes) -> bool:
         """An expelled peer is not among these. It may call, to be told why it is refused."""

@@ -16,6 +16,8 @@ from protocol.address import Contact
 from protocol.charter import Charter, Charters
 from protocol.codec import convert, decode
 from protocol.epoch.messages import Letter, News, Opening, Parcel, Summary
+from protocol.invite import Invite
+from protocol.members.messages import Acceptance, Admitted, Certificate, Decree, Expulsion, Redeem, Redemption
 from protocol.poll import Ballot, Poll
 from protocol.private.messages import AskHelper, HelperKey, Helping, PrivatePoll
 from protocol.query import Hit, Locate, Query
@@ -99,6 +101,23 @@ async def epochs(stranger, daemon):
         await stranger.send(Charters, {"chain": [stranger.signed(daemon.identity, Charter, body)]})
 
 
+async def members(stranger, daemon):
+    """Signed by the founder, or by a key that it has certified, so that each gets past the check of who may."""
+    founder, me = daemon.identity, daemon.identity.id
+    for body in cases(Certificate, member=b"m" * 20):
+        member = Identity.generate()
+        if isinstance(body, dict) and body.get("member") == b"m" * 20:
+            body = body | {"member": member.id}
+        acceptance = stranger.signed(member, Acceptance, {"certificate": stranger.signed(founder, Certificate, body)})
+        await stranger.send(Admitted, {"chain": [acceptance]})
+    for body in cases(Expulsion):
+        await stranger.send(Decree, {"signed": stranger.signed(founder, Expulsion, body)})
+    for body in cases(Redemption, inviter=me, founder=me):
+        redeem = {"redemption": stranger.signed(Invite.parse(daemon.invite("someone")).key, Redemption, body)}
+        await stranger.send(Redeem, redeem)
+    assert len(daemon.client.get("members")["members"]) > 1 and daemon.client.get("peers")["peers"]
+
+
 async def test_spoiled_field_in_any_message_leaves_the_daemon_answering(cluster):
     daemon = cluster.add("target", UNHURRIED).start()
     daemon.offer("atlas.txt", b"real")
@@ -113,6 +132,7 @@ async def test_spoiled_field_in_any_message_leaves_the_daemon_answering(cluster)
     for kind in messages():
         for body in cases(kind, **({"file": bytes.fromhex(file)} if "file" in valid(kind) else {})):
             await stranger.send(kind, body)
+    await members(stranger, daemon)
     await epochs(stranger, daemon)
 
     assert stranger.hang_ups > 0

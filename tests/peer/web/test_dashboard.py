@@ -178,6 +178,7 @@ def test_folder_is_shared_and_unshared_and_a_wrong_path_is_kept_to_be_mended(pag
 
 
 def test_blocking_a_peer_takes_its_link_from_the_graph_and_can_be_undone(page, network):
+    network.you.client.post("vouch", peer=network.source.id)
     has_neighbours(network.you, 1)
     visit(page, "Peers")
     expect(page.locator(".graph .link")).to_have_count(1)
@@ -186,7 +187,7 @@ def test_blocking_a_peer_takes_its_link_from_the_graph_and_can_be_undone(page, n
     expect(page.get_by_role("button", name="Block")).to_have_attribute("aria-pressed", "true")
     press(page, "Block")
     expect(page.get_by_role("button", name="Block")).to_have_attribute("aria-pressed", "false")
-    assert network.you.client.get("peers")["peers"][0]["stance"] is None
+    assert network.you.client.get("peers")["peers"][0]["stance"] == "vouched"
 
 
 def test_page_says_that_the_daemon_is_gone_and_that_its_token_ended_with_it(page, network):
