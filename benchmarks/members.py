@@ -24,7 +24,7 @@ from protocol.charter import Charter
 from protocol.codec import encode
 from protocol.invite import Invite
 from protocol.members.expulsions import Notice
-from protocol.members.messages import Acceptance, Certificate, Decree, Expulsion, Lock
+from protocol.members.messages import DIGEST_BYTES, Acceptance, Certificate, Decree, Expulsion, Lock
 from protocol.members.tree import Place, Tree
 from protocol.signing import Notary
 from testbed.cluster import wait_for
@@ -44,8 +44,9 @@ def settle(home: Home, size: int) -> int:
     with closing(Database(home.database)) as database, database.transaction():
         for number, member in enumerate(keys[1:], 1):
             inviter, name = keys[rng.randrange(number)], f"member {number}"
-            accepted[member.me] = member.sign(Acceptance(inviter.sign(Certificate(member.me, name))))
-            tree.add(member.me, Place(inviter.me, name))
+            certificate = inviter.sign(Certificate(member.me, name))
+            accepted[member.me] = member.sign(Acceptance(certificate, tree.places[inviter.me].acceptance))
+            tree.add(member.me, Place(inviter.me, name, acceptance=accepted[member.me].digest[:DIGEST_BYTES]))
             database.put("tree", member.me, tree.places[member.me])
             database.put("acceptances", member.me, accepted[member.me])
         deepest = max(map(tree.path, tree.places), key=len)

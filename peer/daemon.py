@@ -115,6 +115,8 @@ async def _serve(
                 node.switchboard.listening,
                 api,
             )
+            if launch.members_only and not node.register.lock:
+                log.error("The network that this peer has joined is not members-only. Its holder can `vouchd lock` it.")
             if new and not invite:
                 log.info("Founded a network. `vouchd invite --for NAME` prints what a friend needs to join it")
             on_ready()

@@ -10,6 +10,7 @@ from peer.conduct import Conduct
 from peer.downloads.copies import Copies
 from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.queue import DownloadQueue
+from peer.members.decrees import OwnDecrees
 from peer.members.gate import MembersGate
 from peer.members.gossip import Gossip
 from peer.members.invites import Invites
@@ -119,6 +120,7 @@ class Node:
         self.register = register = Register(notary, membership, self.database, settings.limits)
         self.gossip = Gossip(register, switchboard, self.overlay, self._floods, settings, self._tasks)
         self.gate = MembersGate(notary, register, self.gossip, switchboard)
+        self.decrees = OwnDecrees(notary, membership, register, self.gossip, self.database)
         self.roll_call = RollCall(membership, switchboard, self.book, self.ledger)
         register.on_change.append(lambda: self.relay.cut_off(lambda peer: not register.admits(peer)))
         self.invites = Invites(

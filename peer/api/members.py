@@ -1,5 +1,7 @@
 """Operations on the invitation tree: showing it, expelling from it, and locking the network."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import TypedDict
 
 from config import wire
@@ -7,11 +9,13 @@ from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Label, Request
 from peer.api.invites import PendingInvites, invites
 from peer.api.peers import Peer
-from peer.members.roll_call import Version
+from peer.members.roll_call import Found, Version
 
 
 class Expel(Peer):
     branch: bool = False
+    careful: bool = False
+    """Refuse, and not only warn, if invitees that this peer has not heard of could be put out too."""
 
 
 class Lock(Request):
@@ -42,11 +46,14 @@ class Members(PendingInvites):
 class Expelled(Label):
     expelled: list[Label]
     stay: list[Label]
+    unsure: bool
+    """Whether no neighbour could confirm who its invitees are. Any that are missing from `stay` are out."""
     members_only: bool
 
 
 class Admitted(Label):
     version: Version
+    named_by: str | None
 
 
 class Locked(TypedDict):
@@ -67,7 +74,7 @@ async def members(call: Call, request: Request) -> Members:
             "depth": len(tree.path(member)) - 1,
             "guest": place.guest,
             "expelled": register.is_expelled(member),
-            "may_expel": register.may_expel(member),
+            "may_expel": node.decrees.may_expel(member),
         }
 
     return {
@@ -91,20 +98,43 @@ async def expel(call: Call, request: Expel) -> Expelled:
     """Expel a member, for good. With `branch`, also all who came in through it."""
     node, register = call.node, call.node.register
     # An invitee that this peer has not heard of could not be named among those who stay.
-    await node.gossip.sync()
+    confirmed = await node.gossip.sync() and not register.tree.full
     peer = call.peer(request.peer)
+    if (
+        peer in node.ledger.invitees
+        and node.notary.me not in register.tree.path(peer)
+        and not node.decrees.may_expel(peer)
+    ):
+        return _withdraw(call, peer)
     below = [member for member in register.tree.branch(peer) if not register.is_expelled(member)]
     _check_expellable(call, peer, below, branch=request.branch)
-    node.gossip.proclaim(register.expel(peer, branch=request.branch))
+    labels = {member: _label(call, member) for member in below}
+    unsure = not (confirmed or request.branch) and register.tree.may_invite(peer)
+    if unsure and request.careful:
+        raise VouchdError(
+            f"No neighbour has confirmed whom {peer.hex()[:8]} invited, and any that are not in `vouchd members` would "
+            "be put out with it.\nTry again when other members are running, or add --force."
+        )
+    node.decrees.expel(peer, branch=request.branch)
+    out = [member for member in below if member not in register.tree or register.is_expelled(member)]
     charter = node.membership.charter
     if charter.holder == node.notary.me and register.charter() != charter:
         node.membership.amend(register.charter().pretrusted, charter.holder)
     return {
         **_label(call, peer),
-        "expelled": [_label(call, member) for member in below if register.is_expelled(member)],
-        "stay": [_label(call, member) for member in below if not register.is_expelled(member)],
+        "expelled": [labels[member] for member in out],
+        "stay": [labels[member] for member in below if member in register.tree and not register.is_expelled(member)],
+        "unsure": unsure,
         "members_only": register.lock is not None,
     }
+
+
+def _withdraw(call: Call, invitee: bytes) -> Expelled:
+    node, label = call.node, call.label(invitee)
+    if node.notary.me not in node.register.tree or node.register.has_withdrawn(invitee):
+        raise VouchdError(f"{invitee.hex()[:8]} has no place below you. `vouchd block` refuses it here.")
+    node.decrees.withdraw(invitee)
+    return {**label, "expelled": [label], "stay": [], "unsure": False, "members_only": node.register.lock is not None}
 
 
 def _check_expellable(call: Call, peer: bytes, below: list[bytes], *, branch: bool) -> None:
@@ -115,7 +145,7 @@ def _check_expellable(call: Call, peer: bytes, below: list[bytes], *, branch: bo
         raise VouchdError(f"{short} holds the charter, and cannot be expelled.")
     if node.register.is_expelled(node.notary.me):
         raise VouchdError("This peer has been expelled, so it can expel nobody.")
-    if not node.register.may_expel(peer):
+    if not node.decrees.may_expel(peer):
         raise VouchdError(
             f"You can expel only those who came in through you, and {short} did not.\n"
             f"Ask a member above it or the charter's holder, {holder.hex()[:8]}. `vouchd block` refuses it here."
@@ -131,21 +161,27 @@ async def lock(call: Call, request: Lock) -> Locked:
     node, register = call.node, call.node.register
     _check_lockable(call)
     await node.gossip.sync()
-    found = await node.roll_call.take({peer: call.label(peer)["name"] for peer in call.known_peers()})
+    known = {peer: call.label(peer)["name"] for peer in call.known_peers()}
+    found = await node.roll_call.take(known, most=len(register.tree.places) + wire.LOCK_MEMBERS)
     only = None if request.only is None else {node.notary.me.hex(), *request.only}
     admitted = {
         peer: one for peer, one in found.items() if peer not in register.tree and (only is None or peer.hex() in only)
     }
-    if len(found) > wire.LOCK_MEMBERS:
-        raise VouchdError(f"A lock can admit {wire.LOCK_MEMBERS:,} peers, and more were found. Nothing was changed.")
+    if len(admitted) > wire.LOCK_MEMBERS:
+        raise VouchdError(_too_many(admitted.values()))
     standing = sum(not register.is_expelled(member) for member in register.tree.places) + len(admitted)
     if not request.dry_run:
         _check_lockable(call)
-        node.gossip.proclaim(register.lock_in({peer: one.name for peer, one in admitted.items()}))
+        node.decrees.lock_in({peer: one.name for peer, one in admitted.items()})
     # The founder has a place from the start, but may still be a door that the lock does not close.
     shown = {peer: one for peer, one in found.items() if peer in admitted or one.version == "released"}
     views: list[Admitted] = [
-        {"id": peer.hex(), "name": one.name, "version": "current" if peer == node.notary.me else one.version}
+        {
+            "id": peer.hex(),
+            "name": one.name,
+            "version": "current" if peer == node.notary.me else one.version,
+            "named_by": one.named_by.hex() if one.named_by else None,
+        }
         for peer, one in shown.items()
     ]
     return {
@@ -153,6 +189,15 @@ async def lock(call: Call, request: Lock) -> Locked:
         "admitted": sorted(views, key=lambda view: view["name"]),
         "members": standing,
     }
+
+
+def _too_many(found: Iterable[Found]) -> str:
+    informants = Counter(one.named_by for one in found if one.named_by).most_common(1)
+    suspects = "".join(
+        f"\n{number:,} are known only from {peer.hex()[:8]}. If it has made them up, `vouchd block` it and try again."
+        for peer, number in informants
+    )
+    return f"A lock can admit {wire.LOCK_MEMBERS:,} peers, and more were found. Nothing was changed.{suspects}"
 
 
 def _check_lockable(call: Call) -> None:

@@ -106,7 +106,6 @@ def _take_stance(call: Call, request: TakeStance, stance: Stance) -> StanceView:
 async def pretrust(call: Call, request: Amend) -> CharterView:
     """Amend the charter, if this peer holds it."""
     membership, peer = call.node.membership, call.peer(request.peer)
-    register = call.node.register
     if request.action != "remove" and peer not in await call.node.gossip.admitted([peer]):
         raise VouchdError(f"{peer.hex()[:8]} is expelled or no member, so the charter cannot name it.")
     pretrusted, holder = set(membership.charter.pretrusted), membership.charter.holder
@@ -116,7 +115,7 @@ async def pretrust(call: Call, request: Amend) -> CharterView:
         pretrusted.discard(peer)
     else:
         holder = peer
-    membership.amend(list(pretrusted), holder, register.own_decrees())
+    membership.amend(list(pretrusted), holder, call.node.decrees.signed())
     charter = membership.charter
     return {
         "version": charter.version,

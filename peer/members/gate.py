@@ -28,7 +28,9 @@ class MembersGate:
     async def introduce(self, link: Link) -> None:
         """It costs a round trip only where the other side has yet to be shown to be a member."""
         if link.features & Feature.MEMBERS:
-            request = Introduce(self._register.chain(self._notary.me), wants=link.peer not in self._register.tree)
+            request = Introduce(
+                self._register.certificates.chain(self._notary.me), wants=link.peer not in self._register.tree
+            )
             if link.admitted:
                 link.send(request)
             else:
@@ -39,7 +41,7 @@ class MembersGate:
         self._gossip.take_in(link, introduce.chain)
         self._switchboard.review(link)
         if link.admitted:
-            return Introduced(register.chain(self._notary.me) if introduce.wants else [])
+            return Introduced(register.certificates.chain(self._notary.me) if introduce.wants else [])
         # A void certificate is not stored, so the tree may not know why its bearer is out.
         path = register.tree.path(link.peer) or register.tree.path_by(introduce.chain, self._notary)
         if digest := register.expulsions.against(path if path[-1:] == [link.peer] else [link.peer]):

@@ -68,7 +68,7 @@ class Gossip:
 
     def take_in(self, link: Link, chain: Sequence[Signed]) -> None:
         if new := self.register.learn(chain):
-            self._overlay.tell_all(m.Admitted(self.register.chain(new[-1])), Feature.MEMBERS, but=link)
+            self._overlay.tell_all(m.Admitted(self.register.certificates.chain(new[-1])), Feature.MEMBERS, but=link)
             for listener in self.on_member:
                 listener()
 
@@ -98,11 +98,12 @@ class Gossip:
             if not answer.more or len(seen) > wire.NOTICES:
                 return
 
-    async def sync(self) -> None:
-        """Fetch all of the tree that a few neighbours have, and this peer has room for."""
+    async def sync(self) -> bool:
+        """Fetch all of the tree that a few neighbours have. Returns whether any of them answered to the end."""
         async with self._syncing:
             answered = [await self._try_syncing(link) for link in self._some_neighbours()]
             self.behind = not all(answered)
+        return any(answered)
 
     async def _try_syncing(self, link: Link) -> bool:
         """The time is limited, since the neighbour may be the one that the user is waiting to expel."""
@@ -127,8 +128,6 @@ class Gossip:
     async def _sync_with(self, link: Link) -> None:
         tree = self.register.tree
         for page in range(math.ceil(self._settings.limits.members / wire.IDS_PER_PAGE)):
-            if tree.full:
-                return
             ids = (await link.request(m.AskMembers(tree.fingerprint, page), m.Members)).ids
             await self._fetch(link, ids, whole=False)
             if len(ids) < wire.IDS_PER_PAGE:
@@ -173,8 +172,8 @@ class Gossip:
     async def _serve_chains(self, link: Link, request: m.AskChains) -> m.Chains:
         def wanted() -> Iterator[bytes]:
             for member in request.members:
-                yield from self.register.certified_path(member) if request.whole else [member]
+                yield from self.register.certificates.certified_path(member) if request.whole else [member]
 
         async with link.answering():
             members = islice(dict.fromkeys(wanted()), wire.CERTIFICATES_PER_MESSAGE)
-            return m.Chains(list(filter(None, map(self.register.acceptance, members))))
+            return m.Chains(list(filter(None, map(self.register.certificates.acceptance, members))))

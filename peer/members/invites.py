@@ -88,13 +88,10 @@ class Invites:
             listener()
 
     async def _on_redeem(self, link: Link, redeem: m.Redeem) -> m.Redeemed:
-        signed = redeem.redemption
-        if len(signed.body) > _REDEMPTION_BYTES:
-            raise Violation("a redemption is too long")
         async with link.answering():
-            inviter = self._notary.open(signed, m.Redemption).inviter
+            inviter = self._checked(redeem).inviter
             if inviter == self._notary.me:
-                return self._with_proof(self._decide(signed))
+                return self._with_proof(self._decide(redeem))
             if self._register.is_expelled(inviter):
                 return m.Redeemed(refusal="inviter")
             # Whoever can finish a handshake can ask for this flood.
@@ -122,11 +119,20 @@ class Invites:
 
     def _on_flooded(self, redeem: m.Redeem, flood: bytes) -> Iterator[bytes]:
         if decode(redeem.redemption.body, m.Redemption).inviter == self._notary.me:
-            yield encode(self._decide(redeem.redemption))
+            yield encode(self._decide(redeem))
 
-    def _decide(self, signed: Signed) -> Signed:
+    def _checked(self, redeem: m.Redeem) -> m.Redemption:
+        if len(redeem.redemption.body) > _REDEMPTION_BYTES or redeem.consent.body != redeem.redemption.body:
+            raise Violation("a redemption is too long, or differs from its consent")
+        self._notary.open(redeem.consent, m.Redemption)
+        if (asked := self._notary.open(redeem.redemption, m.Redemption)).member != redeem.consent.signer:
+            raise Violation("a redemption names another key than the newcomer's")
+        return asked
+
+    def _decide(self, redeem: m.Redeem) -> Signed:
         """Nothing is awaited, so of two racers one finds the invite used. That is on disk before anyone is told."""
-        asked, issued = self._notary.open(signed, m.Redemption), self.issued.get(signed.key)
+        asked, signed = self._checked(redeem), redeem.redemption
+        issued = self.issued.get(signed.key)
         if not issued or asked.founder != self._register.tree.founder:
             return self._notary.sign(m.Decision(signed.digest, "unknown"))
         if refusal := issued.refusal(asked.member, time.time()) or self._objection(asked.member, issued):
@@ -135,11 +141,12 @@ class Invites:
             self._store(signed.key, replace(issued, member=asked.member))
             log.info("Peer %s has used the invite for %a", asked.member.hex()[:8], issued.name)
         certificate = self._notary.sign(m.Certificate(asked.member, issued.name, issued.guest))
-        chain = self._register.chain(self._notary.me)
+        chain = self._register.certificates.chain(self._notary.me)
         return self._notary.sign(m.Decision(signed.digest, "", certificate, chain, self._switchboard.name))
 
     def _objection(self, member: bytes, issued: Issued) -> str:
-        if self._register.is_expelled(member):
+        if obstacle := self._register.obstacle_to_inviting():
+            return obstacle
+        if self._register.is_expelled(member) or self._register.has_withdrawn(member):
             return "expelled"
-        placed = member in self._register.tree and not issued.member
-        return self._register.obstacle_to_inviting() or ("placed" if placed else "")
+        return "placed" if member in self._register.tree and not issued.member else ""

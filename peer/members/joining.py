@@ -94,7 +94,7 @@ class Joining:
             raise Unreachable("it runs a version without personal invites")
         redemption = m.Redemption(secrets.token_bytes(16), invite.founder, invite.inviter, self._notary.me)
         signed = Notary(invite.key, invite.network).sign(redemption)
-        answer = await link.request(m.Redeem(signed), m.Redeemed, self._timeout)
+        answer = await link.request(m.Redeem(signed, self._notary.sign(redemption)), m.Redeemed, self._timeout)
         if not answer.decision:
             raise _Undecided(explained(answer.refusal))
         decision = self._notary.open(answer.decision, m.Decision)

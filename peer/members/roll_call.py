@@ -24,6 +24,8 @@ _CALLS_AT_ONCE = 32
 class Found(NamedTuple):
     name: str
     version: Version = "unknown"
+    named_by: bytes | None = None
+    """The only evidence for a peer that the holder neither knew nor reached."""
 
 
 class RollCall:
@@ -33,13 +35,13 @@ class RollCall:
         self._membership, self._switchboard, self._book, self._ledger = membership, switchboard, book, ledger
         switchboard.on(AskAcquaintances, self._on_ask)
 
-    async def take(self, known: Mapping[bytes, str]) -> dict[bytes, Found]:
-        """It stops once it has found more than a lock can hold."""
+    async def take(self, known: Mapping[bytes, str], most: int) -> dict[bytes, Found]:
+        """It stops once it has found more than `most`."""
         found = {peer: Found(name) for peer, name in known.items() if self._wanted(peer)}
         leads = {entry.contact.id: (entry.contact, entry.via) for entry in self._book if entry.contact.address}
         leads |= {peer: (link.contact, link.scope) for peer, link in self._switchboard.neighbours.items()}
         called: set[bytes] = set()
-        while len(found) <= wire.LOCK_MEMBERS:
+        while len(found) <= most:
             uncalled = (peer for peer in leads if peer in found and peer not in called)
             if not (wave := list(islice(uncalled, _CALLS_AT_ONCE))):
                 break
@@ -62,9 +64,8 @@ class RollCall:
 
     async def _ask(self, link: Link, found: dict[bytes, Found], leads: dict[bytes, tuple[Contact, Scope]]) -> None:
         def note(names: Mapping[bytes, str]) -> None:
-            found.update(
-                {peer: Found(name) for peer, name in names.items() if peer not in found and self._wanted(peer)}
-            )
+            for peer in filter(self._wanted, names):
+                found.setdefault(peer, Found(names[peer], named_by=link.peer))
 
         current = link.features & Feature.MEMBERS
         found[link.peer] = Found(link.contact.name or found[link.peer].name, "current" if current else "released")

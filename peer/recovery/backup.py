@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 from typing import TypedDict
 
 import msgspec
+from msgspec.structs import replace
 
 from config.errors import Damaged, StorageError, UsageError, VouchdError
 from config.paths import real
@@ -22,6 +23,7 @@ from peer.storage import database
 from peer.storage.durable import sync
 from peer.storage.home import Home
 from protocol.codec import decode
+from protocol.members.redeeming import Issued
 
 FORMAT = 1
 _LABEL_BYTES = 4096
@@ -39,6 +41,7 @@ class Restored(TypedDict):
     home: str
     set_aside: str | None
     """The folder that now holds what was replaced."""
+    revoked_invites: int
 
 
 class _Label(msgspec.Struct):
@@ -88,6 +91,7 @@ def restore(home: Home, file: Path, *, force: bool) -> Restored:
                     f"{home.folder} already has an identity.\nUse a new --home, or add --force to set its files aside."
                 )
             _carry_copies(home, checked)
+            revoked = _revoke_invites(checked)
             # The identity comes last, so that a restore that was cut short can simply be run again.
             parts = filter(Path.exists, (checked.config, checked.database, checked.identity))
             try:
@@ -100,7 +104,7 @@ def restore(home: Home, file: Path, *, force: bool) -> Restored:
             for draft in drafts:
                 draft.rename(home.folder / draft.name)
             sync(home.folder)
-    return {"id": peer, "home": str(home.folder), "set_aside": aside}
+    return {"id": peer, "home": str(home.folder), "set_aside": aside, "revoked_invites": revoked}
 
 
 def _check_vacant(file: Path, force: bool) -> None:
@@ -167,6 +171,16 @@ def _carry_copies(old: Home, new: Home) -> None:
                 rows = sql.execute("SELECT key, value FROM entries WHERE book = 'copies'")
                 for path, copy in rows:
                     restored.put("copies", path, decode(copy, tuple[bytes, str]))
+
+
+def _revoke_invites(home: Home) -> int:
+    """One that was pending at the backup may have been used or revoked since."""
+    with closing(database.Database(home.database)) as restored:
+        issued = restored.read("invites", Issued)
+        pending = [key for key, invite in issued.items() if invite.state(time.time()) == "pending"]
+        for key in pending:
+            restored.put("invites", key, replace(issued[key], revoked=True))
+    return len(pending)
 
 
 def _set_aside(home: Home, *, with_config: bool) -> str | None:

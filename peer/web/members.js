@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import { count, short, span } from "./format.js";
 import { button, card, command, confirm, copyable, details, form, heading, loaded, name } from "./parts.js";
 import { warning, who, whyHref } from "./parts.js";
-import { act, redraw, remote } from "./state.js";
+import { act, redraw, remote, status } from "./state.js";
 
 const PAGE = 200;
 const DAY = 86400;
@@ -36,7 +36,9 @@ const revoke = (pending) =>
 async function expel(member, branch, { members_only }) {
   const whom = `${short(member.id)} ${member.name}${branch ? " and all who came in through it" : ""}`;
   const after = members_only ? "" : " The network is not members-only, so it can come back as a stranger.";
-  if (!(await confirm(`Expel ${whom}?`, `This cannot be undone.${after}`, "Expel"))) return;
+  const alone = !branch && !member.guest && !status.value?.neighbours;
+  const unheard = alone ? " With no neighbour to ask, any of its invitees that are not shown here are out too." : "";
+  if (!(await confirm(`Expel ${whom}?`, `This cannot be undone.${unheard}${after}`, "Expel"))) return;
   await act(async () => {
     const { expelled } = await post("expel", { peer: member.id, branch });
     await tree.load();

@@ -27,6 +27,8 @@ class Acceptance(Message, frozen=True):
     """Signed by the member, once in its life."""
 
     certificate: Signed
+    under: Digest | None = None
+    """The inviter's own acceptance, if it has one. Otherwise an inviter could move its branch by accepting again."""
 
 
 class Expulsion(Message, frozen=True):
@@ -40,6 +42,8 @@ class Expulsion(Message, frozen=True):
     """Its invitees whose certificates stand."""
     upholds: Annotated[list[Digest], Meta(max_length=wire.HOLDER_NOTICES)] = []
     """Its own expulsions that stand."""
+    unplaced: bool = False
+    """It only voids the signer's own certificate for that key, and so needs no proof that the key accepted it."""
 
 
 class Lock(Message, frozen=True):
@@ -49,7 +53,7 @@ class Lock(Message, frozen=True):
 
 
 class Decree(Message, frozen=True):
-    """A signed `Expulsion` or `Lock`, with the chain of the expelled member or of the lock's signer."""
+    """A signed `Expulsion` or `Lock`, with the chain of the expelled member or, where there is none, the signer's."""
 
     signed: Signed
     chain: Chain = []
@@ -125,7 +129,7 @@ class Acquaintances(Message, frozen=True):
 
 
 class Redemption(Message, frozen=True):
-    """Signed with a personal invite's key."""
+    """Signed with a personal invite's key, and by the newcomer."""
 
     nonce: Bytes16
     founder: PeerId
@@ -137,6 +141,8 @@ class Redeem(Message, frozen=True):
     """A newcomer's request. A member who is not the inviter floods it."""
 
     redemption: Signed
+    consent: Signed
+    """The same, signed by the newcomer, so that nobody can spend an invite in another's name."""
 
 
 class Decision(Message, frozen=True):

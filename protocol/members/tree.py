@@ -9,7 +9,7 @@ from msgspec import Struct
 from config import wire
 from config.errors import Violation
 from crypto.identity import ID_BYTES
-from protocol.members.messages import Acceptance, Certificate
+from protocol.members.messages import DIGEST_BYTES, Acceptance, Certificate
 from protocol.signing import Notary, Signed
 
 
@@ -19,18 +19,22 @@ class Place(Struct, frozen=True, array_like=True, gc=False):
     guest: bool = False
     listed: bool = False
     """By the lock, so that it has no certificate."""
+    acceptance: bytes | None = None
+    """Its digest."""
 
 
 @lru_cache(maxsize=256)
-def place_in(acceptance: Signed, notary: Notary) -> Place:
-    """The place of its signer, once both signatures are checked. Cached, since chains share their tops."""
+def place_in(acceptance: Signed, notary: Notary) -> tuple[Place, bytes | None]:
+    """The place of its signer and what it is `under`, once both signatures are checked. Chains share their tops."""
     if len(acceptance.body) > wire.CERTIFICATE_BYTES:
         raise Violation("a certificate is too long")
-    signed = notary.open(acceptance, Acceptance).certificate
+    said = notary.open(acceptance, Acceptance)
+    signed = said.certificate
     certificate = notary.open(signed, Certificate)
     if certificate.member != acceptance.signer:
         raise Violation("a certificate was accepted by another key")
-    return Place(signed.signer, certificate.name, certificate.guest)
+    digest = acceptance.digest[:DIGEST_BYTES]
+    return Place(signed.signer, certificate.name, certificate.guest, acceptance=digest), said.under
 
 
 class Tree:
@@ -41,7 +45,7 @@ class Tree:
     """
 
     def __init__(self, founder: bytes, me: bytes, limit: int) -> None:
-        self.founder, self._me, self._limit = founder, me, limit
+        self.founder, self._me, self.limit = founder, me, limit
         self.places = {founder: Place(None)}
         """Each member after its inviter."""
         self._invitees: dict[bytes, dict[bytes, int]] = {}
@@ -53,7 +57,7 @@ class Tree:
 
     @property
     def full(self) -> bool:
-        return len(self.places) >= self._limit
+        return len(self.places) >= self.limit
 
     @property
     def fingerprint(self) -> bytes:
@@ -81,15 +85,20 @@ class Tree:
         path = self.path(peer)
         return 0 < len(path) <= wire.TREE_DEPTH and not self.places[path[-1]].guest
 
+    def fits(self, place: Place, under: bytes | None) -> bool:
+        """Whether a place hangs from its inviter as that is known here."""
+        inviter = self.places.get(place.inviter or b"")
+        return inviter is not None and inviter.acceptance in (None, under) and self.may_invite(place.inviter)
+
     def path_by(self, chain: Sequence[Signed], notary: Notary) -> list[bytes]:
         """The path that a chain proves, whatever other place its keys have taken. Empty if its top is unknown."""
-        places = [place_in(acceptance, notary) for acceptance in chain]
-        members = [acceptance.signer for acceptance in chain]
-        if not places or not self.may_invite(places[0].inviter):
+        steps = [(acceptance.signer, *place_in(acceptance, notary)) for acceptance in chain]
+        if not steps or not self.fits(*steps[0][1:]):
             return []
-        if [place.inviter for place in places[1:]] != members[:-1] or any(place.guest for place in places[:-1]):
-            raise Violation("a chain of certificates does not join up")
-        return self.path(places[0].inviter) + members
+        for (inviter, above, _), (_, place, under) in pairwise(steps):
+            if (place.inviter, under) != (inviter, above.acceptance) or above.guest:
+                raise Violation("a chain of certificates does not join up")
+        return self.path(steps[0][1].inviter) + [member for member, _, _ in steps]
 
     def add(self, member: bytes, place: Place) -> list[bytes]:
         """Returns those that it displaced. Whether it got in shows in `places`."""
@@ -99,7 +108,7 @@ class Tree:
         if self.full and not place.listed and member != self._me:
             if not (leaf := self._spare_leaf([*self.path(place.inviter), member])):
                 return []
-            self._remove(leaf)
+            self.remove(leaf)
             displaced.append(leaf)
         self.places[member] = place
         self._count(member, +1)
@@ -117,7 +126,7 @@ class Tree:
                     return leaf
         return None
 
-    def _remove(self, leaf: bytes) -> None:
+    def remove(self, leaf: bytes) -> None:
         self._count(leaf, -1)
         inviter = self.places.pop(leaf).inviter
         assert inviter

@@ -112,8 +112,10 @@ async def members(stranger, daemon):
         await stranger.send(Admitted, {"chain": [acceptance]})
     for body in cases(Expulsion):
         await stranger.send(Decree, {"signed": stranger.signed(founder, Expulsion, body)})
-    for body in cases(Redemption, inviter=me, founder=me):
-        redeem = {"redemption": stranger.signed(Invite.parse(daemon.invite("someone")).key, Redemption, body)}
+    newcomer = Identity.generate()
+    for body in cases(Redemption, inviter=me, founder=me, member=newcomer.id):
+        keys = {"redemption": Invite.parse(daemon.invite("someone")).key, "consent": newcomer}
+        redeem = {field: stranger.signed(key, Redemption, body) for field, key in keys.items()}
         await stranger.send(Redeem, redeem)
     assert len(daemon.client.get("members")["members"]) > 1 and daemon.client.get("peers")["peers"]
 

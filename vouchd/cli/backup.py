@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from config.display import plain, size
+from config.display import count, plain, size
 from vouchd.cli.commands import absolute, session_of
 
 app = typer.Typer()
@@ -48,6 +48,8 @@ def restore(
     session = session_of(context)
     answer = restore(session.home, Path(absolute(file)), force=force)
     aside = f" What it replaced is in {plain(answer['set_aside'])}." if answer["set_aside"] else ""
+    if revoked := answer["revoked_invites"]:
+        aside += f" Revoked {count(revoked, 'pending invite')}, which may have been used since."
     session.tell(
         dict(answer),
         f"Restored peer {answer['id'][:8]} to {plain(answer['home'])}.{aside}\n"

@@ -137,13 +137,16 @@ def expel(
     context: typer.Context,
     peer: Peer,
     branch: Annotated[bool, Option("--branch", help="Also expel all who came in through it.")] = False,
+    force: Annotated[bool, Option("--force", help="On a terminal: even if its invitees cannot be confirmed.")] = False,
 ) -> None:
     """Expel a member from the network, for good.
 
     You can expel those who came in through you, and the charter's holder anyone. Its unused invites become void.
     """
     session = session_of(context)
-    session.show(session.client.post("expel", peer=session.pick(peer, "peers"), branch=branch), _expelled)
+    careful = session.live and not force
+    answer = session.client.post("expel", peer=session.pick(peer, "peers"), branch=branch, careful=careful)
+    session.show(answer, _expelled)
 
 
 def _expelled(session: Session, answer: Json) -> None:
@@ -151,6 +154,11 @@ def _expelled(session: Session, answer: Json) -> None:
     if answer["stay"]:
         again = session.command(f"expel {answer['id'][:8]} --branch")
         say(f"Those who came in through it stay: {_some(answer['stay'])}. {again} expels them too.")
+    if answer["unsure"]:
+        say(
+            "No neighbour could confirm whom it invited. Any that this peer had not heard of are out too.",
+            style="yellow",
+        )
     if not answer["members_only"]:
         advice = f"The charter's holder can end that with {session.command('lock')}."
         say(f"The network is not members-only, so it can come back as a stranger. {advice}", style="yellow")
@@ -189,6 +197,7 @@ def _admitted(session: Session, answer: Json) -> None:
         say("No peer was found outside the tree.")
         return
     say(f"The lock {'admits' if answer['locked'] else 'would admit'} these, besides those in the tree:")
-    table(("", ""), [(f"  {who(peer)}", _VERSIONS[peer["version"]]) for peer in peers])
+    hearsay = {peer["id"]: f", named by {peer['named_by'][:8]}" for peer in peers if peer["named_by"]}
+    table(("", ""), [(f"  {who(peer)}", _VERSIONS[peer["version"]] + hearsay.get(peer["id"], "")) for peer in peers])
     if doors := [peer for peer in peers if peer["version"] == "released"]:
         say(f"Until they upgrade, these let strangers in and serve the expelled: {_some(doors)}.", style="yellow")

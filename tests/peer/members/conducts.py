@@ -6,9 +6,11 @@ from itertools import count
 
 from peer.conduct import Conduct
 from peer.members.register import Register
+from peer.members.roll_call import RollCall
 from peer.net.link import Link
 from peer.storage import durable
 from peer.storage.sql import Connection
+from protocol.members.messages import Acquaintances
 
 
 def dying_at(step, armed, *parts):
@@ -33,7 +35,7 @@ def dying_at(step, armed, *parts):
 
 def deaf_to_decrees(*parts):
     """What an expelled member would run."""
-    Register._obey_expulsion = lambda self, decree: False
+    Register._obey_expulsion = lambda self, decree: None
     return Conduct(*parts)
 
 
@@ -46,3 +48,14 @@ def holding_the_door(*parts):
     """A member that links to anyone, and so relays their hits and ballots."""
     Register.admits = lambda self, peer: True
     return deaf_to_decrees(*parts)
+
+
+def never_accepting(*parts):
+    """It keeps its certificate for later."""
+    Register.accept_own_place = lambda self: None
+    return Conduct(*parts)
+
+
+def making_up_acquaintances(*parts):
+    RollCall._on_ask = lambda self, link, request: Acquaintances({os.urandom(20): "" for _ in range(4096)})
+    return Conduct(*parts)

@@ -17,7 +17,7 @@ from protocol.members import messages as m
 from protocol.signing import Notary, Signed
 from protocol.transfer import AskHashes, Data
 from testbed.cluster import wait_for
-from tests.peer.members.conducts import deaf_to_decrees, holding_the_door
+from tests.peer.members.conducts import deaf_to_decrees, holding_the_door, never_accepting
 from tests.peer.members.trees import all_hear, expelled, grow, listed, restart, tree
 from tests.peer.scenes import content, get_and_rate, has_neighbours, neighbours, search
 
@@ -245,3 +245,64 @@ def test_in_an_open_network_the_key_is_refused_and_a_new_one_is_a_stranger(clust
         wait_for(lambda one=daemon: "has been expelled" in str(one.status()["warnings"]), "it to hear")
     back = cluster.add("back").start(alder)
     assert neighbours(alder) == {back.id} and listed(alder, birch)["expelled"]
+
+
+def test_inviter_voids_the_certificate_of_a_key_that_took_it_and_vanished(cluster):
+    alder, birch = grow(cluster, birch="alder")
+    thief, invite = cluster.add("thief"), birch.invite("cedar")
+    thief.conduct = never_accepting
+    with pytest.raises(VouchdError):
+        thief.start(invite)
+    assert [member["id"] for member in birch.client.post("expel", peer="cedar")["expelled"]] == [thief.id]
+    wait_for(lambda: "was expelled" in alder.home.log.read_text(), "the notice")
+    birch.stop()
+    thief.conduct = alder.conduct
+    thief.start(invite)
+    wait_for(lambda: "has been expelled" in str(thief.status()["warnings"]), "a refusal")
+    assert not neighbours(alder)
+
+
+async def test_invite_cannot_be_spent_in_anothers_name(cluster):
+    alder = cluster.add("alder").start()
+    invite, mallory, victim = Invite.parse(alder.invite("mallory")), Identity.generate(), Identity.generate()
+    redemption = m.Redemption(bytes(16), invite.founder, invite.inviter, victim.id)
+    redeem = m.Redeem(*(Notary(key, invite.network).sign(redemption) for key in (invite.key, mallory)))
+    with closing(await linked(mallory, alder)) as link, pytest.raises(Unreachable):
+        await link.request(redeem, m.Redeemed)
+    assert len(alder.client.get("invites")["invites"]) == 1
+
+
+def test_expelling_with_nobody_to_ask_about_its_invitees_says_so(cluster):
+    alder, birch = grow(cluster, birch="alder")
+    birch.stop()
+    has_neighbours(alder, 0)
+    with pytest.raises(VouchdError, match="No neighbour has confirmed"):
+        alder.client.post("expel", peer=birch.id, careful=True)
+    assert not expelled(alder) and alder.client.post("expel", peer=birch.id)["unsure"]
+
+
+async def test_branch_that_floods_the_tree_is_bounded_keeps_nobody_out_and_frees_its_room(cluster):
+    alder, flooder, birch = grow(cluster, {"limits.members": 20}, flooder="alder", birch="alder")
+    network, own = bytes.fromhex(alder.status()["network"]), stored(alder, "acceptances", Signed)[flooder.identity.id]
+    with closing(await linked(flooder.identity, alder)) as link:
+        for key in (Notary(Identity.generate(), network) for _ in range(100)):
+            certificate = Notary(flooder.identity, network).sign(m.Certificate(key.me, key.me.hex()[:32]))
+            link.send(m.Admitted([key.sign(m.Acceptance(certificate, own.digest[:20]))]))
+        await link.request(Ping(), Pong)
+    assert len(stored(alder, "acceptances", Signed)) == 19 and "tree is full" in str(alder.status()["warnings"])
+    cedar = cluster.add("cedar").start(birch.invite("cedar"))
+    wait_for(lambda: cedar.id in neighbours(alder), "an honest newcomer to be admitted")
+
+    assert len(alder.client.post("expel", peer="flooder", branch=True)["expelled"]) == 17
+    alder.client.post("fetch_members")
+    assert {"alder", "flooder", "birch", "cedar"} <= tree(alder).keys() and len(tree(restart(alder))) <= 11
+    assert "tree is full" not in str(alder.status()["warnings"])
+
+
+async def test_notice_whose_chain_was_stripped_still_reaches_a_newcomer_whole(cluster):
+    alder, birch, cedar = grow(cluster, birch="alder", cedar="birch")
+    signed = Notary(birch.identity, bytes.fromhex(alder.status()["network"])).sign(m.Expulsion(cedar.identity.id))
+    with closing(await linked(birch.identity, alder)) as link:
+        link.send(m.Decree(signed))
+        await link.request(Ping(), Pong)
+    assert expelled(cluster.add("late").start(alder.invite("late"))) == {"cedar"}

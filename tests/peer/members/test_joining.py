@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from config.errors import VouchdError
+from peer.recovery import backup
 from protocol.invite import Invite
 from testbed.cluster import wait_for
 from tests.peer.members.conducts import dying_at, inviting_anyway
@@ -188,3 +189,15 @@ def test_damaged_database_opens_no_lock(cluster):
     birch.home.database.write_bytes(b"damaged" * 1000)
     has_neighbours(birch.start(), 1)
     assert birch.status()["members_only"] and tree(birch) == tree(alder)
+
+
+def test_restoring_a_backup_does_not_make_a_used_invite_good_again(cluster, tmp_path):
+    alder = cluster.add("alder").start(members_only=True)
+    invite, alder.settings["network.listen"] = alder.invite("birch"), alder.status()["listen"]
+    alder.client.post("backup", file=str(tmp_path / "backup"))
+    cluster.add("birch").start(invite)
+    alder.stop()
+    assert backup.restore(alder.home, tmp_path / "backup", force=True)["revoked_invites"] == 1
+    has_neighbours(alder.start(), 1)
+    with pytest.raises(VouchdError, match="revoked"):
+        cluster.add("second").start(invite)

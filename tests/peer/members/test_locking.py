@@ -2,8 +2,9 @@ import pytest
 
 from config.errors import VouchdError
 from testbed.cluster import wait_for
+from tests.peer.members.conducts import making_up_acquaintances
 from tests.peer.members.trees import all_hear, listed, restart, tree
-from tests.peer.scenes import friends, get_and_rate, has_neighbours, neighbours, outcomes, search
+from tests.peer.scenes import friends, get_and_rate, has_neighbours, neighbours, outcomes, search, start_all
 
 
 def test_lock_finds_peers_far_off_and_away_and_keeps_places(cluster):
@@ -66,3 +67,26 @@ def test_forgotten_peer_stays_off_the_list_until_it_comes_back(cluster):
     birch.start()
     assert wait_for(lambda: listed(alder, birch), "it to come back")["stance"] is None
     assert outcomes(alder, birch) == (1, 0)
+
+
+def test_successor_that_expelled_the_founder_before_locking_loses_nobody_on_handing_on(cluster):
+    alder, birch, cedar, elm = friends(cluster, "alder", "birch", "cedar", "elm")
+    alder.client.post("pretrust", action="handover", peer=birch.id)
+    wait_for(lambda: birch.client.get("members")["holder"] == birch.id, "the charter")
+    birch.client.post("expel", peer=alder.id)
+    birch.client.post("lock")
+    birch.client.post("pretrust", action="handover", peer=cedar.id)
+    for daemon in (birch, cedar, elm):
+        wait_for(lambda one=daemon: one.client.get("members")["holder"] == cedar.id, "the charter")
+        has_neighbours(restart(daemon), 2)
+        assert [one["id"] for one in daemon.client.get("members")["members"] if one["expelled"]] == [alder.id]
+
+
+def test_peer_that_makes_up_members_is_named_and_cannot_prevent_the_lock(cluster):
+    alder, liar, birch = map(cluster.add, ("alder", "liar", "birch"))
+    liar.conduct = making_up_acquaintances
+    start_all(alder, liar, birch)
+    with pytest.raises(VouchdError, match=f"4,096 are known only from {liar.id[:8]}"):
+        alder.client.post("lock")
+    alder.client.post("block", peer=liar.id)
+    assert [peer["id"] for peer in alder.client.post("lock")["admitted"]] == [birch.id]

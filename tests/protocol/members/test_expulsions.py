@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from config import wire
-from protocol.members.expulsions import Expulsions, Notice
+from protocol.members.expulsions import Authority, Expulsions, Notice
 
 EVERYONE = b"f", b"fa", b"fab", b"fabc", b"fad", b"fe"
 
@@ -23,10 +23,10 @@ def out_after(notices, holder=b"f", upheld=()):
     """It must not matter in which order the notices arrive, or whether they were stored."""
     results = []
     for order in permutations(notices):
-        live = Expulsions({}, holder, upheld)
+        live = Expulsions({}, Authority(holder, upheld))
         for digest in order:
             live.add(digest, notices[digest])
-        results += [live, Expulsions({digest: notices[digest] for digest in order}, holder, upheld)]
+        results += [live, Expulsions({digest: notices[digest] for digest in order}, Authority(holder, upheld))]
     (out,) = {frozenset(member for member in EVERYONE if result.against(path(member))) for result in results}
     return out
 
@@ -60,12 +60,20 @@ def test_holder_expels_anyone_and_is_beyond_the_reach_of_its_inviters():
 def test_former_holder_keeps_only_the_notices_that_it_listed_on_handing_over():
     notices = {b"listed": notice(b"fe", b"fad"), b"backdated": notice(b"fe", b"fab")}
     assert out_after(notices, holder=b"fa", upheld={b"listed"}) == {b"fad"}
-    unaware = Expulsions(notices, b"fe", ())
-    assert unaware.follow(b"fa", {b"listed"}) == [b"backdated"]
+    unaware = Expulsions(notices, Authority(b"fe"))
+    assert unaware.follow(Authority(b"fa", {b"listed"})) == [b"backdated"]
+
+
+def test_withdrawing_a_certificate_touches_only_the_signers_own_invitee():
+    def withdrawal(signer, member):
+        return {b"1": Notice(signer, member, tuple(path(signer)), unplaced=True)}
+
+    assert out_after(withdrawal(b"fa", b"fab")) == {b"fab", b"fabc"}
+    assert out_after(withdrawal(b"fe", b"fab")) == out_after(withdrawal(b"fab", b"fa")) == set()
 
 
 def test_branch_that_fills_its_quota_hinders_no_other_and_can_be_expelled():
-    held = Expulsions({}, b"f", ())
+    held = Expulsions({}, Authority(b"f"))
     for number in range(20):
         held.add(bytes([number]), notice(b"fab", b"fab%c" % number, size=wire.BRANCH_NOTICE_BYTES // 10))
     assert len(held.notices) == 10

@@ -14,8 +14,8 @@ from protocol.signing import Notary
 ALDER, BIRCH, CEDAR, ELM = (Notary(Identity(bytes([n]) * 32), bytes(16)) for n in range(4))
 
 
-def accepted(inviter, member, guest=False):
-    return member.sign(Acceptance(inviter.sign(Certificate(member.me, "name", guest))))
+def accepted(inviter, member, guest=False, under=None):
+    return member.sign(Acceptance(inviter.sign(Certificate(member.me, "name", guest)), under and under.digest[:20]))
 
 
 def key(number):
@@ -24,7 +24,7 @@ def key(number):
 
 def test_place_needs_both_signatures_in_this_network():
     sound = accepted(ALDER, BIRCH)
-    assert place_in(sound, ELM) == Place(ALDER.me, "name")
+    assert place_in(sound, ELM) == (Place(ALDER.me, "name", acceptance=sound.digest[:20]), None)
     forged = replace(CEDAR.sign(Certificate(BIRCH.me, "name")), key=ALDER.identity.key)
     for acceptance in (
         ALDER.sign(Certificate(BIRCH.me, "claimed without its consent")),
@@ -39,11 +39,16 @@ def test_place_needs_both_signatures_in_this_network():
 
 def test_chain_must_join_up_from_a_known_member_and_pass_no_guest():
     tree = Tree(ALDER.me, ELM.me, 10)
-    assert tree.path_by([accepted(ALDER, BIRCH), accepted(BIRCH, CEDAR)], ELM) == [ALDER.me, BIRCH.me, CEDAR.me]
-    assert tree.path_by([accepted(BIRCH, CEDAR)], ELM) == []
+    birch, guest = accepted(ALDER, BIRCH), accepted(ALDER, BIRCH, guest=True)
+    cedar, elm = accepted(BIRCH, CEDAR, under=birch), accepted(ALDER, ELM)
+    assert tree.path_by([birch, cedar], ELM) == [ALDER.me, BIRCH.me, CEDAR.me]
+    assert tree.path_by([cedar], ELM) == []
     for chain in (
-        [accepted(ALDER, BIRCH), accepted(ELM, CEDAR)],
-        [accepted(ALDER, BIRCH, guest=True), accepted(BIRCH, CEDAR)],
+        [birch, accepted(ELM, CEDAR, under=birch)],
+        [guest, accepted(BIRCH, CEDAR, under=guest)],
+        # An inviter, and then the founder, accepts a second place, to bring its invitee below an ally.
+        [elm, accepted(ELM, BIRCH, under=elm), cedar],
+        [elm, accepted(ELM, ALDER, under=elm), birch],
     ):
         with pytest.raises(Violation):
             tree.path_by(chain, ELM)
