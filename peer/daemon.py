@@ -122,9 +122,8 @@ async def _serve(
             on_ready()
             await stop.wait()
     except PeerError as error:
-        raise VouchdError(
-            f"Cannot join: {error}.\nCheck that the inviter is running, or ask for a new invite."
-        ) from None
+        advice = "" if node.gate.refusal else "\nCheck that the inviter is running, or ask for a new invite."
+        raise VouchdError(f"Cannot join: {error}.{advice}") from None
     if findings:
         raise findings[0]
 

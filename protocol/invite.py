@@ -38,7 +38,8 @@ class Invite(Struct, frozen=True, array_like=True):
         _, *codes = re.sub("[^a-z0-9]", "", text[: wire.INVITE_CHARS].lower()).split(_PREFIX)
         if not codes:
             raise UsageError(
-                f"That is not an invite. One starts with '{_PREFIX}'; a member gets it from `vouchd invite`."
+                f"That is not an invite. One starts with '{_PREFIX}'; `vouchd invite --for NAME` makes it.\n"
+                "To read it from a file, write --join @FILE."
             )
         for code in reversed(codes):
             if data := _checked_start(code):

@@ -1,6 +1,7 @@
 """Operations on personal invites."""
 
 import unicodedata
+from contextlib import suppress
 from typing import Annotated, TypedDict
 
 from msgspec import Meta
@@ -8,6 +9,7 @@ from msgspec import Meta
 from config.errors import UsageError, VouchdError
 from config.wire import NICKNAME_CHARS
 from peer.api.call import Call, Request, is_id, same_name
+from protocol.invite import Invite, PersonalInvite
 
 _DAY = 86400
 _ID_BYTES = 8
@@ -21,7 +23,7 @@ class AddInvite(Request):
 
 class RevokeInvite(Request):
     invite: str
-    """The name that it was made for, or the start of its id."""
+    """The name that it was made for, the start of its id, or the invite itself."""
 
 
 class PendingInvite(TypedDict):
@@ -34,6 +36,8 @@ class PendingInvite(TypedDict):
 class NewInvite(PendingInvite):
     invite: str
     closed: bool
+    earlier: int
+    """How many other invites for that name are still good."""
 
 
 class PendingInvites(TypedDict):
@@ -47,8 +51,9 @@ async def add_invite(call: Call, request: AddInvite) -> NewInvite:
         raise UsageError(f"A member's name is 1 to {NICKNAME_CHARS} printable characters.")
     if not 0 < request.expires_in <= 366 * _DAY:
         raise UsageError("An invite lasts for more than no time, and for a year at most.")
+    earlier = sum(same_name(one.name, name) for one in call.node.invites.pending().values())
     made = call.node.invites.make(name, request.expires_in, guest=request.guest)
-    return {"invite": str(made), "closed": call.node.membership.closed, **_view(call, made.key.key)}
+    return {"invite": str(made), "closed": call.node.membership.closed, "earlier": earlier, **_view(call, made.key.key)}
 
 
 async def invites(call: Call, request: Request) -> PendingInvites:
@@ -60,6 +65,9 @@ async def revoke_invite(call: Call, request: RevokeInvite) -> PendingInvites:
     """Withdraw an unused invite, or all that were made for one name. The answer lists those withdrawn."""
     text, issued, pending = request.invite, call.node.invites.issued, call.node.invites.pending()
     meant = [key for key, one in issued.items() if same_name(one.name, text)]
+    with suppress(UsageError):
+        if isinstance(whole := Invite.parse(text), PersonalInvite) and whole.key.key in issued:
+            meant, text = [whole.key.key], issued[whole.key.key].name
     if not meant and is_id(text):
         meant = [key for key in issued if key.hex().startswith(text.lower())]
         if len(meant) > 1:

@@ -6,16 +6,18 @@ from typing import TypedDict
 
 from config import wire
 from config.errors import UsageError, VouchdError
-from peer.api.call import Call, Label, Request
+from crypto.identity import ID_BYTES
+from peer.api.call import Call, Label, Request, is_id, one_of, same_name
 from peer.api.invites import PendingInvites, invites
 from peer.api.peers import Peer
 from peer.members.roll_call import Found, Version
 
+_SHORTEST_ID = 4
+
 
 class Expel(Peer):
     branch: bool = False
-    careful: bool = False
-    """Refuse, and not only warn, if invitees that this peer has not heard of could be put out too."""
+    dry_run: bool = False
 
 
 class Lock(Request):
@@ -44,8 +46,10 @@ class Members(PendingInvites):
 
 
 class Expelled(Label):
+    done: bool
     expelled: list[Label]
     stay: list[Label]
+    may_expel_branch: bool
     unsure: bool
     """Whether no neighbour could confirm who its invitees are. Any that are missing from `stay` are out."""
     members_only: bool
@@ -96,45 +100,53 @@ async def fetch_members(call: Call, request: Request) -> Members:
 
 async def expel(call: Call, request: Expel) -> Expelled:
     """Expel a member, for good. With `branch`, also all who came in through it."""
-    node, register = call.node, call.node.register
+    node, register, holder = call.node, call.node.register, call.node.membership.charter.holder
     # An invitee that this peer has not heard of could not be named among those who stay.
     confirmed = await node.gossip.sync() and not register.tree.full
-    peer = call.peer(request.peer)
-    if (
-        peer in node.ledger.invitees
-        and node.notary.me not in register.tree.path(peer)
-        and not node.decrees.may_expel(peer)
-    ):
-        return _withdraw(call, peer)
-    below = [member for member in register.tree.branch(peer) if not register.is_expelled(member)]
-    _check_expellable(call, peer, below, branch=request.branch)
-    labels = {member: _label(call, member) for member in below}
-    unsure = not (confirmed or request.branch) and register.tree.may_invite(peer)
-    if unsure and request.careful:
-        raise VouchdError(
-            f"No neighbour has confirmed whom {peer.hex()[:8]} invited, and any that are not in `vouchd members` would "
-            "be put out with it.\nTry again when other members are running, or add --force."
-        )
-    node.decrees.expel(peer, branch=request.branch)
-    out = [member for member in below if member not in register.tree or register.is_expelled(member)]
-    charter = node.membership.charter
-    if charter.holder == node.notary.me and register.charter() != charter:
-        node.membership.amend(register.charter().pretrusted, charter.holder)
-    return {
+    peer, me = _member(call, request.peer), node.notary.me
+    unplaced = peer in node.ledger.invitees and me not in register.tree.path(peer) and me != holder
+    below = [peer] if unplaced else [one for one in register.tree.branch(peer) if not register.is_expelled(one)]
+    if not unplaced:
+        _check_expellable(call, peer, below, branch=request.branch)
+    elif me not in register.tree or register.has_withdrawn(peer):
+        raise VouchdError(f"{peer.hex()[:8]} has no place below you. `vouchd block` refuses it here.")
+    out, stay = (below, []) if request.branch else (below[:1], below[1:])
+    answer: Expelled = {
         **_label(call, peer),
-        "expelled": [labels[member] for member in out],
-        "stay": [labels[member] for member in below if member in register.tree and not register.is_expelled(member)],
-        "unsure": unsure,
+        "done": not request.dry_run,
+        "expelled": [_label(call, member) for member in out],
+        "stay": [_label(call, member) for member in stay],
+        "may_expel_branch": bool(stay) and holder not in stay,
+        "unsure": not (confirmed or request.branch) and register.tree.may_invite(peer),
         "members_only": register.lock is not None,
     }
+    if not request.dry_run and unplaced:
+        node.decrees.withdraw(peer)
+    elif not request.dry_run:
+        node.decrees.expel(peer, branch=request.branch)
+    return answer
 
 
-def _withdraw(call: Call, invitee: bytes) -> Expelled:
-    node, label = call.node, call.label(invitee)
-    if node.notary.me not in node.register.tree or node.register.has_withdrawn(invitee):
-        raise VouchdError(f"{invitee.hex()[:8]} has no place below you. `vouchd block` refuses it here.")
-    node.decrees.withdraw(invitee)
-    return {**label, "expelled": [label], "stay": [], "unsure": False, "members_only": node.register.lock is not None}
+def _member(call: Call, text: str) -> bytes:
+    """By its id or its name in the tree. Expelling is for good, so whatever else the text could mean is an error."""
+    node = call.node
+    if is_id(text) and len(text) == 2 * ID_BYTES:
+        return bytes.fromhex(text)
+    named = [*node.ledger.invitees.items(), *((one, place.name) for one, place in node.register.tree.places.items())]
+    meant = {member for member, name in named if name and same_name(name, text)}
+    if not meant and is_id(text) and len(text) < _SHORTEST_ID:
+        raise UsageError(f"Give at least {_SHORTEST_ID} characters of the id. `vouchd members` lists them.")
+    if not meant:
+        meant = {call.peer(text)}
+    elif len(text) >= _SHORTEST_ID and (by_id := one_of(text, [*call.known_peers(), *node.register.tree.places])):
+        meant.add(by_id)
+    meant |= {known.contact.id for known in node.book if same_name(known.contact.name, text)}
+    meant = {member for member in meant if not node.register.is_expelled(member)} or meant
+    if len(meant) > 1:
+        raise UsageError(
+            f"{text!r} could be {' or '.join(sorted(one.hex()[:8] for one in meant))}. Give more of the id."
+        )
+    return meant.pop()
 
 
 def _check_expellable(call: Call, peer: bytes, below: list[bytes], *, branch: bool) -> None:
@@ -153,7 +165,7 @@ def _check_expellable(call: Call, peer: bytes, below: list[bytes], *, branch: bo
     if node.register.is_expelled(peer) and not (branch and below):
         raise VouchdError(f"{short} has been expelled already.")
     if branch and holder in below:
-        raise VouchdError(f"The charter's holder came in through {short}. Leave out --branch.")
+        raise VouchdError(f"The charter's holder came in through {short}. Expel it without its branch.")
 
 
 async def lock(call: Call, request: Lock) -> Locked:
@@ -174,7 +186,7 @@ async def lock(call: Call, request: Lock) -> Locked:
         _check_lockable(call)
         node.decrees.lock_in({peer: one.name for peer, one in admitted.items()})
     # The founder has a place from the start, but may still be a door that the lock does not close.
-    shown = {peer: one for peer, one in found.items() if peer in admitted or one.version == "released"}
+    shown = {peer: one for peer, one in found.items() if peer in admitted or one.version == "older"}
     views: list[Admitted] = [
         {
             "id": peer.hex(),

@@ -4,6 +4,7 @@ from typing import Literal, TypedDict
 
 from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Label, Request
+from protocol.link import Feature
 from reputation.ledger import Stance
 
 
@@ -114,7 +115,7 @@ async def pretrust(call: Call, request: Amend) -> CharterView:
     elif request.action == "remove":
         pretrusted.discard(peer)
     else:
-        holder = peer
+        _check_successor(call, holder := peer)
     membership.amend(list(pretrusted), holder, call.node.decrees.signed())
     charter = membership.charter
     return {
@@ -122,3 +123,11 @@ async def pretrust(call: Call, request: Amend) -> CharterView:
         "holder": call.label(charter.holder),
         "pretrusted": [call.label(peer) for peer in charter.pretrusted],
     }
+
+
+def _check_successor(call: Call, peer: bytes) -> None:
+    register, link = call.node.register, call.node.overlay.neighbours.get(peer)
+    if peer in register.tree and register.tree.places[peer].guest:
+        raise VouchdError(f"{peer.hex()[:8]} is a guest, and a holder must be able to invite.")
+    if register.lock and link and not link.features & Feature.MEMBERS:
+        raise VouchdError(f"{peer.hex()[:8]} runs the first release, which cannot expel. Have it upgraded first.")

@@ -3,7 +3,7 @@
 import os
 from typing import Literal
 
-from peer.api.call import Call, Request
+from peer.api.call import Call, Label, Request
 from peer.api.trust import EpochView, epoch_view
 from peer.api.warnings import warnings_of
 
@@ -23,6 +23,9 @@ class Status(EpochView):
     network: str
     closed: bool
     members_only: bool
+    invited_by: Label | None
+    guest: bool
+    expelled: bool
     pretrusted: list[str]
     model: str
     private: bool
@@ -40,6 +43,7 @@ class Status(EpochView):
 async def status(call: Call, request: Request) -> Status:
     """How this peer is doing."""
     node, me = call.node, call.node.switchboard.me()
+    certificate = node.membership.enrolment.certificate
     return {
         "id": me.id.hex(),
         "name": me.name,
@@ -51,6 +55,9 @@ async def status(call: Call, request: Request) -> Status:
         "network": node.notary.network.hex(),
         "closed": node.membership.closed,
         "members_only": node.register.lock is not None,
+        "invited_by": call.label(certificate.signer) if certificate else None,
+        "guest": node.register.obstacle_to_inviting() == "guest",
+        "expelled": node.register.is_expelled(me.id),
         "pretrusted": [peer.hex() for peer in node.register.charter().pretrusted],
         "model": node.settings.trust.model,
         "private": node.settings.votes.private,

@@ -23,18 +23,13 @@ class OwnDecrees:
 
     def signed(self) -> list[bytes]:
         """The digests of this peer's own decrees, which a handover must list."""
-        lock = (
-            [self._register.lock.digest]
-            if self._register.lock and self._register.lock.signed.signer == self._notary.me
-            else []
-        )
-        return lock + self._register.expulsions.signed_by(self._notary.me)
+        lock, notices = self._register.lock, self._register.expulsions.signed_by(self._notary.me)
+        return [lock.digest, *notices] if lock and lock.signed.signer == self._notary.me else notices
 
     def may_expel(self, member: bytes) -> bool:
         me, holder = self._notary.me, self._membership.charter.holder
-        return member != holder and (
-            me == holder or (me in self._register.tree.path(member)[:-1] and self._register.admits(me))
-        )
+        above = me in self._register.tree.path(member)[:-1] and self._register.admits(me)
+        return member != holder and (me == holder or above)
 
     def expel(self, member: bytes, *, branch: bool) -> None:
         """The caller has checked `may_expel`."""
@@ -44,15 +39,18 @@ class OwnDecrees:
         if len(stays) > wire.STAYING:
             raise VouchdError(f"It has invited over {wire.STAYING:,} members, so it can go only with --branch.")
         self._issue(Expulsion(member, stays, upholds), self._register.certificates.chain(member))
+        # A released peer knows of no expulsions, but does follow the charter.
+        charter = self._register.charter()
+        if charter.holder == self._notary.me and charter != self._membership.charter:
+            self._membership.amend(charter.pretrusted, charter.holder)
 
     def withdraw(self, invitee: bytes) -> None:
         """For a key that has used one of this peer's invites, and has not shown up with the place."""
         self._issue(Expulsion(invitee, unplaced=True), self._register.certificates.chain(self._notary.me))
 
     def lock_in(self, members: Mapping[bytes, str]) -> None:
-        decree = Decree(
-            self._notary.sign(Lock(dict(members))), self._register.certificates.chain(self._notary.me), lock=True
-        )
+        chain = self._register.certificates.chain(self._notary.me)
+        decree = Decree(self._notary.sign(Lock(dict(members))), chain, lock=True)
         self._register.obey(decree)
         self._publish(decree)
         self._membership.save()

@@ -61,6 +61,8 @@ class Invites:
 
     def pending(self) -> dict[bytes, Issued]:
         now = time.time()
+        if self._register.is_expelled(self._notary.me):
+            return {}
         return {key: issued for key, issued in self.issued.items() if issued.state(now) == "pending"}
 
     def make(self, name: str, lifetime: float, *, guest: bool) -> PersonalInvite:

@@ -17,7 +17,7 @@ from protocol.link import AskContacts, Contacts, Feature
 from protocol.members.messages import Acquaintances, AskAcquaintances
 from reputation.ledger import Ledger
 
-Version = Literal["current", "released", "unknown"]
+Version = Literal["current", "older", "unknown"]
 _CALLS_AT_ONCE = 32
 
 
@@ -68,7 +68,7 @@ class RollCall:
                 found.setdefault(peer, Found(names[peer], named_by=link.peer))
 
         current = link.features & Feature.MEMBERS
-        found[link.peer] = Found(link.contact.name or found[link.peer].name, "current" if current else "released")
+        found[link.peer] = Found(link.contact.name or found[link.peer].name, "current" if current else "older")
         contacts = (await link.request(AskContacts(), Contacts)).contacts
         note({contact.id: contact.name for contact in contacts})
         leads.update({one.id: (one, link.scope) for one in contacts if one.address and one.id not in leads})

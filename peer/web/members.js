@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import { count, short, span } from "./format.js";
 import { button, card, command, confirm, copyable, details, form, heading, loaded, name } from "./parts.js";
 import { warning, who, whyHref } from "./parts.js";
-import { act, redraw, remote, status } from "./state.js";
+import { act, redraw, remote } from "./state.js";
 
 const PAGE = 200;
 const DAY = 86400;
@@ -33,30 +33,39 @@ const revoke = (pending) =>
     return "The invite is revoked.";
   });
 
-async function expel(member, branch, { members_only }) {
-  const whom = `${short(member.id)} ${member.name}${branch ? " and all who came in through it" : ""}`;
-  const after = members_only ? "" : " The network is not members-only, so it can come back as a stranger.";
-  const alone = !branch && !member.guest && !status.value?.neighbours;
-  const unheard = alone ? " With no neighbour to ask, any of its invitees that are not shown here are out too." : "";
-  if (!(await confirm(`Expel ${whom}?`, `This cannot be undone.${unheard}${after}`, "Expel"))) return;
-  await act(async () => {
-    const { expelled } = await post("expel", { peer: member.id, branch });
+function named(peers, most = 10) {
+  const first = peers.slice(0, most).map((peer) => `${short(peer.id)} ${peer.name}`.trim());
+  return first.join(", ") + (peers.length > most ? ` and ${peers.length - most} more` : "");
+}
+
+const sentences = (...parts) => parts.filter(Boolean).join(" ");
+
+const expel = (member, branch) =>
+  act(async () => {
+    const request = { peer: member.id, branch };
+    const plan = await post("expel", { ...request, dry_run: true });
+    const explanation = sentences(
+      "This cannot be undone.",
+      plan.stay.length > 0 && `Those who came in through it stay: ${named(plan.stay)}.`,
+      plan.unsure && "No neighbour could confirm whom it invited. Any that this peer has not heard of go too.",
+      !plan.members_only && "The network is not members-only, so it can come back as a stranger.",
+    );
+    if (!(await confirm(`Expel ${named(plan.expelled)}?`, explanation, "Expel"))) return;
+    const { expelled } = await post("expel", request);
     await tree.load();
     return `Expelled ${count(expelled.length, "member")}.`;
   });
-}
 
 const lock = () =>
   act(async () => {
     const { admitted } = await post("lock", { dry_run: true });
-    const named = (peers) => peers.map((peer) => `${short(peer.id)} ${peer.name}`.trim()).join(", ");
-    const doors = admitted.filter((peer) => peer.version === "released");
-    const explanation = [
+    const doors = admitted.filter((peer) => peer.version === "older");
+    const explanation = sentences(
       "This cannot be undone.",
-      admitted.length > 0 && `Besides those in the tree, it admits ${named(admitted)}.`,
+      admitted.length > 0 && `Besides those in the tree, it admits ${named(admitted, Infinity)}.`,
       doors.length > 0 && `Until they upgrade, these let strangers in: ${named(doors)}.`,
-    ];
-    if (!(await confirm("Make the network members-only?", explanation.filter(Boolean).join(" "), "Lock"))) return;
+    );
+    if (!(await confirm("Make the network members-only?", explanation, "Lock"))) return;
     await post("lock", { only: admitted.map((peer) => peer.id) });
     await tree.load();
     return "The network is members-only.";
@@ -82,7 +91,7 @@ function inviting({ invites }) {
       invite,
       h("input", { name: "name", required: true, maxlength: 32, "aria-label": label, placeholder: label }),
       h("select", { name: "lifetime", "aria-label": "Good for" }, Object.entries(LIFETIMES).map(lifetime)),
-      h("label", { title: "A guest cannot invite others." }, h("input", { type: "checkbox", name: "guest" }), " Guest"),
+      h("label", h("input", { type: "checkbox", name: "guest" }), " Guest, who cannot invite"),
       h("button.primary", "Make invite"),
     ),
     invites.some((one) => one.id === made?.id) && [
@@ -101,10 +110,11 @@ function listing(answer) {
   for (const member of members.toReversed()) {
     if (!member.expelled || withBranch.has(member.id)) withBranch.add(member.invited_by);
   }
+  for (let above = byId.get(holder); above; above = byId.get(above.invited_by)) withBranch.delete(above.id);
   function row(member) {
     const { id, expelled, may_expel, invited_by } = member;
     const action = (text, branch) =>
-      button(text, () => expel(member, branch, answer), { "aria-label": `${text} ${short(id)}` });
+      button(text, () => expel(member, branch), { "aria-label": `${text} ${short(id)}` });
     const origin = invited_by ? ["invited by ", who(byId.get(invited_by))] : "founder";
     const marks = [id === me && "you", id === holder && "holds the charter", member.guest && "guest"];
     const verdict = expelled && h("b.bad", "expelled");

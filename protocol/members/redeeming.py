@@ -8,9 +8,9 @@ State = Literal["pending", "used", "expired", "revoked"]
 
 # A refusal travels as its key, so that no peer's own words are shown to a user.
 REFUSALS = {
-    "used": "the invite has been used by someone else",
-    "expired": "the invite has expired",
-    "revoked": "the invite has been revoked",
+    "used": "the invite has been used by someone else. Ask for a new one",
+    "expired": "the invite has expired. Ask for a new one",
+    "revoked": "the invite has been revoked. Ask for a new one",
     "unknown": "the inviter never made this invite, so it has been altered or is for another network",
     "guest": "the inviter is a guest, and cannot invite",
     "deep": "the inviter is too far down the tree to invite",

@@ -26,13 +26,16 @@ def test_closed_network_is_upgraded_peer_by_peer_and_locked(release, peer):
         get_and_rate(one, other.name, "good")
         one.client.post("vouch", peer=other.id)
     secret = alder.vouchd("invite")["invite"]
+    alder.install = CURRENT
+    assert "older version" in alder.attempt("lock")[1]["error"] and alder.attempt("status")[0] == 0
     for one in (birch, alder):
         has_neighbours(upgrade(one), 3)
     away.stop()
 
     versions = {one["name"]: one["version"] for one in alder.vouchd("lock")["admitted"]}
-    assert versions == {"birch": "current", "cedar": "released", "away": "unknown"}
+    assert versions == {"birch": "current", "cedar": "older", "away": "unknown"}
     assert cedar.id[:8] in str(alder.status()["warnings"])
+    assert "first release" in alder.attempt("pretrust", "handover", cedar.id)[1]["error"]
     elm = peer("elm", CURRENT).found("--join", birch.invite("elm"))
     assert elm.client.post("get", what="cedar atlas", source=cedar.id)["state"] == "finished"
 

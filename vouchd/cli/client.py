@@ -53,6 +53,9 @@ class Client:
             raise VouchdError(
                 f"The daemon stopped answering. It has ended, or has no file descriptors left; see {home.log}."
             ) from None
+        if response.status == http.HTTPStatus.NOT_FOUND:
+            advice = f"Run {home.command('stop')}, and start it again."
+            raise VouchdError(f"The running daemon is an older version, which lacks that. {advice}")
         if "error" in answer:
             raise (UsageError if answer.get("usage") else VouchdError)(answer["error"])
         return answer

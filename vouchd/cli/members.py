@@ -6,20 +6,22 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from config.display import count, plain, span, who
 from config.errors import UsageError, VouchdError
 from config.spans import parse_span
 from vouchd.cli import render
 from vouchd.cli.client import Json
-from vouchd.cli.commands import Peer, session_of
+from vouchd.cli.commands import session_of
 from vouchd.cli.screen import Cell, Styled, ask_key, say, table
 from vouchd.cli.session import Session
 
 app = typer.Typer()
+DryRun = Annotated[bool, Option("--dry-run", help="Only show what it would do.")]
+Yes = Annotated[bool, Option("--yes", help="Do not ask first. Only a terminal is ever asked.")]
 _NAMED = 10
-_VERSIONS = {"current": "", "released": "on the first release", "unknown": "not reached"}
+_VERSIONS = {"current": "", "older": "on the first release", "unknown": "not reached"}
 
 
 @app.command()
@@ -58,6 +60,8 @@ def _personal(session: Session, name: str, lifetime: Json, *, guest: bool) -> No
     session.tell(answer, answer["invite"])
     if session.live:
         advice = f"It is good once, for {_left(answer)}, while this peer runs. Send it privately."
+        if answer["earlier"]:
+            advice += f" An earlier one for that name is still good: see {session.command('invite --list')}."
         print(f"{plain(answer['name'])} joins with `vouchd run --detach --join INVITE`.\n{advice}", file=sys.stderr)
 
 
@@ -135,33 +139,44 @@ def _twigs(members: list[Json]) -> Iterator[str]:
 @app.command()
 def expel(
     context: typer.Context,
-    peer: Peer,
+    peer: Annotated[str, Argument(metavar="PEER", help="A member's name in the tree, its id, or the start of that.")],
     branch: Annotated[bool, Option("--branch", help="Also expel all who came in through it.")] = False,
-    force: Annotated[bool, Option("--force", help="On a terminal: even if its invitees cannot be confirmed.")] = False,
+    dry_run: DryRun = False,
+    yes: Yes = False,
 ) -> None:
     """Expel a member from the network, for good.
 
     You can expel those who came in through you, and the charter's holder anyone. Its unused invites become void.
     """
     session = session_of(context)
-    careful = session.live and not force
-    answer = session.client.post("expel", peer=session.pick(peer, "peers"), branch=branch, careful=careful)
-    session.show(answer, _expelled)
+    peer = session.pick(peer, "peers")
+    if not (dry_run or yes) and _can_ask(session):
+        _expelled(session, plan := session.client.post("expel", peer=peer, branch=branch, dry_run=True))
+        _confirm("Expel, for good?")
+        say(f"Expelled {_some(session.client.post('expel', peer=plan['id'], branch=branch)['expelled'])}.")
+    else:
+        session.show(session.client.post("expel", peer=peer, branch=branch, dry_run=dry_run), _expelled)
 
 
 def _expelled(session: Session, answer: Json) -> None:
-    say(f"Expelled {_some(answer['expelled'])}.")
+    say(f"{'Expelled' if answer['done'] else 'This would expel'} {_some(answer['expelled'])}.")
     if answer["stay"]:
-        again = session.command(f"expel {answer['id'][:8]} --branch")
-        say(f"Those who came in through it stay: {_some(answer['stay'])}. {again} expels them too.")
+        again = f" {session.command('expel ' + answer['id'][:8] + ' --branch')} expels them too."
+        say(f"Those who came in through it stay: {_some(answer['stay'])}.{again * answer['may_expel_branch']}")
     if answer["unsure"]:
-        say(
-            "No neighbour could confirm whom it invited. Any that this peer had not heard of are out too.",
-            style="yellow",
-        )
+        say("No neighbour could confirm whom it invited. Any that this peer has not heard of go too.", style="yellow")
     if not answer["members_only"]:
         advice = f"The charter's holder can end that with {session.command('lock')}."
         say(f"The network is not members-only, so it can come back as a stranger. {advice}", style="yellow")
+
+
+def _can_ask(session: Session) -> bool:
+    return session.live and sys.stdin.isatty()
+
+
+def _confirm(question: str) -> None:
+    if ask_key(f"{question} [y/N]") != "y":
+        raise VouchdError("Nothing was changed.")
 
 
 def _some(peers: list[Json]) -> str:
@@ -171,21 +186,20 @@ def _some(peers: list[Json]) -> str:
 @app.command()
 def lock(
     context: typer.Context,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only show whom it would admit.")] = False,
-    yes: Annotated[bool, Option("--yes", help="Do not ask first. Only a terminal is ever asked.")] = False,
+    dry_run: DryRun = False,
+    yes: Yes = False,
 ) -> None:
     """Make the network members-only, for good, if this peer holds the charter.
 
-    The peers that are in it now become your invitees. To leave one out, `block` or `forget` it first.
+    The peers that are in it now become your invitees. To leave one out, `block` it first.
     """
     session = session_of(context)
-    if dry_run or yes or not (session.live and sys.stdin.isatty()):
+    if dry_run or yes or not _can_ask(session):
         answer = session.client.post("lock", dry_run=dry_run)
         session.show(answer, _admitted)
     else:
         _admitted(session, answer := session.client.post("lock", dry_run=True))
-        if ask_key("Lock the network, for good? [y/N]") != "y":
-            raise VouchdError("Nothing was changed.")
+        _confirm("Lock the network, for good?")
         answer = session.client.post("lock", only=[peer["id"] for peer in answer["admitted"]])
     if answer["locked"] and not session.as_json:
         advice = f"Admit others with {session.command('invite --for NAME')}."
@@ -199,5 +213,5 @@ def _admitted(session: Session, answer: Json) -> None:
     say(f"The lock {'admits' if answer['locked'] else 'would admit'} these, besides those in the tree:")
     hearsay = {peer["id"]: f", named by {peer['named_by'][:8]}" for peer in peers if peer["named_by"]}
     table(("", ""), [(f"  {who(peer)}", _VERSIONS[peer["version"]] + hearsay.get(peer["id"], "")) for peer in peers])
-    if doors := [peer for peer in peers if peer["version"] == "released"]:
+    if doors := [peer for peer in peers if peer["version"] == "older"]:
         say(f"Until they upgrade, these let strangers in and serve the expelled: {_some(doors)}.", style="yellow")

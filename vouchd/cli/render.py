@@ -50,13 +50,22 @@ def _traffic(total: int, limit: int) -> str:
     return f"{size(total)}, {speed_limit(limit)}" if limit else size(total)
 
 
+def network_kind(status: Json) -> str:
+    return "members-only" if status.get("members_only") else "closed" if status["closed"] else "open"
+
+
+def origin(status: Json) -> str:
+    if not (inviter := status.get("invited_by")):
+        return ""
+    return f", {'a guest of' if status['guest'] else 'invited by'} {who(inviter)}"
+
+
 def status(session: Session, answer: Json) -> None:
     role = ", pre-trusted" if answer["id"] in answer["pretrusted"] else ""
     reached = f", reached as {answer['advertise']}" if answer["advertise"] != answer["listen"] else ""
-    kind = "members-only" if answer.get("members_only") else "closed" if answer["closed"] else "open"
     rows = {
         "peer": f"{answer['id']} {answer['name']}",
-        "network": f"{answer['network'][:8]}, {kind}{role}",
+        "network": f"{answer['network'][:8]}, {network_kind(answer)}{role}{origin(answer)}",
         "listening": answer["listen"] + reached,
         "reachable": _REACHABLE[answer["reachability"]],
         "api": f"{answer['api']}, pid {answer['pid']}",

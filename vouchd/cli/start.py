@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from config.paths import expanded
+from vouchd.cli import render
+from vouchd.cli.client import Json
 from vouchd.cli.joining import leave_no_invite_in_arguments, read_invite
 from vouchd.cli.session import Session
 
@@ -43,10 +45,22 @@ def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
     if in_background:
         from vouchd.cli.detach import detach
 
+        first_run = not session.home.network.exists()
         detach(serve)
         status = session.client.get("status")
-        session.tell(
-            status, f"Peer {status['id'][:8]} is running on {status['listen']}. Try {session.command('shell')}."
-        )
+        running = f"Peer {status['id'][:8]} is running on {status['listen']}."
+        news = _news(status, joined=invite is not None, first_run=first_run)
+        session.tell(status, f"{running}{news} Try {session.command('shell')}.")
     else:
         serve(lambda: session.tell(session.home.running() or {}, "") if session.as_json else None)
+
+
+def _news(status: Json, *, joined: bool, first_run: bool) -> str:
+    """Someone who has left out --join by mistake should see at once that this is not their friends' network."""
+    kind = render.network_kind(status)
+    if status["expelled"]:
+        return " It has been expelled from its network."
+    if joined:
+        return f" It has joined the {kind} network{render.origin(status)}."
+    founded = first_run and status["pretrusted"] == [status["id"]] and not status["neighbours"]
+    return f" It has founded a new {kind} network." if founded else ""

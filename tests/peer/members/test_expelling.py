@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
-from config.errors import Unreachable, VouchdError
+from config.errors import Unreachable, UsageError, VouchdError
 from config.settings import Settings
 from config.wire import CHUNK_BYTES
 from crypto.channel import Handshake
@@ -276,9 +276,19 @@ def test_expelling_with_nobody_to_ask_about_its_invitees_says_so(cluster):
     alder, birch = grow(cluster, birch="alder")
     birch.stop()
     has_neighbours(alder, 0)
-    with pytest.raises(VouchdError, match="No neighbour has confirmed"):
-        alder.client.post("expel", peer=birch.id, careful=True)
-    assert not expelled(alder) and alder.client.post("expel", peer=birch.id)["unsure"]
+    assert alder.client.post("expel", peer=birch.id, dry_run=True)["unsure"] and not expelled(alder)
+
+
+def test_name_that_could_mean_another_member_expels_nobody(cluster):
+    alder, birch, cedar = grow(cluster, birch="alder", cedar="birch")
+    for name in (birch.id[:2], cedar.id[:6], "cedar"):
+        cluster.add(f"named {name}").start(birch.invite(name))
+    wait_for(lambda: len(alder.client.get("members")["members"]) == 6, "news of all")
+    for text in ("cedar", cedar.id[:6], cedar.id[:1]):
+        with pytest.raises(UsageError, match=r"Give more of the id|at least 4"):
+            alder.client.post("expel", peer=text)
+    assert not expelled(alder)
+    assert alder.client.post("expel", peer=birch.id[:2])["id"] == cluster.daemons[3].id
 
 
 async def test_branch_that_floods_the_tree_is_bounded_keeps_nobody_out_and_frees_its_room(cluster):

@@ -47,7 +47,7 @@ def test_invite_that_is_no_good_is_refused_with_its_reason(cluster):
     good, used = Invite.parse(alder.invite("good")), alder.invite("used")
     cluster.add("first").start(used)
     revoked = alder.invite("revoked")
-    alder.client.post("revoke_invite", invite="revoked")
+    alder.client.post("revoke_invite", invite=revoked)
     newcomer = cluster.add("newcomer")
     for invite, reason in (
         (used, "used by someone else"),
@@ -77,7 +77,7 @@ def test_two_racers_get_one_place(cluster):
         with ThreadPoolExecutor(2) as pool:
             racers = [pool.submit(cluster.add(f"racer{round_}{n}").start, one) for n, one in enumerate(invites)]
         assert sorted(str(racer.exception()) for racer in racers) == [
-            "Cannot join: the invite has been used by someone else.",
+            "Cannot join: the invite has been used by someone else. Ask for a new one.",
             "None",
         ]
     wait_for(lambda: len(tree(birch)) == 5, "news of the winners")
@@ -88,6 +88,8 @@ def test_guest_cannot_invite_even_with_a_changed_daemon(cluster):
     guest = cluster.add("guest").start(alder.invite("guest", guest=True))
     with pytest.raises(VouchdError, match="guest cannot invite"):
         guest.invite("friend")
+    with pytest.raises(VouchdError, match="is a guest"):
+        alder.client.post("pretrust", action="handover", peer=guest.id)
     guest.conduct = inviting_anyway
     invite, friend = restart(guest).invite("friend"), cluster.add("friend")
     with pytest.raises(VouchdError, match="members-only"):

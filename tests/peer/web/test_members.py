@@ -1,3 +1,5 @@
+import re
+
 from playwright.sync_api import expect
 
 from tests.peer.members.trees import expelled
@@ -26,7 +28,7 @@ def test_user_invites_revokes_sees_the_tree_expels_and_locks(page, network, clus
 
     for choice, out in (("Go back", set()), ("Expel", {"<b>birch", "cedar"})):
         press(page, f"Expel branch {birch.id[:8]}")
-        expect(page.get_by_role("dialog")).to_contain_text("come back as a stranger")
+        expect(page.get_by_role("dialog")).to_contain_text(re.compile("cedar.*come back as a stranger"))
         press(page.get_by_role("dialog"), choice)
         expect(page.locator(".tree .expelled")).to_have_count(len(out))
         assert expelled(network.you) == out

@@ -13,7 +13,7 @@ import pytest
 from config.errors import UsageError
 from config.spans import parse_span
 from peer.storage.home import Home
-from tests.peer.members.trees import grow, tree
+from tests.peer.members.trees import grow, listed, tree
 from tests.peer.scenes import friends
 from vouchd.cli.client import Client
 
@@ -39,11 +39,12 @@ def test_no_way_of_giving_an_invite_leaves_it_in_the_daemon(cluster, tmp_path, w
         "standard input": ["--join", "-"],
         "file": ["--join", f"@{tmp_path / 'invite.txt'}"],
     }
-    vouchd(home, "run", "--detach", "--listen", "127.0.0.1:0", *given[way], input=mail.encode("cp1252"))
+    said = vouchd(home, "run", "--detach", "--listen", "127.0.0.1:0", *given[way], input=mail.encode("cp1252"))
     try:
         process = Path(f"/proc/{Home(home).running()['pid']}")
         assert all(invite[7:40].encode() not in (process / part).read_bytes() for part in ("cmdline", "environ"))
         assert tree(alder)["birch"] == "alder"
+        assert f"joined the members-only network, invited by {alder.id[:8]} alder" in said
     finally:
         Client(Home(home)).stop()
 
@@ -68,21 +69,23 @@ def test_tree_pending_invites_and_expelling_by_name(cluster):
         f"└ {elm.id[:8]} elm",
     ]
     assert "1 day" in shown and "fir (guest)" in shown
-    assert "give the id" in vouchd(home, "expel", "cedar", status=2)
+    assert f"would expel {cedar.id[:8]}" in vouchd(home, "expel", "cedar", "--dry-run")
     assert "Revoked 1 invite for fir" in vouchd(home, "invite", "--revoke", "fir")
     assert "No invites are pending" in vouchd(home, "invite", "--list")
     for mistake in (["--guest"], ["--for", ""], ["--for", "a\x1b[2J"], ["--for", "a", "--expires", "0s"]):
         vouchd(home, "invite", *mistake, status=2)
 
 
-def test_lock_shows_whom_it_admits_and_asks_a_terminal_first(cluster):
+@pytest.mark.parametrize("command", ["lock", "expel"])
+def test_what_is_for_good_is_shown_to_a_terminal_and_asked_first(cluster, command):
     alder, birch = friends(cluster, "alder", "birch")
-    for key, locked in (("n", False), ("y", True)):
-        with closing(pexpect.spawn(PROGRAM, ["--home", str(alder.home.folder), "lock"], timeout=60)) as terminal:
+    arguments = ["--home", str(alder.home.folder), command, *[birch.id] * (command == "expel")]
+    for key, done in (("n", False), ("y", True)):
+        with closing(pexpect.spawn(PROGRAM, arguments, timeout=60)) as terminal:
             terminal.expect(f"{birch.id[:8]} birch.*y/N")
             terminal.send(key)
             terminal.expect(pexpect.EOF)
-        assert alder.status()["members_only"] == locked
+        assert (alder.status()["members_only"] or listed(alder, birch)["expelled"]) == done
 
 
 @pytest.mark.parametrize(("text", "seconds"), [("7d", 604800), ("90 min", 5400), ("1.5H", 5400), ("2 weeks", 1209600)])
