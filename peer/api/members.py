@@ -51,13 +51,15 @@ class Expelled(Label):
     stay: list[Label]
     may_expel_branch: bool
     unsure: bool
-    """Whether no neighbour could confirm who its invitees are. Any that are missing from `stay` are out."""
+    """Whether it could not be asked whom it invited. Any that are missing from `stay` are out."""
     members_only: bool
 
 
 class Admitted(Label):
     version: Version
     named_by: str | None
+    withdrawn: bool
+    """Whether a member that invited it has expelled it, before it had a place."""
 
 
 class Locked(TypedDict):
@@ -102,9 +104,10 @@ async def expel(call: Call, request: Expel) -> Expelled:
     """Expel a member, for good. With `branch`, also all who came in through it."""
     node, register, holder = call.node, call.node.register, call.node.membership.charter.holder
     # An invitee that this peer has not heard of could not be named among those who stay.
-    confirmed = await node.gossip.sync() and not register.tree.full
-    peer, me = _member(call, request.peer), node.notary.me
-    unplaced = peer in node.ledger.invitees and me not in register.tree.path(peer) and me != holder
+    answered = await node.gossip.sync()
+    peer, me = _member(call, request.peer, branch=request.branch), node.notary.me
+    confirmed = request.branch or ((peer in answered or await node.gossip.sync_with(peer)) and not register.tree.full)
+    unplaced = peer in node.ledger.invitees and peer not in register.tree and me != holder
     below = [peer] if unplaced else [one for one in register.tree.branch(peer) if not register.is_expelled(one)]
     if not unplaced:
         _check_expellable(call, peer, below, branch=request.branch)
@@ -117,7 +120,7 @@ async def expel(call: Call, request: Expel) -> Expelled:
         "expelled": [_label(call, member) for member in out],
         "stay": [_label(call, member) for member in stay],
         "may_expel_branch": bool(stay) and holder not in stay,
-        "unsure": not (confirmed or request.branch) and register.tree.may_invite(peer),
+        "unsure": not confirmed and register.tree.may_invite(peer),
         "members_only": register.lock is not None,
     }
     if not request.dry_run and unplaced:
@@ -127,21 +130,22 @@ async def expel(call: Call, request: Expel) -> Expelled:
     return answer
 
 
-def _member(call: Call, text: str) -> bytes:
+def _member(call: Call, text: str, *, branch: bool) -> bytes:
     """By its id or its name in the tree. Expelling is for good, so whatever else the text could mean is an error."""
     node = call.node
     if is_id(text) and len(text) == 2 * ID_BYTES:
         return bytes.fromhex(text)
     named = [*node.ledger.invitees.items(), *((one, place.name) for one, place in node.register.tree.places.items())]
     meant = {member for member, name in named if name and same_name(name, text)}
+    if not branch:
+        meant = {member for member in meant if not node.register.is_expelled(member)} or meant
     if not meant and is_id(text) and len(text) < _SHORTEST_ID:
         raise UsageError(f"Give at least {_SHORTEST_ID} characters of the id. `vouchd members` lists them.")
-    if not meant:
-        meant = {call.peer(text)}
-    elif len(text) >= _SHORTEST_ID and (by_id := one_of(text, [*call.known_peers(), *node.register.tree.places])):
+    meant = meant or {call.peer(text)}
+    nicknamed = {known.contact.id for known in node.book if same_name(known.contact.name, text)}
+    meant |= {peer for peer in nicknamed if not node.register.is_expelled(peer)}
+    if len(text) >= _SHORTEST_ID and (by_id := one_of(text, [*call.known_peers(), *node.register.tree.places])):
         meant.add(by_id)
-    meant |= {known.contact.id for known in node.book if same_name(known.contact.name, text)}
-    meant = {member for member in meant if not node.register.is_expelled(member)} or meant
     if len(meant) > 1:
         raise UsageError(
             f"{text!r} could be {' or '.join(sorted(one.hex()[:8] for one in meant))}. Give more of the id."
@@ -187,12 +191,14 @@ async def lock(call: Call, request: Lock) -> Locked:
         node.decrees.lock_in({peer: one.name for peer, one in admitted.items()})
     # The founder has a place from the start, but may still be a door that the lock does not close.
     shown = {peer: one for peer, one in found.items() if peer in admitted or one.version == "older"}
+    withdrawn = {notice.member for notice in register.expulsions.notices.values() if notice.unplaced}
     views: list[Admitted] = [
         {
             "id": peer.hex(),
             "name": one.name,
             "version": "current" if peer == node.notary.me else one.version,
             "named_by": one.named_by.hex() if one.named_by else None,
+            "withdrawn": peer in withdrawn,
         }
         for peer, one in shown.items()
     ]

@@ -116,6 +116,8 @@ async def pretrust(call: Call, request: Amend) -> CharterView:
         pretrusted.discard(peer)
     else:
         _check_successor(call, holder := peer)
+        # A holder that was restored from a backup may lack some of its own decrees, which the handover must list.
+        await call.node.gossip.sync()
     membership.amend(list(pretrusted), holder, call.node.decrees.signed())
     charter = membership.charter
     return {

@@ -50,7 +50,7 @@ def _of_membership(node: Node) -> Iterator[str]:
     register = node.register
     if digest := register.notice_against(node.notary.me):
         notice = register.expulsions.notices[digest]
-        how = "" if notice.member == node.notary.me else f", with the branch of {notice.member.hex()[:8]}"
+        how = "" if notice.member == node.notary.me else f", as it came in through {notice.member.hex()[:8]}"
         yield (
             f"This peer has been expelled by {notice.signer.hex()[:8]}{how}. "
             "To come back it needs a new --home and a new invite."

@@ -60,9 +60,24 @@ class Certificates:
         """Those that a lock lists. A holder that had no place lists itself, and so hangs from the founder."""
         if signer in members:
             self._place(signer, Place(self.tree.founder, members[signer], listed=True))
-        for member, name in members.items():
-            self._place(member, Place(signer, name, listed=True))
+        above = self.tree.path(signer)
+        for member, name in members.items() if above else ():
+            if member not in self.tree:
+                self._place(member, Place(signer, name, listed=True))
+            elif not self.tree.places[member].listed and member not in above:
+                self._move(member, Place(signer, name, listed=True))
         self._database.flush()
+
+    def _move(self, top: bytes, place: Place) -> None:
+        """The holder had not heard of this member's place. The lock prevails, since every peer has the same lock."""
+        _, *below = [(member, self.tree.places[member], self.acceptance(member)) for member in self.tree.branch(top)]
+        for member in reversed(list(self.tree.branch(top))):
+            self.tree.remove(member)
+            self._erase(member)
+        # Stored anew, so that each is still read after its inviter.
+        self._database.flush()
+        for one in [(top, place, None), *below]:
+            self._place(*one)
 
     def prune(self, top: bytes, is_void: IsVoid) -> None:
         """Drop the void members below `top`."""

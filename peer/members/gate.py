@@ -40,13 +40,13 @@ class MembersGate:
         register = self._register
         self._gossip.take_in(link, introduce.chain)
         self._switchboard.review(link)
-        if link.admitted:
-            return Introduced(register.certificates.chain(self._notary.me) if introduce.wants else [])
         # A void certificate is not stored, so the tree may not know why its bearer is out.
         path = register.tree.path(link.peer) or register.tree.path_by(introduce.chain, self._notary)
         if digest := register.expulsions.against(path if path[-1:] == [link.peer] else [link.peer]):
             return Introduced(refusal="expelled", decree=register.decree(digest))
-        return Introduced(refusal="stranger")
+        if not link.admitted:
+            return Introduced(refusal="stranger")
+        return Introduced(register.certificates.chain(self._notary.me) if introduce.wants else [])
 
     def _on_introduced(self, link: Link, answer: Introduced) -> None:
         if not link.outgoing:

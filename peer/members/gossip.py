@@ -98,19 +98,25 @@ class Gossip:
             if not answer.more or len(seen) > wire.NOTICES:
                 return
 
-    async def sync(self) -> bool:
-        """Fetch all of the tree that a few neighbours have. Returns whether any of them answered to the end."""
+    async def sync(self) -> list[bytes]:
+        """Fetch all of the tree that a few neighbours have. Returns those that answered to the end."""
         async with self._syncing:
-            answered = [await self._try_syncing(link) for link in self._some_neighbours()]
-            self.behind = not all(answered)
-        return any(answered)
+            asked = self._some_neighbours()
+            answered = [link.peer for link in asked if await self._try_syncing(link)]
+            self.behind = len(answered) < len(asked)
+        return answered
+
+    async def sync_with(self, peer: bytes) -> bool:
+        """The same with one peer, if it is a neighbour."""
+        links = [link for link in self._overlay.having(Feature.MEMBERS) if link.peer == peer]
+        return bool(links) and await self._try_syncing(links[0])
 
     async def _try_syncing(self, link: Link) -> bool:
         """The time is limited, since the neighbour may be the one that the user is waiting to expel."""
         with suppress(PeerError, TimeoutError):
             async with asyncio.timeout(_SYNC_SECONDS):
                 await self.catch_up(link)
-                await self._sync_with(link)
+                await self._fetch_tree(link)
                 return True
         return False
 
@@ -125,7 +131,7 @@ class Gossip:
         links = sorted(self._overlay.having(Feature.MEMBERS), key=lambda link: (not link.outgoing, random.random()))
         return links[:_NEIGHBOURS_ASKED]
 
-    async def _sync_with(self, link: Link) -> None:
+    async def _fetch_tree(self, link: Link) -> None:
         tree = self.register.tree
         for page in range(math.ceil(self._settings.limits.members / wire.IDS_PER_PAGE)):
             ids = (await link.request(m.AskMembers(tree.fingerprint, page), m.Members)).ids

@@ -47,7 +47,7 @@ const expel = (member, branch) =>
     const explanation = sentences(
       "This cannot be undone.",
       plan.stay.length > 0 && `Those who came in through it stay: ${named(plan.stay)}.`,
-      plan.unsure && "No neighbour could confirm whom it invited. Any that this peer has not heard of go too.",
+      plan.unsure && "It could not be asked whom it invited. Any that no neighbour has heard of go too.",
       !plan.members_only && "The network is not members-only, so it can come back as a stranger.",
     );
     if (!(await confirm(`Expel ${named(plan.expelled)}?`, explanation, "Expel"))) return;

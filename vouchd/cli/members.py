@@ -164,7 +164,7 @@ def _expelled(session: Session, answer: Json) -> None:
         again = f" {session.command('expel ' + answer['id'][:8] + ' --branch')} expels them too."
         say(f"Those who came in through it stay: {_some(answer['stay'])}.{again * answer['may_expel_branch']}")
     if answer["unsure"]:
-        say("No neighbour could confirm whom it invited. Any that this peer has not heard of go too.", style="yellow")
+        say("It could not be asked whom it invited. Any that no neighbour has heard of go too.", style="yellow")
     if not answer["members_only"]:
         advice = f"The charter's holder can end that with {session.command('lock')}."
         say(f"The network is not members-only, so it can come back as a stranger. {advice}", style="yellow")
@@ -191,7 +191,7 @@ def lock(
 ) -> None:
     """Make the network members-only, for good, if this peer holds the charter.
 
-    The peers that are in it now become your invitees. To leave one out, `block` it first.
+    The peers that are in it now become your invitees. To leave one out, `expel` it first.
     """
     session = session_of(context)
     if dry_run or yes or not _can_ask(session):
@@ -211,7 +211,13 @@ def _admitted(session: Session, answer: Json) -> None:
         say("No peer was found outside the tree.")
         return
     say(f"The lock {'admits' if answer['locked'] else 'would admit'} these, besides those in the tree:")
-    hearsay = {peer["id"]: f", named by {peer['named_by'][:8]}" for peer in peers if peer["named_by"]}
-    table(("", ""), [(f"  {who(peer)}", _VERSIONS[peer["version"]] + hearsay.get(peer["id"], "")) for peer in peers])
+
+    def notes(peer: Json) -> str:
+        hearsay = peer["named_by"] and f"named by {peer['named_by'][:8]}"
+        return ", ".join(
+            filter(None, (_VERSIONS[peer["version"]], hearsay, peer["withdrawn"] and "expelled by its inviter"))
+        )
+
+    table(("", ""), [(f"  {who(peer)}", notes(peer)) for peer in peers])
     if doors := [peer for peer in peers if peer["version"] == "older"]:
         say(f"Until they upgrade, these let strangers in and serve the expelled: {_some(doors)}.", style="yellow")

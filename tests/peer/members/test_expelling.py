@@ -272,10 +272,11 @@ async def test_invite_cannot_be_spent_in_anothers_name(cluster):
     assert len(alder.client.get("invites")["invites"]) == 1
 
 
-def test_expelling_with_nobody_to_ask_about_its_invitees_says_so(cluster):
-    alder, birch = grow(cluster, birch="alder")
+def test_expelling_one_who_cannot_be_asked_about_its_invitees_says_so(cluster):
+    alder, birch, _ = grow(cluster, birch="alder", elm="alder")
+    assert not alder.client.post("expel", peer=birch.id, dry_run=True)["unsure"]
     birch.stop()
-    has_neighbours(alder, 0)
+    has_neighbours(alder, 1)
     assert alder.client.post("expel", peer=birch.id, dry_run=True)["unsure"] and not expelled(alder)
 
 
@@ -289,6 +290,12 @@ def test_name_that_could_mean_another_member_expels_nobody(cluster):
             alder.client.post("expel", peer=text)
     assert not expelled(alder)
     assert alder.client.post("expel", peer=birch.id[:2])["id"] == cluster.daemons[3].id
+
+    alder.client.post("expel", peer="birch")
+    robin = cluster.add("robin", {"daemon.name": "birch"}).start(cedar.invite("robin"))
+    wait_for(lambda: listed(alder, robin), "the namesake")
+    with pytest.raises(UsageError, match="could be"):
+        alder.client.post("expel", peer="birch", branch=True)
 
 
 async def test_branch_that_floods_the_tree_is_bounded_keeps_nobody_out_and_frees_its_room(cluster):

@@ -90,3 +90,28 @@ def test_peer_that_makes_up_members_is_named_and_cannot_prevent_the_lock(cluster
         alder.client.post("lock")
     alder.client.post("block", peer=liar.id)
     assert [peer["id"] for peer in alder.client.post("lock")["admitted"]] == [birch.id]
+
+
+def test_lock_prevails_over_a_place_that_the_holder_had_not_heard_of(cluster):
+    alder = cluster.add("alder").start(closed=True)
+    birch, pine = cluster.add("birch").start(alder.invite("birch")), cluster.add("pine").start(alder)
+    for daemon in (alder, birch, pine):
+        has_neighbours(daemon, 2)
+        daemon.settings["network.listen"] = daemon.status()["listen"]
+    alder.stop()
+    restart(pine, birch.invite("pine"))
+    early = cluster.add("early").start(pine.invite("early"))
+    for daemon in (birch, pine, early):
+        daemon.stop()
+    alder.start().client.post("lock")
+    for daemon in (birch, pine, early):
+        daemon.start()
+        wait_for(lambda one=daemon: one.status()["members_only"], "the lock")
+    late = cluster.add("late").start(pine.invite("late"))
+
+    agreed = {"alder": None, "birch": "alder", "pine": "alder", "early": "pine", "late": "pine"}
+    for daemon in (alder, birch, pine, early, late):
+        wait_for(lambda one=daemon: one.client.post("fetch_members") and tree(one) == agreed, "one tree")
+    assert tree(restart(birch)) == agreed
+    with pytest.raises(VouchdError, match="only those who came in through you"):
+        birch.client.post("expel", peer="pine")
