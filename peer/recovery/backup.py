@@ -145,6 +145,9 @@ def _unpack(file: Path, into: Home) -> str:
     newer = VouchdError(f"{file} was written by a newer vouchd. Upgrade to restore it.")
     try:
         with zipfile.ZipFile(file) as archive:
+            # Which other methods exist, and how each fails, differs between Pythons.
+            if {entry.compress_type for entry in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+                raise zipfile.BadZipFile
             with archive.open(secrecy.BACKUP_LABEL) as member:
                 label = msgspec.json.decode(member.read(_LABEL_BYTES), type=_Label)
             if label.format > FORMAT:

@@ -78,7 +78,7 @@ def _unpacked(data: bytes, origin: Origin) -> bytes:
 
 
 def _konect_edges(data: bytes, origin: Origin) -> bytes:
-    with tarfile.open(fileobj=io.BytesIO(data)) as archive:
+    with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
         lists = [entry for entry in archive if entry.isfile() and PurePosixPath(entry.name).name.startswith("out.")]
         if len(lists) == 1 and (edges := archive.extractfile(lists[0])):
             return edges.read()

@@ -140,6 +140,15 @@ def test_damaged_backup_is_refused_or_restores_the_same(tmp_path, old, file):
     assert refused > len(places)
 
 
+@pytest.mark.parametrize("method", [12, 14, 93, 99], ids=["bzip2", "lzma", "zstandard", "unknown"])
+def test_backup_that_names_the_wrong_compression_is_damaged(new, file, method):
+    data = bytearray(file.read_bytes())
+    data[data.rindex(b"PK\x01\x02") + 10] = method  # APPNOTE 4.3.12, the last entry of the central directory
+    file.write_bytes(data)
+    with pytest.raises(VouchdError, match="damaged"):
+        restore(new, file, force=True)
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
