@@ -16,7 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
-.PHONY: test-compat test-newest test-lowest test-package test-containers
+.PHONY: test-kills test-compat test-newest test-lowest test-package test-containers
 
 install: $(VENV)/installed
 
@@ -50,6 +50,9 @@ image:
 offline-image:
 	PYTHON=$(PYTHON) docker/offline-base $(IMAGE)-base
 	docker build --force-rm --build-arg BASE_IMAGE=$(IMAGE)-base --tag $(IMAGE) .
+
+test-kills: $(VENV)/installed-dev
+	VOUCHD_KILLS=1 $(BIN)/python -m pytest --numprocesses 2 tests/peer/members/test_kills.py
 
 test-compat: $(VENV)/installed-dev $(RELEASES:%=.versions/%/installed)
 	VOUCHD_RELEASES="$(RELEASES:%=$(CURDIR)/.versions/%)" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/compat

@@ -1,8 +1,4 @@
-import signal
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import partial
-from itertools import count
 
 import pytest
 from msgspec.structs import replace
@@ -11,13 +7,9 @@ from config.errors import VouchdError
 from peer.recovery import backup
 from protocol.invite import Invite
 from testbed.cluster import wait_for
-from tests.peer.members.conducts import dying_at, inviting_anyway
-from tests.peer.members.trees import grow, listed, restart, tree
-from tests.peer.scenes import get_and_rate, has_neighbours, neighbours, outcomes, search, why
-
-
-def pending(daemon):
-    return [invite["name"] for invite in daemon.client.get("invites")["invites"]]
+from tests.peer.members.conducts import inviting_anyway
+from tests.peer.members.trees import grow, listed, pending, restart, tree
+from tests.peer.scenes import get_and_rate, has_neighbours, outcomes, search, why
 
 
 @pytest.mark.parametrize("kind", [{}, {"closed": True}, {"members_only": True}], ids=["open", "closed", "members-only"])
@@ -111,41 +103,6 @@ def test_newcomer_waits_for_an_inviter_that_is_away_and_learns_no_addresses(clus
     assert alder.status()["listen"].split(":")[0].encode() not in newcomer.home.database.read_bytes()
     birch.start()
     assert tree(newcomer.start(invite))["elm"] == "birch"
-
-
-@pytest.mark.timeout(400)
-@pytest.mark.parametrize("victim", ["inviter", "newcomer"])
-def test_kill_at_any_step_neither_loses_the_invite_nor_admits_two(cluster, tmp_path, victim):
-    alder, rival, armed = cluster.add("alder").start(members_only=True), cluster.add("rival"), tmp_path / "armed"
-    honest, spent = alder.conduct, set()
-    for step in count():
-        invite, newcomer = alder.invite(f"n{step}"), cluster.add(f"n{step}")
-        dying = alder if victim == "inviter" else newcomer
-        dying.conduct = partial(dying_at, step, armed)
-        if dying is alder:
-            restart(alder)
-        armed.touch()
-        with suppress(VouchdError):
-            joined = None
-            joined = newcomer.start(invite)
-        armed.unlink()
-        dying.conduct = honest
-        dying.stop(signal.SIGKILL)
-        newcomer.stop(signal.SIGKILL)
-        if dying is alder:
-            alder.start()
-        spent.add(was_spent := f"n{step}" not in pending(alder))
-        if was_spent:
-            with pytest.raises(VouchdError, match="used by someone else"):
-                rival.start(invite)
-        newcomer.start(invite)
-        wait_for(lambda newcomer=newcomer: newcomer.id in neighbours(alder), "the newcomer to link")
-        assert tree(alder)[newcomer.name] == "alder" and not newcomer.home.damaged()
-        newcomer.stop(signal.SIGKILL)
-        alder.client.post("block", peer=newcomer.id)
-        if joined:
-            break
-    assert spent == {False, True} and step >= 10
 
 
 def test_newcomer_fetches_the_chains_of_those_who_answer_it(cluster):

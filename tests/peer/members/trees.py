@@ -39,3 +39,7 @@ def restart(daemon, *arguments):
     daemon.settings["network.listen"] = daemon.status()["listen"]
     daemon.stop()
     return daemon.start(*arguments)
+
+
+def pending(daemon):
+    return [invite["name"] for invite in daemon.client.get("invites")["invites"]]
