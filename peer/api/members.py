@@ -120,7 +120,7 @@ async def expel(call: Call, request: Expel) -> Expelled:
         "expelled": [_label(call, member) for member in out],
         "stay": [_label(call, member) for member in stay],
         "may_expel_branch": bool(stay) and holder not in stay,
-        "unsure": not confirmed and register.tree.may_invite(peer),
+        "unsure": not confirmed and (peer not in register.tree or register.tree.may_invite(peer)),
         "members_only": register.lock is not None,
     }
     if not request.dry_run and unplaced:
@@ -141,11 +141,12 @@ def _member(call: Call, text: str, *, branch: bool) -> bytes:
         meant = {member for member in meant if not node.register.is_expelled(member)} or meant
     if not meant and is_id(text) and len(text) < _SHORTEST_ID:
         raise UsageError(f"Give at least {_SHORTEST_ID} characters of the id. `vouchd members` lists them.")
+    ids = [*call.known_peers(), *node.register.tree.places, *node.roll_call.last_found]
+    if len(text) >= _SHORTEST_ID and (by_id := one_of(text, ids)):
+        meant.add(by_id)
     meant = meant or {call.peer(text)}
     nicknamed = {known.contact.id for known in node.book if same_name(known.contact.name, text)}
     meant |= {peer for peer in nicknamed if not node.register.is_expelled(peer)}
-    if len(text) >= _SHORTEST_ID and (by_id := one_of(text, [*call.known_peers(), *node.register.tree.places])):
-        meant.add(by_id)
     if len(meant) > 1:
         raise UsageError(
             f"{text!r} could be {' or '.join(sorted(one.hex()[:8] for one in meant))}. Give more of the id."

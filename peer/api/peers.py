@@ -107,6 +107,9 @@ def _take_stance(call: Call, request: TakeStance, stance: Stance) -> StanceView:
 async def pretrust(call: Call, request: Amend) -> CharterView:
     """Amend the charter, if this peer holds it."""
     membership, peer = call.node.membership, call.peer(request.peer)
+    if request.action == "handover":
+        # A holder that was restored from a backup may lack some of its own decrees, which the handover must list.
+        await call.node.gossip.sync()
     if request.action != "remove" and peer not in await call.node.gossip.admitted([peer]):
         raise VouchdError(f"{peer.hex()[:8]} is expelled or no member, so the charter cannot name it.")
     pretrusted, holder = set(membership.charter.pretrusted), membership.charter.holder
@@ -116,8 +119,6 @@ async def pretrust(call: Call, request: Amend) -> CharterView:
         pretrusted.discard(peer)
     else:
         _check_successor(call, holder := peer)
-        # A holder that was restored from a backup may lack some of its own decrees, which the handover must list.
-        await call.node.gossip.sync()
     membership.amend(list(pretrusted), holder, call.node.decrees.signed())
     charter = membership.charter
     return {

@@ -1,7 +1,7 @@
 """Who belongs to the network: the invitation tree and the decrees, kept on disk."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -30,7 +30,7 @@ class Register:
         """Told when anyone's admission may have changed, but not of each new member."""
         self.certificates = Certificates(notary, membership.enrolment.invite.founder, database, limits.members)
         self.tree = self.certificates.tree
-        self.expulsions = Expulsions(database.read("notices", Notice), self._authority())
+        self.expulsions = Expulsions(self._as_locked(database.read("notices", Notice)), self._authority())
         # The enrolment has a spare copy, so these outlive a damaged database.
         if self.lock:
             self._seat(self.lock)
@@ -126,9 +126,13 @@ class Register:
         with suppress(StorageError):
             self._membership.update(lock=replace(decree, chain=self.certificates.chain(decree.signed.signer)))
         log.info("The network is members-only")
-        self._discard(self.expulsions.follow(self._authority()))
+        self._discard(self.expulsions.follow(self._authority(), self._as_locked(self.expulsions.notices)))
         self.accept_own_place()
         return self.lock
+
+    def _as_locked(self, notices: Mapping[bytes, Notice]) -> dict[bytes, Notice]:
+        """A signer that the lock has moved no longer stands or falls with its former inviter."""
+        return {digest: replace(one, above=tuple(self.tree.as_locked(one.above))) for digest, one in notices.items()}
 
     def _seat(self, lock: Decree) -> bool:
         members = self._notary.open(lock.signed, Lock).members
@@ -145,7 +149,7 @@ class Register:
         said = self._notary.open(decree.signed, Expulsion)
         path, chain = self.certificates.proof_of(signer if said.unplaced else said.member, decree.chain)
         decree, ancestors = replace(decree, chain=chain), path if said.unplaced else path[:-1]
-        above = path[: path.index(signer) + 1] if signer in ancestors else []
+        above = self.tree.as_locked(path[: path.index(signer) + 1]) if signer in ancestors else []
         listed = [one for one in above if one in self.tree and self.tree.places[one].listed]
         notice = Notice(
             signer=signer,

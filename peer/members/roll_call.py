@@ -33,6 +33,8 @@ class RollCall:
 
     def __init__(self, membership: Membership, switchboard: Switchboard, book: AddressBook, ledger: Ledger) -> None:
         self._membership, self._switchboard, self._book, self._ledger = membership, switchboard, book, ledger
+        self.last_found: set[bytes] = set()
+        """Kept so that the user can name one of them by the start of its id."""
         switchboard.on(AskAcquaintances, self._on_ask)
 
     async def take(self, known: Mapping[bytes, str], most: int) -> dict[bytes, Found]:
@@ -47,6 +49,7 @@ class RollCall:
                 break
             called.update(wave)
             await asyncio.gather(*(self._call(*leads[peer], found, leads) for peer in wave))
+        self.last_found = set(found)
         return found
 
     def _wanted(self, peer: bytes) -> bool:

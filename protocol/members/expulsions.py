@@ -85,9 +85,9 @@ class Expulsions:
         self._settle(after.notices)
         return list(before.keys() - self.notices.keys())
 
-    def follow(self, authority: Authority) -> list[bytes]:
-        """Take in a new charter or the lock. Returns the notices that it made void."""
-        before, self._authority = self.notices, authority
+    def follow(self, authority: Authority, moved: Mapping[bytes, Notice] | None = None) -> list[bytes]:
+        """Take in a new charter, or the lock and the notices whose signers it moved. Returns those made void."""
+        before, self._authority = {**self.notices, **(moved or {})}, authority
         self._settle(before)
         return list(before.keys() - self.notices.keys())
 

@@ -71,6 +71,13 @@ class Tree:
             peer = place.inviter
         return path[::-1]
 
+    def as_locked(self, path: Sequence[bytes]) -> list[bytes]:
+        """A path that certificates prove, hung from where the lock has put the last on it that it lists."""
+        for at, member in reversed(list(enumerate(path))):
+            if member in self and self.places[member].listed:
+                return [*self.path(member), *path[at + 1 :]]
+        return list(path)
+
     def invitees(self, peer: bytes) -> list[bytes]:
         return list(self._invitees.get(peer, ()))
 

@@ -3,7 +3,7 @@ import pytest
 from config.errors import VouchdError
 from testbed.cluster import wait_for
 from tests.peer.members.conducts import making_up_acquaintances
-from tests.peer.members.trees import all_hear, listed, restart, tree
+from tests.peer.members.trees import all_hear, expelled, listed, restart, tree
 from tests.peer.scenes import friends, get_and_rate, has_neighbours, neighbours, outcomes, search, start_all
 
 
@@ -100,18 +100,41 @@ def test_lock_prevails_over_a_place_that_the_holder_had_not_heard_of(cluster):
         daemon.settings["network.listen"] = daemon.status()["listen"]
     alder.stop()
     restart(pine, birch.invite("pine"))
-    early = cluster.add("early").start(pine.invite("early"))
-    for daemon in (birch, pine, early):
+    early, out = (cluster.add(name).start(pine.invite(name)) for name in ("early", "out"))
+    wait_for(lambda: "out" in tree(pine), "its place")
+    pine.client.post("expel", peer=out.id)
+    all_hear([birch], "out")
+    for daemon in (birch, pine, early, out):
         daemon.stop()
-    alder.start().client.post("lock")
+    assert alder.start().client.post("expel", peer=pine.id, dry_run=True)["unsure"]
+    alder.client.post("lock")
     for daemon in (birch, pine, early):
         daemon.start()
         wait_for(lambda one=daemon: one.status()["members_only"], "the lock")
     late = cluster.add("late").start(pine.invite("late"))
 
-    agreed = {"alder": None, "birch": "alder", "pine": "alder", "early": "pine", "late": "pine"}
+    agreed = {"alder": None, "birch": "alder", "pine": "alder", "early": "pine", "late": "pine", "out": "pine"}
     for daemon in (alder, birch, pine, early, late):
         wait_for(lambda one=daemon: one.client.post("fetch_members") and tree(one) == agreed, "one tree")
     assert tree(restart(birch)) == agreed
     with pytest.raises(VouchdError, match="only those who came in through you"):
         birch.client.post("expel", peer="pine")
+    alder.client.post("expel", peer=birch.id)
+    all_hear([alder, pine, early, late], "birch", "out")
+    assert expelled(restart(pine)) == {"birch", "out"}
+
+
+def test_peer_known_only_by_hearsay_is_left_out_by_the_id_that_the_list_shows(cluster):
+    alder = cluster.add("alder", {"network.discover": False}).start(closed=True)
+    birch = cluster.add("birch").start(alder)
+    has_neighbours(alder, 1)
+    alder.settings["network.listen"] = alder.status()["listen"]
+    alder.stop()
+    far = cluster.add("far").start(birch)
+    wait_for(lambda: listed(birch, far), "birch to meet it")
+    far.stop()
+    has_neighbours(alder.start(), 1)
+    named_by = {peer["id"]: peer["named_by"] for peer in alder.client.post("lock", dry_run=True)["admitted"]}
+    assert named_by[far.id] == birch.id
+    alder.client.post("expel", peer=far.id[:8])
+    assert [peer["id"] for peer in alder.client.post("lock")["admitted"]] == [birch.id]
