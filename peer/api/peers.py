@@ -80,9 +80,7 @@ async def block(call: Call, request: TakeStance) -> StanceView:
 
 async def forget(call: Call, request: Peer) -> StanceView:
     """Drop a retired peer from the lists, with any vouch for it. Outcomes and a block stay, in case it comes back."""
-    node, peer = call.node, call.peer(request.peer)
-    if peer == node.notary.me:
-        raise UsageError("That is this peer's own id. `vouchd peers` lists the others.")
+    node, peer = call.node, _other_peer(call, request.peer)
     if peer in node.overlay.neighbours:
         raise VouchdError(f"{peer.hex()[:8]} is connected, so it would be back at once. `vouchd block` refuses it.")
     label = call.label(peer)
@@ -91,10 +89,14 @@ async def forget(call: Call, request: Peer) -> StanceView:
     return {**label, "stance": node.ledger.stances.get(peer)}
 
 
-def _take_stance(call: Call, request: TakeStance, stance: Stance) -> StanceView:
-    node, peer = call.node, call.peer(request.peer)
-    if peer == node.notary.me:
+def _other_peer(call: Call, text: str) -> bytes:
+    if (peer := call.peer(text)) == call.node.notary.me:
         raise UsageError("That is this peer's own id. `vouchd peers` lists the others.")
+    return peer
+
+
+def _take_stance(call: Call, request: TakeStance, stance: Stance) -> StanceView:
+    node, peer = call.node, _other_peer(call, request.peer)
     if not request.undo:
         node.ledger.take_stance(peer, stance)
     else:

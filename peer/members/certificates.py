@@ -70,8 +70,9 @@ class Certificates:
 
     def _move(self, top: bytes, place: Place) -> None:
         """The holder had not heard of this member's place. The lock prevails, since every peer has the same lock."""
-        _, *below = [(member, self.tree.places[member], self.acceptance(member)) for member in self.tree.branch(top)]
-        for member in reversed(list(self.tree.branch(top))):
+        branch = list(self.tree.branch(top))
+        below = [(member, self.tree.places[member], self.acceptance(member)) for member in branch[1:]]
+        for member in reversed(branch):
             self.tree.remove(member)
             self._erase(member)
         # Stored anew, so that each is still read after its inviter.

@@ -91,9 +91,9 @@ class Invites:
 
     async def _on_redeem(self, link: Link, redeem: m.Redeem) -> m.Redeemed:
         async with link.answering():
-            inviter = self._checked(redeem).inviter
-            if inviter == self._notary.me:
-                return self._with_proof(self._decide(redeem))
+            asked = self._checked(redeem)
+            if (inviter := asked.inviter) == self._notary.me:
+                return self._with_proof(self._decide(asked, redeem.redemption))
             if self._register.is_expelled(inviter):
                 return m.Redeemed(refusal="inviter")
             # Whoever can finish a handshake can ask for this flood.
@@ -121,7 +121,7 @@ class Invites:
 
     def _on_flooded(self, redeem: m.Redeem, flood: bytes) -> Iterator[bytes]:
         if decode(redeem.redemption.body, m.Redemption).inviter == self._notary.me:
-            yield encode(self._decide(redeem))
+            yield encode(self._decide(self._checked(redeem), redeem.redemption))
 
     def _checked(self, redeem: m.Redeem) -> m.Redemption:
         if len(redeem.redemption.body) > _REDEMPTION_BYTES or redeem.consent.body != redeem.redemption.body:
@@ -131,9 +131,8 @@ class Invites:
             raise Violation("a redemption names another key than the newcomer's")
         return asked
 
-    def _decide(self, redeem: m.Redeem) -> Signed:
+    def _decide(self, asked: m.Redemption, signed: Signed) -> Signed:
         """Nothing is awaited, so of two racers one finds the invite used. That is on disk before anyone is told."""
-        asked, signed = self._checked(redeem), redeem.redemption
         issued = self.issued.get(signed.key)
         if not issued or asked.founder != self._register.tree.founder:
             return self._notary.sign(m.Decision(signed.digest, "unknown"))
