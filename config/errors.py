@@ -49,6 +49,6 @@ class Overrun(Unreachable):
     """The other side took more time or memory than it may. It could be honest, so only keeping it up counts."""
 
 
-def is_shortage(error: BaseException) -> bool:
+def is_shortage(error: BaseException | None) -> bool:
     """Whether this machine has run out of something, which passes."""
     return isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EDQUOT)

@@ -7,9 +7,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from config.errors import is_shortage
 from config.paths import real
 from config.wire import CHUNK_BYTES, FILE_BYTES
 from crypto.manifest import Manifest, chunk_count, chunk_hash
@@ -34,12 +35,16 @@ def walk(top: Path, offers: Callable[[Path, bool], bool], stopping: threading.Ev
     found, pending = {}, [top] if real(top) == top else []
     while pending and not stopping.is_set():
         path = pending.pop()
-        with suppress(OSError):
+        try:
             status = path.lstat()
             if stat.S_ISDIR(status.st_mode) and offers(path, True) and not secrecy.is_home(path):
                 pending += path.iterdir()
             elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES and offers(path, False):
                 found[bytes(path)] = _stamp(status)
+        except OSError as error:
+            # A folder that could not be opened for want of a descriptor has not gone.
+            if is_shortage(error):
+                raise
     return found
 
 

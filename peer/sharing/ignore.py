@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from config.errors import UsageError
+from config.errors import UsageError, is_shortage
 from config.text import read_text
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ class Patterns:
         self._depth, self._spec = len(folder.parts), None
         self.lines: list[str] = []
         self.trouble = ""
+        self.shortage: BaseException | None = None
+        """What kept the file from being read, if it will pass."""
         try:
             own = _lines_of(folder / IGNORE_FILE)
             self.lines = [*general, *own]
@@ -37,6 +39,7 @@ class Patterns:
                 self._spec = _compile(tuple(general), tuple(own), folder / IGNORE_FILE)
         except UsageError as error:
             self.trouble = f"Nothing in {folder} is shared. {error}"
+            self.shortage = error.__context__ if is_shortage(error.__context__) else None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Patterns) and (self.lines, self.trouble) == (other.lines, other.trouble)

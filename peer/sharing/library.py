@@ -27,6 +27,8 @@ from peer.storage.database import Database
 _RETRY_SECONDS = 5
 _LOOK_SECONDS = 2
 _WRITE_ERRORS = (VouchdError, sqlite3.Error)
+# The scanner passes over every error of the disk but a shortage.
+_PASSING = (*_WRITE_ERRORS, OSError)
 log = logging.getLogger(__name__)
 
 
@@ -153,9 +155,9 @@ class Library:
             while True:
                 try:
                     await self._catch_up()
-                except _WRITE_ERRORS as error:
+                except _PASSING as error:
                     if not self._trouble:
-                        log.warning("The index cannot be written: %s", error)
+                        log.warning("The index cannot be kept up: %s", error)
                     self._trouble = f"Changes to shared files are not indexed for now: {error}"
                     await asyncio.sleep(_RETRY_SECONDS)
                     continue
@@ -174,7 +176,7 @@ class Library:
             top = Path("/") if sweeping else self._stale.pop()
             try:
                 await (self._scanner.sweep_all() if sweeping else self._refresh(top))
-            except _WRITE_ERRORS:
+            except _PASSING:
                 if sweeping:
                     self._unswept = True
                 else:
@@ -185,6 +187,8 @@ class Library:
         for folder in self.folders:
             if _nested(folder, top):
                 self._reread(folder)
+                if shortage := self._policy.folders[folder].shortage:
+                    raise shortage
         await self._scanner.refresh(top)
 
     async def _follow_mounts(self) -> None:

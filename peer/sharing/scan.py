@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from config.errors import is_shortage
 from crypto.manifest import Manifest
 from peer.sharing import disk, secrecy
 from peer.sharing.index import PAGE, Entry, Index, Stamp
@@ -99,6 +100,8 @@ class Scanner:
             except FileNotFoundError:
                 continue
             except OSError as error:
+                if is_shortage(error):
+                    raise
                 log.warning("Cannot share %a: %s", os.fsdecode(path), error.strerror)
         return identified
 

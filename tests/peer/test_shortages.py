@@ -102,6 +102,20 @@ def test_running_out_of_descriptors_blames_nobody_and_passes(cluster):
     assert outcomes(birch, alder) == (1, 0)
 
 
+@on_linux
+@pytest.mark.parametrize("ignoring", [False, True])
+def test_share_that_is_walked_without_descriptors_is_whole_once_there_are_some(cluster, ignoring):
+    alder = cluster.add("alder")
+    if ignoring:
+        (alder.shared / ".vouchdignore").write_text("*.tmp")
+    alder.start().offer("film.bin", b"film")
+    with limited(alder, resource.RLIMIT_NOFILE, 0):
+        alder.shared.touch()
+        (alder.shared / "song.txt").write_bytes(b"song")
+        wait_for(lambda: "Too many open files" in alder.home.log.read_text(), "the walk to fail")
+    wait_for(lambda: alder.status()["shared_files"] == 2, "both files to be offered")
+
+
 def with_clock(offset, library, ledger, notary):
     real = time.time
     time.time = lambda: real() + int(offset.readlink().name)
