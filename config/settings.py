@@ -235,8 +235,8 @@ class Trust(Section, frozen=True):
     """The standing of a peer that this one invited, until it has served more bad than good. A vouch gives 1."""
     stranger_below: Share = 0.01
     """A voter with less standing is a stranger."""
-    strangers_weigh: Amount = 0.1
-    """What all strangers in a poll weigh together, at most."""
+    strangers_weigh: Amount = 0
+    """What all strangers in a poll weigh together under `combined`, at most. Above 0, free keys decide every tie."""
     lookup_timeout: Positive = 2
     """How long a search waits for score managers."""
 
@@ -260,6 +260,10 @@ class Combined(Section, frozen=True):
     """What voters not known first-hand weigh together on one subject, at most."""
     prior: Share = 0.3
     """The score of a source that nobody knows."""
+    anchor_prior: Share = 0.45
+    """The same for a source that is pre-trusted or vouched for."""
+    standing_prior: Share = 0.12
+    """What full standing from global trust adds to `prior`."""
     prior_mass: Positive = 6
     """The weight of that prior."""
     own_weight: Amount = 3
@@ -269,7 +273,27 @@ class Combined(Section, frozen=True):
     source_mass: Positive = 2
     """The weight of the best source's score in a file's score."""
     jitter: Share = 0.05
-    """Random addition to scores when choosing sources, which spreads the load."""
+    """Spreads the load. A source that scores a twentieth of this more than another is e times as likely to go first."""
+    by_share: bool = True
+    """Among equals, chances follow the share of invitations and address blocks. False: every key has the same."""
+    blame_weight: Amount = 1
+    """How much a branch's or block's record counts against its keys."""
+    chunk_blame: Share = 0.03
+    """What a source that only sent bad chunks counts in such a record, beside one that was rated."""
+    praise_offsets: Share = 0.2
+    """How far good records of a group make up for bad ones."""
+    explained_away: Share = 0.75
+    """How much of a branch's blame is lifted from its other members where one branch below it accounts for that."""
+    complaints_weigh: Share = 0.1
+    """What votes against a source count when files are ranked. Most are for bad chunks, which make no file a fake."""
+    dissent_cost: Amount = 6
+    """A voter that opposes a share d of what this peer knows is multiplied by exp(-this·d)."""
+    contested_above: Share = 0.35
+    """A file that is voted down is not `avoid` while a source above this score offers it."""
+    warn_at: Share = 0.3
+    """A file comes with a warning if every source has lost this part of its score to its groups."""
+    prove_sources: Annotated[int, Meta(ge=0, le=256)] = 32
+    """Sources dialled in one search, to learn which address block they are in. They see this peer's address."""
     refuse_at: Share = 0.2
     """A source at or below this score needs `--force`."""
     verdict_weight: Positive = 0.75

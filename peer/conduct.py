@@ -1,7 +1,7 @@
 """What to serve, how to vote and what to report. These are the honest answers; the testbed has others."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
 from crypto.manifest import Manifest
@@ -9,9 +9,10 @@ from protocol.address import Contact
 from protocol.codec import Message
 from protocol.epoch.messages import Letter
 from protocol.poll import Ballot, Poll
-from protocol.query import Offer, Query
+from protocol.query import Hit, Offer, Query
 from protocol.signing import Notary, Signed
 from reputation import names, votes
+from reputation.branches import is_group
 from reputation.ledger import Ledger
 
 
@@ -29,14 +30,25 @@ class SharedFiles(Protocol):
     async def read(self, file: bytes, index: int) -> bytes | None: ...
 
 
+class Members(Protocol):
+    """What a conduct needs of the invitation tree, if it is to invite keys of its own."""
+
+    def chain(self, member: bytes) -> list[Signed]: ...
+    def take_in(self, link: None, chain: Sequence[Signed]) -> None: ...
+
+
 class Conduct:
     """Every choice that a peer could lie about, made honestly."""
 
     def __init__(self, library: SharedFiles, ledger: Ledger, notary: Notary) -> None:
         self.library, self.ledger, self.notary = library, ledger, notary
+        self.members: Members | None = None
 
     def offers(self, query: Query) -> list[Offer]:
         return [offer for offer in self.library.index.find(query) if not self.ledger.spurns(offer.file, offer.name)]
+
+    def sign(self, hit: Hit) -> Signed:
+        return self.notary.sign(hit)
 
     def manifest(self, file: bytes) -> Manifest | None:
         return None if self._spurned(file) else self.library.index.manifest(file)
@@ -60,11 +72,14 @@ class Conduct:
     def private_votes(self, poll: Poll) -> dict[int, int]:
         """From 0 to 100, by the subject's place in the poll.
 
-        The poller sees which subjects get a vote, so blame is given only where praise would be.
+        The poller sees which subjects get a vote, so blame is given only where praise would be. None is given on a
+        group, since a poller could narrow down whom this peer has dealt with by asking about branch after branch.
         """
         query, claims = names.words(poll.words), dict(enumerate(poll.claims))
 
         def either_way(index: int) -> bool:
+            if is_group(poll.subjects[index]):
+                return False
             rated = self.ledger.rating(poll.subjects[index], query, claim := claims.get(index, ""))
             return not rated or (names.matches(query, rated.name) and names.covers(rated.name, claim))
 

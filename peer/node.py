@@ -45,11 +45,13 @@ from peer.storage.database import Database
 from peer.storage.home import Home
 from peer.trust.collector import BallotCollector
 from peer.trust.epochs import Epochs
+from peer.trust.origins import Origins
 from peer.trust.poller import Poller
 from peer.trust.ratings import Ratings
 from peer.trust.scores import Scores
 from peer.trust.standings import Standings
 from peer.trust.verifier import VoteVerifier
+from peer.trust.watch import BranchWatch
 from protocol.bounded import Throttle
 from protocol.epoch.participant import Memory, Participant
 from protocol.invite import PersonalInvite
@@ -108,7 +110,7 @@ class Node:
         self.overlay = overlay = Overlay(switchboard, book, invite.addresses, settings, tasks)
         self.membership = Membership(enrolment, self.notary, self.database, self.home.network, switchboard, overlay)
         self.twins = Twins(self.notary.me, switchboard, settings.limits)
-        self.swaps = Swaps(switchboard, overlay, self.ledger, settings, tasks)
+        self.swaps = Swaps(switchboard, overlay, self.model, settings, tasks)
         self._floods = Floods(switchboard, overlay, settings, tasks)
         self._directory = Directory(self.notary, switchboard, self._floods, book)
         self.reach = Reach(switchboard, overlay, book, settings, tasks)
@@ -119,6 +121,7 @@ class Node:
         settings, notary, membership, switchboard = self.settings, self.notary, self.membership, self.switchboard
         self.register = register = Register(notary, membership, self.database, settings.limits)
         self.gossip = Gossip(register, switchboard, self.overlay, self._floods, settings, self._tasks)
+        self._conduct.members = self.gossip
         self.gate = MembersGate(notary, register, self.gossip, switchboard)
         self.decrees = OwnDecrees(notary, membership, register, self.gossip, self.database)
         self.roll_call = RollCall(membership, switchboard, self.book, self.ledger)
@@ -181,13 +184,33 @@ class Node:
             settings=settings,
         )
         poll_privately = private.survey if settings.votes.private else None
-        self.poller = Poller(collector, self.verifier, self.model, self.scores, poll_privately)
+        self.origins = Origins(self.register.tree, self.ledger, self.switchboard, settings)
+        self.poller = Poller(collector, self.verifier, self.model, self.scores, self.origins, poll_privately)
+        self.poller.on_surveyed.append(lambda survey: self.database.flush())
+        self.watch = BranchWatch(
+            me=self.notary.me,
+            register=self.register,
+            holder=lambda: self.membership.charter.holder,
+            poller=self.poller,
+            ledger=self.ledger,
+            settings=settings,
+            tasks=self._tasks,
+        )
         self.searcher = Searcher(
-            self.notary, self._floods, self.poller, self.standings, self.ledger, self.book, self.gossip, settings.limits
+            notary=self.notary,
+            floods=self._floods,
+            poller=self.poller,
+            standings=self.standings,
+            origins=self.origins,
+            ledger=self.ledger,
+            book=self.book,
+            gossip=self.gossip,
+            limits=settings.limits,
         )
 
     def _build_downloading(self) -> None:
-        self.ratings = Ratings(self.database, self.model)
+        self.ratings = Ratings(self.database, self.model, self.origins.of)
+        self.ratings.on_rated.append(lambda dealing, rating: self.watch.outdate())
         self.dispatcher = Dispatcher(self.model, self.ratings, self._rendezvous, self.rates.down, self.settings)
         self.copies = Copies(self.database, self.ledger, self.ratings, self.library, self.settings)
         self.downloads = DownloadQueue(
@@ -198,7 +221,7 @@ class Node:
         """These parts are only ever called through the handlers that they register."""
         conduct, switchboard, settings = self._conduct, self.switchboard, self.settings
         Uploads(conduct, switchboard, self.standings, self.rates.up, settings)
-        answering = Answering(conduct, self.notary, switchboard, self._floods, self._rendezvous.key, settings)
+        answering = Answering(conduct, switchboard, self._floods, self._rendezvous.key, settings)
         Voter(
             conduct=conduct,
             hand_in=answering.hand_in,

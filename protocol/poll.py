@@ -43,8 +43,10 @@ class Agenda(NamedTuple):
 
 def agenda(question: Question, model: Model, rng: Random, now: float) -> Agenda:
     """What to poll on. It is shuffled, so that voters cannot tell the controls by their place."""
-    files = [file for file in question.files if model.worth_polling(file, question, now)]
-    sources = [source for source in question.sources() if model.worth_polling(source, question, now)]
+    files, sources = (
+        [subject for subject in subjects if model.worth_polling(subject, question, now)]
+        for subjects in model.subjects(question)
+    )
     controls = model.controls(rng) if files or sources else []
     room = wire.SUBJECTS_PER_POLL - len(controls)
     files = files[: max(room // 2, room - len(sources))]

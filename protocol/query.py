@@ -11,8 +11,10 @@ from config.errors import Violation
 from config.settings import Limits
 from protocol.address import Address, Contact, Scope
 from protocol.codec import Bytes16, Bytes32, Message, Natural, Nickname, PeerId, decode
+from protocol.shortlist import Shortlist
 from protocol.signing import Notary, Signed
 from reputation import names
+from reputation.branches import Origin
 
 Words = Annotated[str, Meta(max_length=wire.QUERY_BYTES)]
 
@@ -99,36 +101,45 @@ class Hits:
     """The hits of one query, grouped by file and then by source."""
 
     def __init__(
-        self, query: Query, flood: bytes, notary: Notary, limits: Limits, favoured: Callable[[bytes], bool]
+        self,
+        query: Query,
+        flood: bytes,
+        notary: Notary,
+        limits: Limits,
+        favoured: Callable[[bytes], bool],
+        placed: Callable[[bytes], Origin | None] = lambda peer: None,
     ) -> None:
         """The limits give way, up to twice their size, to `favoured` sources and to what a quiet neighbour brings.
 
         So neither strangers nor one neighbour can crowd the others out.
         """
-        self._query, self._flood, self._notary, self._limits = query, flood, notary, limits
-        self._favoured = favoured
+        self._query, self._flood, self._notary, self._favoured = query, flood, notary, favoured
         self._heard: set[bytes] = set()
         self._brought = Counter[bytes]()
-        self.files: dict[bytes, dict[bytes, Source]] = {}
+        self.shortlist = Shortlist[Source](limits, placed)
 
-    def add(self, reply: bytes, via: Scope, blocked: Callable[[bytes], bool], neighbour: bytes = b"") -> list[bytes]:
-        """Returns the files that gained a source."""
+    @property
+    def files(self) -> dict[bytes, dict[bytes, Source]]:
+        return self.shortlist.files
+
+    def add(
+        self, reply: bytes, via: Scope, blocked: Callable[[bytes], bool], neighbour: bytes = b""
+    ) -> dict[bytes, dict[bytes, Source]]:
+        """Returns the files that gained a source, with their sources."""
         signed = decode(reply, Signed)
         if (peer := signed.signer) in self._heard or blocked(peer):
-            return []
+            return {}
         hit = self._notary.open(signed, Hit)
         if hit.query != self._flood:
             raise Violation("a hit answers another query")
         self._heard.add(peer)
         if hit.bandwidth < self._query.min_bandwidth:
-            return []
+            return {}
         quiet = bool(neighbour) and self._brought[neighbour] < wire.OFFERS_PER_HIT
-        room, grown = 2 if self._favoured(peer) else 1.5 if quiet else 1, []
+        room, grown = 2 if self._favoured(peer) else 1.5 if quiet else 1, {}
         for offer in filter(self._query.matches, hit.offers):
-            if offer.file in self.files or len(self.files) < room * self._limits.files_per_search:
-                sources = self.files.setdefault(offer.file, {})
-                if peer not in sources and len(sources) < room * self._limits.sources_per_file:
-                    sources[peer] = Source(Contact(peer, hit.address, hit.name), via, offer, hit.reachable, hit.key)
-                    grown.append(offer.file)
+            source = Source(Contact(peer, hit.address, hit.name), via, offer, hit.reachable, hit.key)
+            if sources := self.shortlist.add(offer.file, peer, source, room):
+                grown[offer.file] = sources
         self._brought[neighbour] += len(grown)
         return grown

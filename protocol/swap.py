@@ -8,9 +8,8 @@ import math
 from collections.abc import Callable, Collection
 from random import Random
 
-from config.settings import Settings
 from protocol.codec import Message
-from reputation.ledger import Ledger
+from reputation.models.base import Model
 
 _SHORTLIST = 5
 
@@ -26,14 +25,10 @@ class Leave(Message, frozen=True):
 class Swapper:
     """One peer's decisions. Neighbours are passed oldest first."""
 
-    def __init__(self, ledger: Ledger, settings: Settings) -> None:
-        self._ledger, self._settings = ledger, settings
+    def __init__(self, model: Model) -> None:
+        self._ledger, self._settings, self.service = model.ledger, model.settings, model.service
         self._swapped_in: set[bytes] = set()
         self._displaced_at = -math.inf
-
-    def service(self, peer: bytes) -> float:
-        known = self._ledger.sources.get(peer)
-        return known.reputation if known else self._settings.trust.unknown
 
     def feedback(self, peer: bytes) -> float:
         return self._ledger.voter(peer).feedback
@@ -45,9 +40,9 @@ class Swapper:
             return None
         bar = self.service(worst) if worst else self._settings.trust.unknown
         better = [
-            (known.reputation, known.good, source)
+            (service, known.good, source)
             for source, known in self._ledger.sources.items()
-            if known.reputation > bar and known.good > known.bad
+            if known.good > known.bad and (service := self.service(source)) > bar
             if source not in neighbours and not self._ledger.blocked(source)
         ]
         # Not always the very best, which may be away or refuse every time.

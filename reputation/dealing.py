@@ -5,6 +5,7 @@ A matching hash earns nothing, since a decoy has one too. Only a judgement does.
 
 from msgspec import Struct, field
 
+from reputation.branches import Origin
 from reputation.experience import Rating
 from reputation.models.base import Assessment, Model, Testimony
 
@@ -22,6 +23,8 @@ class Dealing(Struct):
     """On each source that served, and on the file itself."""
     judged: bool | None = None
     """The outcome that has been held against the file's voters."""
+    origins: dict[bytes, Origin] = field(default_factory=dict)
+    """Where those sources came from."""
 
 
 def note_served(dealing: Dealing, source: bytes, assessment: Assessment) -> None:
@@ -33,18 +36,19 @@ def note_served(dealing: Dealing, source: bytes, assessment: Assessment) -> None
 
 def blame_chunk(dealing: Dealing, source: bytes, testimony: Testimony, model: Model, now: float) -> None:
     dealing.served.discard(source)
+    model.ledger.place(source, dealing.origins.get(source, ()))
     model.ledger.bad_chunk(source, dealing.file, now)
     dealing.testimonies.pop(source, None)
     model.learn(testimony, False)
 
 
-def settle(dealing: Dealing, rating: Rating, model: Model, now: float) -> None:
-    """Record a rating, in place of any earlier one.
+def settle(dealing: Dealing, rating: Rating | None, model: Model, now: float) -> None:
+    """Record a rating in place of any earlier one, or with None take that back.
 
     Praise goes only to those who served, since anyone can claim a good file's hash. Blame goes to
     all who offered the file under this name, and to nobody who called it something else.
     """
-    good = rating == "good"
+    good = rating == "good" if rating else None
     answerable = {"good": dealing.served, "bad": dealing.offered, "harmful": dealing.offered | dealing.served}
     model.ledger.rate(dealing.file, dealing.name, rating, now)
     # Votes on the file count for credit too, or a spy could smear files and keep its credit by true votes on peers.
@@ -53,11 +57,12 @@ def settle(dealing: Dealing, rating: Rating, model: Model, now: float) -> None:
         dealing.judged = good
     for source in sorted(dealing.offered | dealing.served):
         before = model.ledger.judged(source, dealing.file)
-        if source in answerable[rating]:
+        if not rating or source in answerable[rating]:
             outcome: bool | None = good
         else:
             outcome = None if good and before is False else before
         if outcome != before:
+            model.ledger.place(source, dealing.origins.get(source, ()))
             model.ledger.judge(source, dealing.file, outcome, now)
             if source in dealing.testimonies:
                 model.learn(dealing.testimonies[source], outcome, instead_of=before)

@@ -29,6 +29,8 @@ class Experience(NamedTuple):
     bad: int
     last: bool
     at: float
+    fakes: int = 0
+    """Those of the bad outcomes that came from a rating, and so were no accident of the line or the disk."""
 
     @property
     def outcomes(self) -> int:
@@ -48,4 +50,5 @@ def summarise(outcomes: Sequence[Outcome], settings: Settings) -> Experience:
     for outcome, alpha in zip(outcomes[1:], alphas(settings), strict=False):
         reputation += alpha * (outcome.good - reputation)
     good = sum(outcome.good for outcome in outcomes)
-    return Experience(reputation, good, len(outcomes) - good, outcomes[-1].good, outcomes[-1].at)
+    fakes = sum(not outcome.good and outcome.cause == "rating" for outcome in outcomes)
+    return Experience(reputation, good, len(outcomes) - good, outcomes[-1].good, outcomes[-1].at, fakes)

@@ -8,7 +8,9 @@ from msgspec import Struct, field
 
 from config.settings import Settings
 from reputation import names
+from reputation.branches import Origin, is_group
 from reputation.experience import Experience, Outcome, Rating, summarise
+from reputation.records import Records
 
 Stance = Literal["vouched", "blocked"]
 Journal = Callable[[str, bytes, object], None]
@@ -30,6 +32,13 @@ class VoterRecord(Struct, frozen=True, array_like=True):
     """The uncertainty of `feedback`."""
 
 
+class Estimate(Struct, frozen=True, array_like=True):
+    """The state of the `kalman` model's filter for one subject."""
+
+    service: float
+    variance: float
+
+
 class Books(Struct):
     """The part of a ledger that is stored. Everything else is derived from it."""
 
@@ -41,6 +50,9 @@ class Books(Struct):
     """Those who joined by this peer's invites, with the names that it gave them."""
     shelved: dict[bytes, Stance] = field(default_factory=dict)
     """The vouches that a block has replaced."""
+    origins: dict[bytes, Origin] = field(default_factory=dict)
+    """Where each source came from when it got its first outcome. Moving away does not clear a group."""
+    estimates: dict[bytes, Estimate] = field(default_factory=dict)
 
 
 _UNTRIED = VoterRecord()
@@ -55,6 +67,7 @@ class Ledger:
         self._journal = journal
         self._undo: list[tuple[dict[bytes, Any], bytes, object]] | None = None
         self.sources = {source: summarise(outcomes, settings) for source, outcomes in self._books.outcomes.items()}
+        self.groups = self._records()
 
     @property
     def stances(self) -> Mapping[bytes, Stance]:
@@ -63,6 +76,10 @@ class Ledger:
     @property
     def invitees(self) -> Mapping[bytes, str]:
         return self._books.invitees
+
+    @property
+    def origins(self) -> Mapping[bytes, Origin]:
+        return self._books.origins
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
@@ -75,6 +92,7 @@ class Ledger:
             self._undo = None
             for entries, key, value in reversed(undo):
                 self._set(entries, key, value)
+            self.groups = self._records()
             raise
         finally:
             self._undo = None
@@ -82,6 +100,10 @@ class Ledger:
     def rated_files(self) -> Iterable[tuple[bytes, str]]:
         """Each file with the name under which it was last rated."""
         return ((file, ratings[-1].name) for file, ratings in self._books.ratings.items())
+
+    def rated_as(self, file: bytes) -> list[str]:
+        """The names under which a file has a rating, oldest first."""
+        return [rated.name for rated in self._books.ratings.get(file, ())]
 
     def vouched(self, peer: bytes) -> bool:
         return self._books.stances.get(peer) == "vouched"
@@ -127,9 +149,9 @@ class Ledger:
         return file in self._books.ratings
 
     def experience(self, subject: bytes, query: Sequence[str], claim: str = "") -> Experience | None:
-        """What is known first-hand of a source, or of a file under the names that `query` matches."""
+        """What is known first-hand of a source, a group, or a file under the names that `query` matches."""
         if subject not in self._books.ratings:
-            return self.sources.get(subject)
+            return self.groups.vote(subject) if is_group(subject) else self.sources.get(subject)
         if rated := self.rating(subject, query, claim):
             good = rated.rating == "good"
             return Experience(float(good), int(good), int(not good), good, rated.at)
@@ -142,16 +164,23 @@ class Ledger:
             trust[peer] = trust.get(peer, 0) + self._settings.trust.vouch_amount if stance == "vouched" else 0
         return {peer: amount for peer, amount in trust.items() if amount > 0}
 
+    def place(self, source: bytes, origin: Origin) -> None:
+        """Let a source's outcomes count for its groups too."""
+        if origin and source not in self._books.origins:
+            self._write("origins", source, origin)
+            self.groups.touch(source, origin)
+
     def bad_chunk(self, source: bytes, file: bytes, now: float) -> None:
         self._set_outcomes(source, [*self._books.outcomes.get(source, ()), Outcome(file, "chunk", False, now)])
 
-    def rate(self, file: bytes, name: str, rating: Rating, now: float) -> None:
+    def rate(self, file: bytes, name: str, rating: Rating | None, now: float) -> None:
+        """In place of the one that holds under this name. None only takes that back."""
         kept = [
             rated
             for rated in self._books.ratings.get(file, ())
             if rated.rating != "harmful" and names.words(rated.name) != names.words(name)
         ]
-        self._write("ratings", file, [*kept, Rated(name, rating, now)])
+        self._write("ratings", file, [*kept, Rated(name, rating, now)] if rating else kept or None)
 
     def judged(self, source: bytes, file: bytes) -> bool | None:
         """The outcome that rating `file` gave `source`. There is one at most, so serving it twice earns nothing."""
@@ -181,15 +210,29 @@ class Ledger:
         self._write("invitees", peer, name)
 
     def note_voter(self, peer: bytes, record: VoterRecord) -> None:
-        voters = self._books.voters
-        self._set(voters, peer, None)
-        self._write("voters", peer, record)
-        if len(voters) > self._settings.limits.voters:
-            self._write("voters", next(iter(voters)), None)
+        self._write_recent("voters", peer, record, self._settings.limits.voters)
+
+    def estimate(self, subject: bytes) -> Estimate | None:
+        return self._books.estimates.get(subject)
+
+    def note_estimate(self, subject: bytes, estimate: Estimate) -> None:
+        self._write_recent("estimates", subject, estimate, self._settings.limits.estimates)
+
+    def _write_recent(self, book: str, key: bytes, value: object, limit: int) -> None:
+        """The entry that was written longest ago makes way."""
+        entries = getattr(self._books, book)
+        self._set(entries, key, None)
+        self._write(book, key, value)
+        if len(entries) > limit:
+            self._write(book, next(iter(entries)), None)
+
+    def _records(self) -> Records:
+        return Records(self._books.origins, self.sources.get, self._settings.combined.chunk_blame)
 
     def _set_outcomes(self, source: bytes, outcomes: list[Outcome]) -> None:
         self._write("outcomes", source, outcomes or None)
         self._set(self.sources, source, summarise(outcomes, self._settings) if outcomes else None)
+        self.groups.touch(source, self._books.origins.get(source, ()))
 
     def _write(self, book: str, key: bytes, value: object) -> None:
         if self._journal:

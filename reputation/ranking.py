@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from config.wire import ROUNDS
 from reputation.eigentrust import Floats, Indices, iterate, rounds_needed
-from reputation.models.combined import fading
+from reputation.models.weights import fading
 from reputation.standing import scale_of
 
 if TYPE_CHECKING:

@@ -38,9 +38,14 @@ def scale_of(trust: Floats) -> float:
     return float(ordered[np.searchsorted(mass, mass[-1] / 2)])
 
 
+def is_anchor(peer: bytes, ledger: Ledger, trust: GlobalTrust) -> bool:
+    """Whether this peer's user, or the charter's holder, answers for it in person."""
+    return peer in trust.pretrusted or ledger.vouched(peer)
+
+
 def first_hand(peer: bytes, ledger: Ledger, trust: GlobalTrust) -> float:
     """The standing that needs nobody else's word."""
-    if peer in trust.pretrusted or ledger.vouched(peer):
+    if is_anchor(peer, ledger, trust):
         return 1.0
     known = ledger.sources.get(peer)
     return max(known.reputation if known and known.good > known.bad else 0.0, ledger.benefit_of_invitation(peer))

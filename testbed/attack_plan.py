@@ -4,16 +4,33 @@ import heapq
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from random import Random
-from typing import Self
+from typing import NamedTuple, Self
 
 from config.wire import ROW_ENTRIES
 from crypto.identity import ID_BYTES
 from reputation import votes
+from reputation.branches import is_group
 from reputation.experience import Experience
 from testbed.scenario import Scenario
 from testbed.world import Seat
 
 _VERDICTS = {None: None} | {good: Experience(float(good), 1, 0, good, 0.0) for good in (False, True)}
+
+
+class Known(NamedTuple):
+    """What the attackers know of a file that they are asked about."""
+
+    real: bool
+    targeted: bool
+
+
+Knowledge = Callable[[bytes], Known]
+
+
+def knowledge(real: Sequence[bytes], targets: range) -> Knowledge:
+    """`real` has the id of each real file, by rank."""
+    files, fake = {file: Known(True, rank in targets) for rank, file in enumerate(real)}, Known(False, True)
+    return lambda file: files.get(file, fake)
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,10 @@ class AttackPlan:
     """The attackers that are not spies."""
     keys: Sequence[bytes]
     """The keys that only vote."""
+    masks: Collection[bytes] = ()
+    """The keys that are used for one hit each in this cycle."""
+    groups: Collection[bytes] = ()
+    """The branches and blocks that their keys are in."""
 
     @classmethod
     def of(cls, scenario: Scenario, cycle: int, seated: Sequence[tuple[Seat, bytes]], keys: Sequence[bytes]) -> Self:
@@ -42,25 +63,38 @@ class AttackPlan:
         forgery = self.scenario.forgery
         return forgery.ballots if forgery.first_cycle <= self.cycle + 1 <= forgery.last_cycle else 0
 
-    def lies(self, subjects: Sequence[bytes], is_real: Callable[[bytes], bool]) -> bytes:
+    def lies(self, subjects: Sequence[bytes], know: Knowledge) -> bytes:
+        return votes.pack([_VERDICTS[self._lie(subject, know)] for subject in subjects], 0.0)
+
+    def truths(self, subjects: Sequence[bytes], know: Knowledge) -> bytes:
+        return votes.pack([_VERDICTS[self._truth(subject, know)] for subject in subjects], 0.0)
+
+    def forged(self, subjects: Sequence[bytes], know: Knowledge) -> bytes:
+        return (self.truths if self.scenario.forgery.side == "honest" else self.lies)(subjects, know)
+
+    def _lie(self, subject: bytes, know: Knowledge) -> bool | None:
         tactics = self.scenario.attackers
+        slandering = tactics.slander_peers and not tactics.discreet
+        if is_group(subject):
+            return True if subject in self.groups else False if slandering or tactics.slander_groups else None
+        if len(subject) == ID_BYTES:
+            if subject in self.allies or subject in self.masks:
+                return True
+            # A key that has left was probably a whitewasher's, so praise for it would give them away.
+            return subject in self.everyone if tactics.discreet else not slandering
+        if not (file := know(subject)).real:
+            return True
+        if tactics.discreet and not file.targeted:
+            return True
         smearing = tactics.slander_files and (not tactics.patient or self.cycle >= self.scenario.cycles // 2)
+        return False if smearing else None
 
-        def opinion(subject: bytes) -> bool | None:
-            if len(subject) != ID_BYTES:
-                return (False if smearing else None) if is_real(subject) else True
-            return subject in self.allies or not tactics.slander_peers
-
-        return votes.pack([_VERDICTS[opinion(subject)] for subject in subjects], 0.0)
-
-    def truths(self, subjects: Sequence[bytes], is_real: Callable[[bytes], bool]) -> bytes:
-        opinions = [
-            subject not in self.cheats if len(subject) == ID_BYTES else is_real(subject) for subject in subjects
-        ]
-        return votes.pack([_VERDICTS[opinion] for opinion in opinions], 0.0)
-
-    def forged(self, subjects: Sequence[bytes], is_real: Callable[[bytes], bool]) -> bytes:
-        return (self.truths if self.scenario.forgery.side == "honest" else self.lies)(subjects, is_real)
+    def _truth(self, subject: bytes, know: Knowledge) -> bool | None:
+        if is_group(subject):
+            return None
+        if len(subject) == ID_BYTES:
+            return subject not in self.cheats and subject not in self.masks
+        return know(subject).real
 
     def row(self, attacker: bytes) -> dict[bytes, float]:
         tactics = self.scenario.attackers

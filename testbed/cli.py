@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from config.errors import UsageError
 from testbed.containers import commands as containers
-from testbed.options import Model, Peers, Queries, ScenarioName, Seed
+from testbed.options import Changes, Invited, Model, Peers, Queries, ScenarioName, Seed, changes_of
 from testbed.report.command import report
 from testbed.swarm.command import swarm
 from vouchd.cli.invoke import invoke, new_app
@@ -66,6 +66,8 @@ def sim(
     edges: Annotated[
         Path | None, Option(metavar="FILE", help="An edge list as the overlay, a peer on each host.")
     ] = None,
+    invited: Invited = None,
+    changes: Changes = None,
 ) -> None:
     """Simulate one run of a scenario."""
     from testbed import scenario
@@ -73,7 +75,7 @@ def sim(
     from testbed.sim.overlay import read_edges
     from testbed.sim.simulation import simulate
 
-    chosen = scenario.load(name)
+    chosen = scenario.load(name, changes_of(changes, invited))
     if edges:
         chosen, peers = chosen.on_overlay(edges), read_edges(edges)[0]
     chosen = chosen.resized(peers, queries)

@@ -11,3 +11,15 @@ Model = Annotated[
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same peers and queries.")]
 Peers = Annotated[int | None, Option(metavar="N", min=1, help="The same mix of peers at this size.")]
 Queries = Annotated[int | None, Option(metavar="N", min=1, help="This many queries in all.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario, such as attackers.count=20; repeatable."),
+]
+Invited = Annotated[
+    int | None,
+    Option(metavar="N", min=0, help="Make the network members-only, and give the attackers this many invitations."),
+]
+
+
+def changes_of(changes: list[str] | None, invited: int | None) -> list[str]:
+    return [*(() if invited is None else ("membership=members", f"attackers.invited={invited}")), *(changes or ())]

@@ -8,16 +8,19 @@ from typing import Any
 from rich import progress
 
 from config import layers
-from testbed.measures import Counts, measured
+from testbed.measures import Cycle, summary
 from testbed.scenario import Scenario
 from vouchd.cli.screen import console, say, table
 
 _MEANINGS = {
-    "fake": "of downloads were bad, accidents included",
-    "fake_from_attackers": "of downloads were fakes from attackers",
-    "satisfied": "of queries ended with the real file",
-    "busiest": "of uploads came from the busiest peer",
+    "fake": "of downloads, accidents included",
+    "fake_from_attackers": "of downloads",
+    "satisfied": "of queries got the real file",
+    "busiest": "of uploads, from one peer",
+    "fakes_trusted": "of queries",
+    "false_alarms": "of queries with a real offer",
 }
+_VIEWS = {"whole": "whole run", "first_ten": "first ten", "attacked": "attacked"}
 
 
 @contextmanager
@@ -35,13 +38,13 @@ def counting(what: str, total: int) -> Iterator[Callable[[], None]]:
 
 
 def print_figures(
-    name: str, scenario: Scenario, model: str | None, seed: int, cycles: list[Counts], *, as_json: bool
+    name: str, scenario: Scenario, model: str | None, seed: int, cycles: list[Cycle], *, as_json: bool
 ) -> None:
     model = layers.apply(scenario.assignments(model)).settings.trust.model
-    figures = measured(cycles).figures()
+    figures = summary(cycles)
     if as_json:
         about = {"scenario": name, "model": model, "seed": seed, "peers": scenario.peers}
-        print(json.dumps(about | figures | {"cycles": [counts.figures() for counts in cycles]}))
+        print(json.dumps(about | figures | {"cycles": [cycle.figures() for cycle in cycles]}))
         return
     say(f"{name} against {model}: {scenario.peers} peers, seed {seed}.", style="bold")
     print_table(figures)
@@ -49,4 +52,11 @@ def print_figures(
 
 def print_table(figures: dict[str, Any]) -> None:
     say(f"The last half had {figures['queries']:,} queries and {figures['downloads']:,} downloads.")
-    table(("", ">", ""), [(key, f"{figures[key]:.1%}", meaning) for key, meaning in _MEANINGS.items()])
+    meanings = _MEANINGS | ({"warned": "of queries with none"} if figures["unanswered"] else {})
+    views = [figures, *(figures[view] for view in _VIEWS)]
+    rows = [(key, *(f"{view[key]:.1%}" for view in views), meaning) for key, meaning in meanings.items()]
+    table(("", ">last half", *(f">{heading}" for heading in _VIEWS.values()), ""), rows)
+    say(
+        "First ten: each honest peer's first ten downloads. Attacked: the last half, for files that attackers offer.",
+        style="dim",
+    )

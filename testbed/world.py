@@ -49,7 +49,7 @@ class World:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario, self._rng = scenario, Random(f"world {seed}")
         honest, files, attackers, rng = scenario.honest, scenario.files, scenario.attackers, self._rng
-        weights = [(rank + 1) ** -files.zipf for rank in range(files.count)]
+        self._weights = weights = [(rank + 1) ** -files.zipf for rank in range(files.count)]
         self._cumulative = list(itertools.accumulate(weights))
         chances = [min(max(files.copies * w / self._cumulative[-1], files.rarest), files.commonest) for w in weights]
 
@@ -65,12 +65,18 @@ class World:
         freeloaders = set(rng.sample(ordinary, min(len(ordinary), round(honest.freeloaders * honest.count))))
         for number in rng.sample(ordinary, min(len(ordinary), round(honest.careless * honest.count))):
             self.seats[number].careless = True
+        for seat in self.seats[: honest.turned_founders]:
+            seat.role = "spy"
+        for seat in self.seats[honest.pretrusted - honest.careless_founders : honest.pretrusted]:
+            seat.careless = True
         for seat in self.seats:
             if seat.role == "attacker" and not attackers.hold_files:
-                seat.files = set(range(min(attackers.files, files.count)))
+                seat.files = set(scenario.targets)
             elif seat.number not in freeloaders:
                 seat.files = {file for file, chance in enumerate(chances) if rng.random() < chance}
-        self._askers = self.seats[honest.pretrusted if honest.idle_founders else 0 : honest.count]
+        self._askers = self.seats[honest.pretrusted if honest.idle_founders else honest.turned_founders : honest.count]
+        self._asked: dict[int, set[int]] = {}
+        self.attacked = {file for seat in self.seats if seat.cheats for file in seat.files}
 
     def wanted(self, rng: Random, count: int) -> list[int]:
         """Files drawn by popularity."""
@@ -79,7 +85,20 @@ class World:
     def errands(self) -> Iterator[Errand]:
         """One cycle's queries."""
         for file in self.wanted(self._rng, self.scenario.queries):
-            yield Errand(self._rng.choice(self._askers), file)
+            if errand := self.errand(self._rng.choice(self._askers), file, self._rng):
+                yield errand
+
+    def errand(self, asker: Seat, file: int, rng: Random) -> Errand | None:
+        """For `file`, or for another if that would be a repeat. None if the asker has had them all."""
+        if self.scenario.honest.repeats:
+            return Errand(asker, file)
+        had = self._asked.setdefault(asker.number, set(asker.files))
+        if file in had:
+            if not (left := [other for other in range(len(self._weights)) if other not in had]):
+                return None
+            [file] = rng.choices(left, [self._weights[other] for other in left])
+        had.add(file)
+        return Errand(asker, file)
 
     def replaced(self, cycle: int) -> list[Seat]:
         """The seats that get a new key and an empty ledger before this cycle, counting from 0."""
@@ -88,6 +107,8 @@ class World:
         ordinary = [seat.number for seat in self.seats if not seat.pretrusted]
         churned = set(self._rng.sample(ordinary, min(len(ordinary), round(self.scenario.churn * len(self.seats)))))
         whitewash = self.scenario.attackers.whitewash
+        for number in churned:
+            self._asked.pop(number, None)
         return [seat for seat in self.seats if seat.number in churned or (whitewash and seat.role == "attacker")]
 
 
@@ -98,6 +119,8 @@ def answers(seat: Seat, scenario: Scenario, rng: Random) -> bool:
 
 def _serves_well(seat: Seat, scenario: Scenario, cycle: int, rng: Random) -> bool:
     attackers = scenario.attackers
+    if seat.role == "attacker" and cycle < attackers.grace_cycles:
+        return True
     if seat.role == "attacker" and attackers.traitor_cycles:
         return cycle // attackers.traitor_cycles % 2 == 0
     chances = {"honest": 1 - scenario.honest.accidents, "spy": 1, "strategic": 0.5, "attacker": attackers.serve_well}
@@ -122,4 +145,17 @@ def rating(seat: Seat, scenario: Scenario, real: bool, rng: Random) -> Rating | 
     """What the user in an honest seat makes of a finished download."""
     if seat.careless:
         return "good"
-    return None if rng.random() >= scenario.honest.rated else "good" if real else "bad"
+    if rng.random() >= scenario.honest.rated:
+        return None
+    mistaken = bool(scenario.honest.mistakes) and rng.random() < scenario.honest.mistakes
+    return "good" if real != mistaken else "bad"
+
+
+def heeds(scenario: Scenario, rng: Random) -> bool:
+    """Whether a user leaves alone a file that comes with a warning."""
+    return bool(scenario.honest.heedful) and rng.random() < scenario.honest.heedful
+
+
+def wears_masks(seat: Seat, scenario: Scenario) -> bool:
+    """Whether each hit from this seat comes from a new key."""
+    return seat.role == "attacker" and scenario.attackers.one_shot

@@ -22,6 +22,7 @@ class Get(Request):
     source: str | None = None
     force: bool = False
     wait: bool = True
+    heed: bool = False
 
 
 class DownloadView(FileView):
@@ -32,6 +33,7 @@ class DownloadView(FileView):
     sources: list[str]
     bad_sources: list[str]
     note: str
+    warning: str
 
 
 class Downloads(TypedDict):
@@ -42,7 +44,8 @@ async def get(call: Call, request: Get) -> DownloadView:
     """Download a file and verify it.
 
     `what` is a file's id, a prefix of one, or else words, whose best result is taken. With `wait` false the answer
-    comes as soon as the download has started.
+    comes as soon as the download has started. A file's `warning` comes in a first progress event, before anything
+    is fetched; with `heed`, such a file is then refused.
     """
     node = call.node
     folder = real(request.to or node.home.downloads(node.settings.downloads.folder))
@@ -52,6 +55,11 @@ async def get(call: Call, request: Get) -> DownloadView:
     source = (one_of(request.source, result.sources) or call.peer(request.source)) if request.source else None
     if not request.to:
         folder = node.downloads.begun_in(result.sighting.file) or folder
+    if warning := result.score.warning:
+        planned = Download(result.sighting, os.fsencode(folder), state="waiting", warning=warning)
+        call.emit({"event": "progress", **download_view(call, planned)})
+        if request.heed:
+            raise VouchdError(f"{result.sighting.name!r} was not downloaded. {warning}")
     reporter = Tasks()
     reporter.start(_report_progress(call, result.sighting.file))
     try:
@@ -125,4 +133,5 @@ def download_view(call: Call, download: Download) -> DownloadView:
         "sources": [peer.hex() for peer in (attempt.served if attempt else download.sources)],
         "bad_sources": [peer.hex() for peer in (attempt.bad_sources if attempt else download.bad_sources)],
         "note": download.note,
+        "warning": download.warning,
     }

@@ -8,8 +8,9 @@ from aiohttp import web
 
 from peer.api.call import Call, Label
 from peer.api.downloads import DownloadView, download_view, named
-from peer.api.files import NamedFile, Rated
+from peer.api.files import NamedFile
 from peer.api.history import EpochRecord, PollRecord
+from peer.api.ratings import Rated
 from peer.api.shares import Sharing, sharing_view
 from peer.api.stream import NDJSON, SSE, Stream
 from peer.downloads.record import Download
@@ -33,6 +34,7 @@ EVENTS: dict[str, type | None] = {
     "cancelled": NamedFile,
     "neighbour": NeighbourChange,
     "rated": Rated,
+    "unrated": NamedFile,
     "poll": PollRecord,
     "epoch": EpochRecord,
     "shares": Sharing,
@@ -89,8 +91,11 @@ class Events:
                 "neighbour", NeighbourChange(**self._call.label(peer), neighbour=linked, neighbours=neighbours)
             )
 
-    def _on_rated(self, dealing: Dealing, rating: Rating) -> None:
-        self._publish("rated", Rated(hash=dealing.file.hex(), name=dealing.name, rating=rating))
+    def _on_rated(self, dealing: Dealing, rating: Rating | None) -> None:
+        if rating:
+            self._publish("rated", Rated(hash=dealing.file.hex(), name=dealing.name, rating=rating))
+        else:
+            self._publish("unrated", NamedFile(hash=dealing.file.hex(), name=dealing.name))
 
     async def _watch(self, shared: Sharing) -> None:
         """Progress and indexing change too often to tell of each step."""

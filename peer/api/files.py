@@ -1,15 +1,14 @@
-"""Operations on files in the network: search and rate."""
+"""Searching for files, and how a file appears in answers."""
 
 from typing import Annotated, TypedDict
 
 from msgspec import Meta
 
-from config.errors import UsageError, VouchdError
+from config.errors import UsageError
 from peer.api.call import Call, Request
 from peer.api.surveys import Ballots, SecrecyView, SourceView, ballots_view, secrecy_view, sources_view
 from peer.search.asking import Result, Sources
 from protocol.codec import Natural
-from reputation.experience import Rating
 from reputation.models.base import Verdict
 
 AbsolutePath = Annotated[str, Meta(pattern=r"\A/[^\0]*\Z")]
@@ -22,10 +21,6 @@ class Search(Request):
 
 class File(Request):
     hash: str
-
-
-class Rate(File):
-    rating: Rating
 
 
 class NamedFile(TypedDict):
@@ -44,6 +39,7 @@ class Hit(FileView):
 class ResultView(FileView):
     score: float
     verdict: Verdict
+    warning: str
     sources: list[SourceView]
 
 
@@ -53,10 +49,6 @@ class Results(TypedDict):
     private: SecrecyView | None
     notice: str
     neighbours: int
-
-
-class Rated(NamedFile):
-    rating: Rating
 
 
 async def search(call: Call, request: Search) -> Results:
@@ -77,19 +69,6 @@ async def search(call: Call, request: Search) -> Results:
     }
 
 
-async def rate(call: Call, request: Rate) -> Rated:
-    """Say whether a file is what its name says."""
-    if not (sighting := await call.find_file(request.hash)):
-        raise VouchdError(f"No known file has an id that starts with {request.hash!r}. Search for it first.")
-    download = call.node.downloads.all.get(sighting.file)
-    # What the user has opened is the download. Only blame may go to a name under which the file turned up since.
-    renamed = download and download.sighting.name != sighting.name
-    if download and renamed and (request.rating == "good" or not call.node.copies.rating(download)):
-        sighting = download.sighting
-    call.node.ratings.rate(sighting, request.rating)
-    return {"hash": sighting.file.hex(), "name": sighting.name, "rating": request.rating}
-
-
 def as_words(text: str) -> str:
     """A terminal in another encoding hands over its bytes as lone surrogates, which no query can carry."""
     try:
@@ -107,5 +86,6 @@ def _result_view(result: Result) -> ResultView:
         "size": sighting.size,
         "score": score.value,
         "verdict": score.verdict,
+        "warning": score.warning,
         "sources": sources_view(result),
     }

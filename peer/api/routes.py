@@ -3,7 +3,21 @@
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
-from peer.api import backup, community, daemon, downloads, files, invites, members, peers, shares, status, trust, why
+from peer.api import (
+    backup,
+    community,
+    daemon,
+    downloads,
+    files,
+    invites,
+    members,
+    peers,
+    ratings,
+    shares,
+    status,
+    trust,
+    why,
+)
 from peer.api.call import Call
 
 Operation = Callable[[Call, Any], Awaitable[Mapping[str, object]]]
@@ -15,7 +29,7 @@ ROUTES: dict[str, tuple[Operation, ...]] = {
     ),
     "POST": (
         *(daemon.limit, backup.backup, daemon.stop),
-        *(shares.share, shares.unshare, files.search, files.rate),
+        *(shares.share, shares.unshare, files.search, ratings.rate, ratings.unrate),
         *(downloads.get, downloads.pause, downloads.resume, downloads.cancel),
         *(why.why, peers.vouch, peers.block, peers.forget, peers.pretrust, trust.trust),
         *(invites.add_invite, invites.revoke_invite, members.fetch_members, members.expel, members.lock),

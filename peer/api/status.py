@@ -5,7 +5,7 @@ from typing import Literal
 
 from peer.api.call import Call, Label, Request
 from peer.api.trust import EpochView, epoch_view
-from peer.api.warnings import warnings_of
+from peer.api.warnings import of_branches, warnings_of
 
 Reachability = Literal["unknown", "reachable", "unreachable"]
 
@@ -37,6 +37,8 @@ class Status(EpochView):
     relayed_bytes: int
     upload_limit: int
     download_limit: int
+    suspects: list[Label]
+    """The members at the top of branches that serve fakes, and that this peer can expel."""
     warnings: list[str]
 
 
@@ -44,6 +46,8 @@ async def status(call: Call, request: Request) -> Status:
     """How this peer is doing."""
     node, me = call.node, call.node.switchboard.me()
     certificate = node.membership.enrolment.certificate
+    await node.watch.refresh()
+    suspects = node.watch.suspects()
     return {
         "id": me.id.hex(),
         "name": me.name,
@@ -70,5 +74,6 @@ async def status(call: Call, request: Request) -> Status:
         "upload_limit": node.rates.up.limit,
         "download_limit": node.rates.down.limit,
         **epoch_view(call),
-        "warnings": warnings_of(node),
+        "suspects": [call.label(member) for member in suspects],
+        "warnings": [*of_branches(call, suspects), *warnings_of(node)],
     }

@@ -1,11 +1,15 @@
 """What needs the attention of a peer's owner, and what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from config.display import count
+from peer.api.call import Call
+from peer.api.origins import named
 from peer.node import Node
 from peer.runtime.faults import faults
 from protocol.link import Feature
+
+_BRANCHES_TOLD = 3
 
 
 def warnings_of(node: Node) -> list[str]:
@@ -44,6 +48,20 @@ def warnings_of(node: Node) -> list[str]:
     if node.community and node.community.trouble:
         warnings.append(f"{node.community.trouble} Going on with the scores last heard.")
     return warnings
+
+
+def of_branches(call: Call, suspects: Sequence[bytes]) -> Iterator[str]:
+    node, tree = call.node, call.node.register.tree
+    for member in suspects[:_BRANCHES_TOLD]:
+        short, inviter = member.hex()[:8], tree.path(member)[-2]
+        size = count(sum(not node.register.is_expelled(one) for one in tree.branch(member)), "member")
+        yield (
+            f"The branch of {named(call, member)} has served fakes. It has {size}, and came in through "
+            f"{'you' if inviter == node.notary.me else named(call, inviter)}. "
+            f"`vouchd why {short}` has the reasons, and `vouchd expel {short} --branch` expels it."
+        )
+    if rest := suspects[_BRANCHES_TOLD:]:
+        yield f"So have those of {count(len(rest), 'more member')}. `vouchd status --json` lists them as suspects."
 
 
 def _of_membership(node: Node) -> Iterator[str]:

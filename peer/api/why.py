@@ -5,6 +5,7 @@ from typing import Literal, TypedDict
 from config.errors import UsageError, VouchdError
 from crypto.identity import ID_BYTES
 from peer.api.call import Call, Request, is_id, one_of
+from peer.api.origins import OriginView, origin_view
 from peer.api.surveys import (
     Ballots,
     SecrecyView,
@@ -47,12 +48,17 @@ class Explanation(TypedDict):
     voters: list[VoterView]
 
 
+class ExplainedSource(SourceView):
+    origin: OriginView
+
+
 class FileExplanation(Explanation):
     kind: Literal["file"]
     name: str
     words: str
     rating: Rating | None
-    sources: list[SourceView]
+    warning: str
+    sources: list[ExplainedSource]
 
 
 class Outcomes(TypedDict):
@@ -71,6 +77,7 @@ class PeerExplanation(Explanation):
     expelled: bool
     trust: float | None
     standing: float
+    origin: OriginView
 
 
 async def why(call: Call, request: Why) -> FileExplanation | PeerExplanation:
@@ -101,7 +108,11 @@ async def _why_file(call: Call, sighting: Sighting) -> FileExplanation:
         "name": sighting.name,
         "words": sighting.words,
         "rating": rated.rating if rated else None,
-        "sources": sources_view(result),
+        "warning": result.score.warning,
+        "sources": [
+            {**source, "origin": origin_view(call, bytes.fromhex(source["peer"]), result.survey.assessment)}
+            for source in sources_view(result)
+        ],
     }
 
 
@@ -120,6 +131,7 @@ async def _why_peer(call: Call, peer: bytes) -> PeerExplanation:
         "expelled": node.register.is_expelled(peer),
         "trust": trust.values.get(peer),
         "standing": node.standings.of(peer),
+        "origin": origin_view(call, peer, survey.assessment),
     }
 
 

@@ -93,11 +93,15 @@ class CommunityClient:
         self._tasks.start(self.send_marks())
         return ""
 
-    def rated(self, dealing: Dealing, rating: Rating) -> None:
-        """Marks wait on disk while the tracker is down. A private peer marks only by hand."""
+    def rated(self, dealing: Dealing, rating: Rating | None) -> None:
+        """Marks wait on disk while the tracker is down, and until then can be taken back.
+
+        A private peer marks only by hand.
+        """
         if self.tracker and not self._settings.votes.private:
             for source in dealing.served:
-                self._database.put("marks", dealing.file + source, m.MarkSource(source, dealing.file, rating == "good"))
+                mark = m.MarkSource(source, dealing.file, rating == "good") if rating else None
+                self._database.put("marks", dealing.file + source, mark)
             self._tasks.start(self.send_marks())
 
     async def send_marks(self) -> None:

@@ -55,7 +55,7 @@ class DownloadQueue:
     ) -> Download:
         """The download goes on if the caller stops waiting for it."""
         file = result.sighting.file
-        download = Download(result.sighting, os.fsencode(folder), only_from, force)
+        download = Download(result.sighting, os.fsencode(folder), only_from, force, warning=result.score.warning)
         if not await self._already_there(download):
             self._begin(download, result)
         if not wait and file in self.all:

@@ -28,6 +28,8 @@ class Download(Struct):
     inspected: bool = False
     whole_at: int | None = None
     """The whole file's time of change, stored before it is named, by which it is found after a kill just then."""
+    warning: str = ""
+    """What was known against the file when it was asked for."""
 
     def partial(self) -> Partial:
         return Partial(Path(os.fsdecode(self.folder)), self.sighting.file)

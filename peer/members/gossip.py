@@ -66,9 +66,12 @@ class Gossip:
     def start(self) -> Started:
         return [self._tasks.start(self._keep_syncing())]
 
-    def take_in(self, link: Link, chain: Sequence[Signed]) -> None:
+    def chain(self, member: bytes) -> list[Signed]:
+        return self.register.certificates.chain(member)
+
+    def take_in(self, link: Link | None, chain: Sequence[Signed]) -> None:
         if new := self.register.learn(chain):
-            self._overlay.tell_all(m.Admitted(self.register.certificates.chain(new[-1])), Feature.MEMBERS, but=link)
+            self._overlay.tell_all(m.Admitted(self.chain(new[-1])), Feature.MEMBERS, but=link)
             for listener in self.on_member:
                 listener()
 

@@ -13,7 +13,7 @@ from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks
 from protocol.link import Joined
 from protocol.swap import Leave, Swap, Swapper
-from reputation.ledger import Ledger
+from reputation.models.base import Model
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +22,10 @@ class Swaps:
     """Proposes and answers neighbour swaps, as the `Swapper` decides."""
 
     def __init__(
-        self, switchboard: Switchboard, overlay: Overlay, ledger: Ledger, settings: Settings, tasks: Tasks
+        self, switchboard: Switchboard, overlay: Overlay, model: Model, settings: Settings, tasks: Tasks
     ) -> None:
         self._switchboard, self._overlay, self._tasks = switchboard, overlay, tasks
-        self._swapper = Swapper(ledger, settings)
+        self._swapper = Swapper(model)
         self._interval = settings.swap.interval
         # A peer that has been told to keep to its inviter and its callers does just that.
         self._enabled = settings.swap.enabled and settings.network.discover and settings.discloses("show_preference")

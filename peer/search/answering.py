@@ -13,7 +13,7 @@ from protocol.check import Confirm, Confirmed
 from protocol.codec import encode
 from protocol.poll import Poll, sealed
 from protocol.query import Hit, Query
-from protocol.signing import Notary, Signed
+from protocol.signing import Signed
 
 
 class Answering:
@@ -22,13 +22,12 @@ class Answering:
     def __init__(
         self,
         conduct: Conduct,
-        notary: Notary,
         switchboard: Switchboard,
         floods: Floods,
         summons_key: bytes,
         settings: Settings,
     ) -> None:
-        self._conduct, self._notary, self._switchboard = conduct, notary, switchboard
+        self._conduct, self._switchboard = conduct, switchboard
         self._summons_key, self._bandwidth = summons_key, settings.network.bandwidth
         self._cast = Recent[bytes, None](settings.limits.ballots_remembered)
         floods.answer(Query, self._hit)
@@ -42,7 +41,7 @@ class Answering:
             me = self._switchboard.me()
             address = me.address or self._switchboard.own_address.address
             hit = Hit(flood, offers, address, me.name, self._bandwidth, bool(me.address), self._summons_key)
-            reply = encode(self._notary.sign(hit))
+            reply = encode(self._conduct.sign(hit))
             if len(reply) <= wire.REPLY_BYTES:
                 yield reply
                 return

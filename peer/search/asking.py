@@ -12,6 +12,7 @@ from config.settings import Limits
 from peer.members.gossip import Gossip
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
+from peer.trust.origins import Origins
 from peer.trust.poller import Poller, Survey
 from peer.trust.standings import Standings
 from protocol.bounded import Recent
@@ -41,10 +42,12 @@ class Searcher:
 
     def __init__(
         self,
+        *,
         notary: Notary,
         floods: Floods,
         poller: Poller,
         standings: Standings,
+        origins: Origins,
         ledger: Ledger,
         book: AddressBook,
         gossip: Gossip,
@@ -52,6 +55,7 @@ class Searcher:
     ) -> None:
         self._notary, self._floods, self._poller, self._standings = notary, floods, poller, standings
         self._ledger, self._book, self._gossip, self._limits = ledger, book, gossip, limits
+        self._origins = origins
         self.seen = Recent[bytes, Sighting](limits.files_remembered)
 
     async def search(
@@ -62,15 +66,13 @@ class Searcher:
             raise UsageError("There is nothing to search for. Give at least one word of the file's name.")
         if len(words.encode()) > wire.QUERY_BYTES:
             raise UsageError(f"A search can be {wire.QUERY_BYTES} bytes long at most. Use fewer words.")
-        files, outsiders = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
+        files, left_out = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
         # A poll has room for only so many subjects. Those that known peers offer go first.
         known_first = sorted(files, key=lambda file: -max(map(self._standings.of, files[file])))
         sightings = await self._sight(files, words)
         survey = await self._survey(words, {file: files[file] for file in known_first}, sightings)
         self.seen.update(sightings)
-        if outsiders:
-            left_out = f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out."
-            survey = survey._replace(notice=f"{survey.notice} {left_out}".strip())
+        survey = survey._replace(notice=" ".join(filter(None, [survey.notice, *left_out])))
         return [Result(sightings[file], files[file], survey) for file in survey.assessment.ranked_files()], survey
 
     async def discover(self, prefix: str) -> list[Sighting]:
@@ -90,25 +92,28 @@ class Searcher:
     async def _survey(self, words: str, files: Mapping[bytes, Sources], sightings: Mapping[bytes, Sighting]) -> Survey:
         offered = {file: list(sources) for file, sources in files.items()}
         named = {file: sighting.name for file, sighting in sightings.items()}
-        return await self._poller.survey(Question(names.words(words), offered, names=named))
+        sources = {peer: source for sources in files.values() for peer, source in sources.items()}
+        return await self._poller.survey(Question(names.words(words), offered, names=named), sources.values())
 
     async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
         disputed = [sources for sources in files.values() if len({s.offer.name for s in sources.values()}) > 1]
         await self._standings.look_up([peer for sources in disputed for peer in sources])
         return {file: _sight(sources, words, self._standings.shown) for file, sources in files.items()}
 
-    async def _flood(self, query: Query, on_hit: OnHit | None = None) -> tuple[dict[bytes, Sources], int]:
-        """The sources of each file, and how many others answered that are no members."""
-        hits = Hits(query, flood_of(query, 0).id, self._notary, self._limits, self._standings.knows)
+    async def _flood(self, query: Query, on_hit: OnHit | None = None) -> tuple[dict[bytes, Sources], list[str]]:
+        """The sources of each file, and a notice for each kind of hit that was left out."""
+        hits = Hits(
+            query, flood_of(query, 0).id, self._notary, self._limits, self._standings.knows, self._origins.placed
+        )
         register = self._gossip.register
 
         def refuses(peer: bytes) -> bool:
             return self._ledger.blocked(peer) or register.is_expelled(peer)
 
         def collect(reply: bytes, arrival: Arrival) -> None:
-            for file in hits.add(reply, arrival.via, refuses, arrival.neighbour):
-                if on_hit and register.admits(next(reversed(hits.files[file]))):
-                    on_hit(file, hits.files[file])
+            for file, sources in hits.add(reply, arrival.via, refuses, arrival.neighbour).items():
+                if on_hit and register.admits(next(reversed(sources))):
+                    on_hit(file, sources)
 
         await self._floods.ask(query, collect)
         heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
@@ -116,7 +121,10 @@ class Searcher:
         for peer in admitted:
             self._book.learn(heard[peer].contact, heard[peer].via)
         files = {file: {p: s for p, s in sources.items() if p in admitted} for file, sources in hits.files.items()}
-        return {file: sources for file, sources in files.items() if sources}, len(heard) - len(admitted)
+        notices = ["More was offered than one search keeps. Try more words."] if hits.shortlist.cut_short else []
+        if outsiders := len(heard) - len(admitted):
+            notices.append(f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out.")
+        return {file: sources for file, sources in files.items() if sources}, notices
 
 
 def _sight(sources: Sources, words: str | None, standing: Callable[[bytes], float]) -> Sighting:

@@ -133,7 +133,11 @@ class Database:
 
     def ledger(self, settings: Settings) -> Ledger:
         books: dict[str, Any] = {book: self.read(book, wanted) for book, wanted in LEDGER_BOOKS.items()}
-        return Ledger(settings, Books(**books), self.put)
+        return Ledger(settings, Books(**books), self._journal)
+
+    def _journal(self, book: str, key: bytes, value: object) -> None:
+        """Every poll revises hundreds of estimates, and must not wait for the disk."""
+        (self.note if book == "estimates" else self.put)(book, key, value)
 
     def _write(self, book: str, key: bytes, packed: bytes | None) -> None:
         if packed is None:

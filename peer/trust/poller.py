@@ -3,14 +3,16 @@
 import asyncio
 import random
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from peer.trust.collector import BallotCollector
+from peer.trust.origins import Origins
 from peer.trust.scores import Scores
 from peer.trust.verifier import VoteVerifier, entry_for
 from protocol.poll import Agenda, BallotBox, Cast, agenda
+from protocol.query import Source
 from reputation.models.base import Assessment, Evidence, Model, Question
 from reputation.models.private import Aggregate
 from reputation.tally import Entry, Tally
@@ -42,34 +44,50 @@ class Poller:
         verifier: VoteVerifier,
         model: Model,
         scores: Scores,
+        origins: Origins,
         poll_privately: Callable[[Question], Awaitable[Survey]] | None,
     ) -> None:
         self._collector, self._verifier, self._model, self._scores = collector, verifier, model, scores
-        self._poll = poll_privately or self._poll_openly
+        self._origins, self._poll_privately = origins, poll_privately
         self.on_surveyed: list[Callable[[Survey], None]] = []
         self.consult: Callable[[Sequence[bytes]], Awaitable[str]] | None = None
         """Asks a community's tracker about the sources, and returns a notice if that fails."""
 
-    async def survey(self, question: Question) -> Survey:
-        survey = await self._poll(question)
+    async def survey(self, question: Question, sources: Collection[Source] = ()) -> Survey:
+        """`sources` are those of the question's files, as their hits describe them."""
+        question = replace(question, origins={peer: self._origins.of(peer) for peer in question.sources()})
+        survey = await (
+            self._poll_privately(question) if self._poll_privately else self._poll_openly(question, sources)
+        )
         for listener in self.on_surveyed:
             listener(survey)
         return survey
 
-    async def _poll_openly(self, question: Question) -> Survey:
-        asked = agenda(question, self._model, random.SystemRandom(), time.time())
+    async def _poll_openly(self, question: Question, sources: Collection[Source]) -> Survey:
+        claimed = {**question.origins, **{source.contact.id: self._origins.claimed(source) for source in sources}}
+        asked = agenda(replace(question, origins=claimed), self._model, random.SystemRandom(), time.time())
+        (entries, box), proved = await asyncio.gather(self._hold(question, asked), self._origins.prove(sources))
+        question = replace(question, origins={**question.origins, **proved})
+        notice = await self.consult(question.sources()) if self.consult else ""
+        return Survey(self._model.assess(self._evidence(question, asked, entries)), box.ballots, notice=notice)
+
+    async def _hold(self, question: Question, asked: Agenda) -> tuple[list[Entry], BallotBox]:
         box = await self._collector.collect(question, asked.subjects, BallotBox)
         entries = [entry_for(cast) for cast in box.ballots.values()]
         await asyncio.gather(
             self._verifier.check(entries, box.ballots), self._scores.look_up([*box.ballots, *question.sources()])
         )
-        notice = await self.consult(question.sources()) if self.consult else ""
-        return Survey(self._assess(question, asked, entries), box.ballots, notice=notice)
+        return entries, box
 
     def without_polling(self, peers: Sequence[bytes]) -> Assessment:
-        return self._assess(Question((), {}, peers), Agenda([], []), [])
+        return self._model.assess(self._evidence(Question((), {}, peers), Agenda([], []), []))
 
-    def _assess(self, question: Question, asked: Agenda, entries: list[Entry]) -> Assessment:
+    async def gather(self, asked: Agenda) -> Evidence:
+        """The checked ballots of an open poll on these subjects, if there are any."""
+        question = Question((), {})
+        return self._evidence(question, asked, (await self._hold(question, asked))[0])
+
+    def _evidence(self, question: Question, asked: Agenda, entries: list[Entry]) -> Evidence:
         trust = self._scores.known()
         tally = Tally(asked.subjects, entries, self._model.ledger, trust, self._model.settings.trust)
-        return self._model.assess(Evidence(question, asked.controls, tally, trust, time.time()))
+        return Evidence(question, asked.controls, tally, trust, time.time())

@@ -4,7 +4,7 @@ import { get, post } from "./api.js";
 import { h } from "./dom.js";
 import { count, size, span } from "./format.js";
 import {
-  badge, button, confirm, details, empty, fileRow, heading, id, loaded, name, tone, whyLink, withCommands,
+  badge, button, confirm, details, empty, fileRow, heading, id, loaded, name, tone, warning, whyLink, withCommands,
 } from "./parts.js";
 import { act, redraw, remote } from "./state.js";
 
@@ -62,15 +62,23 @@ async function cancel({ hash, name: called }) {
   if (await confirm("Cancel this download?", loss, "Cancel download")) order("cancel", { hash }, "Cancelled.");
 }
 
+const rate = (hash, rating) =>
+  act(async () => {
+    const { effects } = await (rating ? post("rate", { hash, rating }) : post("unrate", { hash }));
+    await list.load();
+    return [rating ? `Rated ${rating}.` : "The rating is taken back.", ...effects].join(" ");
+  });
+
 /** `given` is the rating that the file has now. */
 export function ratingButtons(hash, given) {
   const choice = ([rating, [label, title]]) =>
-    button(label, () => order("rate", { hash, rating }, `Rated ${rating}.`), {
+    button(label, () => rate(hash, rating), {
       title,
       class: tone(rating),
       "aria-pressed": `${rating === given}`,
     });
-  return h("div.choices", { role: "group", "aria-label": "Your rating" }, Object.entries(RATINGS).map(choice));
+  const undo = given && button("Undo", () => rate(hash, null), { title: "Take your rating back" });
+  return h("div.choices", { role: "group", "aria-label": "Your rating" }, Object.entries(RATINGS).map(choice), undo);
 }
 
 function controls(download) {
@@ -94,6 +102,7 @@ function row(download) {
       !finished && h("progress", { class: state, max: 100, value: percent(download), "aria-label": "Fetched" }),
       details(amount, ...pace(download), sources.length > 0 && count(sources.length, "source"), cheats, id(hash)),
       path && h("p.path", name(path)),
+      !download.rating && warning(download.warning),
       state !== "paused" && note && h("p.muted", withCommands(note)),
     ),
     h("div.actions", controls(download), whyLink(hash)),

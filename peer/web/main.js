@@ -80,6 +80,7 @@ function navigate() {
 function onEvent({ event, ...body }) {
   if (event === "heartbeat") return;
   if (event === "download") return downloads.update(body);
+  if (event === "unrated") return onEvent({ event: "rated" });
   const all = event === "hello";
   status.load();
   loadPage(all ? null : event);

@@ -30,16 +30,17 @@ async function search({ words }) {
 }
 
 /** `why` polls afresh, and a result must not contradict the explanation beside it. */
-export function rescore({ id, score, verdict }) {
+export function rescore({ id, score, verdict, warning }) {
   const result = current?.answer?.results.find((result) => result.hash === id);
-  if (result) Object.assign(result, { score, verdict });
+  if (result) Object.assign(result, { score, verdict, warning });
 }
 
 async function getFile(file) {
   if (requested.has(file.hash)) return;
   const force = file.verdict === "avoid";
-  const risk = [name(file.name), " is marked avoid: it may be a fake, or harmful. “Why” gives the reasons."];
-  if (force && !(await confirm("Get this file anyway?", risk, "Get it anyway"))) return;
+  const doubt = force ? " is marked avoid: it may be a fake, or harmful." : `: ${file.warning}`;
+  const risk = [name(file.name), doubt, " “Why” gives the reasons."];
+  if ((force || file.warning) && !(await confirm("Get this file anyway?", risk, "Get it anyway"))) return;
   requested.add(file.hash);
   redraw();
   await act(async () => {
@@ -66,7 +67,7 @@ function row(file) {
   return fileRow(
     file.hash,
     h("div.verdict", file.verdict ? [h("b", fixed(file.score)), badge(file.verdict)] : h("span.badge.busy", "polling")),
-    h("div.what", h("h2", name(file.name)), details(size(file.size), sources, id(file.hash))),
+    h("div.what", h("h2", name(file.name)), details(size(file.size), sources, id(file.hash)), warning(file.warning)),
     file.verdict && h("div.actions", getButton(file), whyLink(file.hash)),
   );
 }

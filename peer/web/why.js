@@ -10,6 +10,7 @@ import { rescore } from "./search.js";
 import { remote, state } from "./state.js";
 
 const SHOWN = 12;
+const TOLD = 3;
 let subject = "";
 let explanation = null;
 
@@ -79,9 +80,11 @@ function votes(answer) {
 
 function aboutFile({ id, sources, rating }) {
   const source = (peer) => h("li", peerLink(peer), " ", h("b", { class: tone(peer.verdict) }, fixed(peer.score)));
+  const story = (peer) => h("p.muted", who(peer), ": ", peer.origin.story);
   return [
     h("h3", sources.length ? count(sources.length, "source") : "Nobody offers it just now"),
     h("ul.sources", sources.slice(0, SHOWN).map(source)),
+    sources.slice(0, TOLD).map(story),
     h("div.own", h("span", rating ? `You rated it ${rating}.` : "You have not rated it."), ratingButtons(id, rating)),
   ];
 }
@@ -98,12 +101,14 @@ function aboutPeer(peer) {
   return [
     h("h3", "Its record"),
     h("p", sentences.filter(Boolean).join(" ")),
+    h("p", peer.origin.story),
     h("div.own", h("span", stance ?? "Do you know who runs it?"), stanceButtons(peer)),
   ];
 }
 
 const explained = (answer) => [
   answer.reason && h("p.reason", badge(answer.verdict), " ", h("span", `${answer.reason}.`)),
+  warning(answer.warning),
   warning(answer.notice),
   scale(answer),
   votes(answer),

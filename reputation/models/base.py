@@ -12,7 +12,8 @@ from msgspec import Struct
 
 from config.settings import Settings
 from config.wire import CLAIM_BYTES
-from reputation import feedback
+from reputation import branches, feedback
+from reputation.branches import Origin
 from reputation.eigentrust import Floats
 from reputation.experience import Experience
 from reputation.ledger import Ledger, VoterRecord
@@ -34,9 +35,21 @@ class Question:
     """Further peers to score."""
     names: Mapping[bytes, str] = field(default_factory=dict)
     """The name that each file is offered under."""
+    origins: Mapping[bytes, Origin] = field(default_factory=dict)
+    """Where the sources come from."""
+
+    @cached_property
+    def shares(self) -> dict[bytes, float]:
+        """Of each source, and of each of their groups."""
+        return branches.shares({source: self.origins.get(source, ()) for source in self.sources()})
+
+    @cached_property
+    def groups(self) -> dict[bytes, Origin]:
+        """For each source, the groups whose record counts against it."""
+        return {source: branches.answerable(self.origins.get(source, ())) for source in self.sources()}
 
     def claim(self, subject: bytes) -> str:
-        return abridged(self.names[subject], CLAIM_BYTES) if subject in self.names else ""
+        return abridged(name, CLAIM_BYTES) if (name := self.names.get(subject)) else ""
 
     def sources(self) -> list[bytes]:
         return list(dict.fromkeys([*self.peers, *(peer for offered in self.files.values() for peer in offered)]))
@@ -53,6 +66,8 @@ class Evidence:
 
 @dataclass(slots=True)
 class Score:
+    """What a model makes of one file or source."""
+
     value: float
     local: float | None = None
     network: float | None = None
@@ -61,6 +76,14 @@ class Score:
     verdict: Verdict = "unknown"
     reason: str = ""
     """Why it has that verdict."""
+    blame: float = 0.0
+    """The part of a source's score that its groups' records cost it. For a file, the least among its sources."""
+    handicap: float = 0.0
+    """What a source's blame and share take from its score among the sources of one file."""
+    backing: float = 0.0
+    """What a source lends to the score of each file that it offers."""
+    warning: str = ""
+    """What to know before downloading a file that is not refused."""
 
 
 class Testimony(Struct, frozen=True, array_like=True):
@@ -79,6 +102,8 @@ class Assessment:
     weights: Floats
     """The votes as this model reads them, and what each counted, in the shape of the tally."""
     scores: dict[bytes, Score] = field(default_factory=dict)
+    charges: dict[bytes, float] = field(default_factory=dict)
+    """What is held against each group of the sources, in the weight of votes."""
 
     @cached_property
     def _heard(self) -> dict[bytes, tuple[float | None, float]]:
@@ -119,6 +144,10 @@ class Model(ABC):
     def worth_polling(self, subject: bytes, question: Question, now: float) -> bool:
         return True
 
+    def subjects(self, question: Question) -> tuple[list[bytes], list[bytes]]:
+        """The files to poll on, and all else. The first of each are kept when a poll is overfull."""
+        return list(question.files), question.sources()
+
     def controls(self, rng: Random) -> list[bytes]:
         """Subjects to mix into a poll in order to test its voters."""
         return []
@@ -129,6 +158,10 @@ class Model(ABC):
         return tally.reputation, tally.penalised(
             tally.heads[:, None] * tally.cast, tally.reputation >= 0.5, ~tally.failed
         )
+
+    def charge(self, assessment: Assessment) -> dict[bytes, float]:
+        """What to hold against the sources' groups. The papers' models know only keys."""
+        return {}
 
     @abstractmethod
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
@@ -144,6 +177,11 @@ class Model(ABC):
 
     def own(self, subject: bytes, question: Question) -> Experience | None:
         return self.ledger.experience(subject, question.words, question.claim(subject))
+
+    def service(self, peer: bytes) -> float:
+        """How well a peer serves, as far as can be told without a poll. Neighbour swaps go by it."""
+        known = self.ledger.sources.get(peer)
+        return known.reputation if known else self.settings.trust.unknown
 
     def order(self, sources: Sequence[bytes], assessment: Assessment, rng: Random) -> list[bytes]:
         """The order in which to try sources."""
@@ -165,15 +203,16 @@ class Model(ABC):
 
     def assess(self, evidence: Evidence) -> Assessment:
         assessment = Assessment(evidence, *self.weigh(evidence))
+        assessment.charges = self.charge(assessment)
         question, scores = evidence.question, assessment.scores
         for source in question.sources():
             scores[source] = self.score_source(source, assessment)
         for file, sources in question.files.items():
-            scores[file] = self.score_file(file, [scores[source] for source in sources], assessment)
+            score = scores[file] = self.score_file(file, [scores[source] for source in sources], assessment)
             if rated := self.ledger.rating(file, question.words, question.claim(file)):
-                scores[file].local = float(rated.rating == "good")
-                scores[file].verdict = "trusted" if rated.rating == "good" else "avoid"
-                scores[file].reason = f"you rated it {rated.rating}"
+                score.local, score.warning = float(rated.rating == "good"), ""
+                score.verdict = "trusted" if rated.rating == "good" else "avoid"
+                score.reason = f"you rated it {rated.rating}"
         return assessment
 
     def choose(self, file: bytes, assessment: Assessment, rng: Random, *, force: bool = False) -> list[bytes]:

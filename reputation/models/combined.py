@@ -1,26 +1,28 @@
-"""The default model, which takes from all the papers.
+"""The default model. It takes from all the papers, and judges the branch as well as the key.
 
-weight         = standing · exp(credit) · exp(−0.5 · misses) · 0.5^(age / 90 days)
-source's score = (0.3·6 + Σ weight·vote + m·own) / (6 + Σ weight + m),  m = 3·min(own outcomes, 3)
-file's score   = (2·best source's score + Σ weight·vote) / (2 + Σ weight)
+source's score = (6·prior + Σ weight·vote + m·own) / (6 + Σ weight + m),  m = 3·min(own outcomes, 3)
+its merit      = the same with the prior lowered by its groups' blame, + T·ln(its share)
+file's score   = (2·T·ln Σ exp(source's merit / T) + (1 − blame)·Σ weight·vote) / (2 + Σ weight)
+
+Only the score refuses a source. Merit orders: a source goes first with a chance in proportion to exp(merit / T). Shares
+add up under that rule and in a file's score, so a branch gains nothing by splitting its share among keys or fakes.
 """
 
+import math
 from collections.abc import Sequence
 from random import Random
 
 import numpy as np
 
+from reputation.branches import answerable
 from reputation.eigentrust import Floats
-from reputation.experience import DAY
-from reputation.models.base import Assessment, Evidence, Model, Score, Verdict
-from reputation.standing import first_hand
+from reputation.models.base import Assessment, Evidence, Model, Question, Score, Verdict
+from reputation.models.charges import charges
+from reputation.models.weights import ROUNDING, Scales
+from reputation.standing import is_anchor
 
-# Common cases fall exactly on a limit: a lone bad outcome scores 0.2, and three friends of four are 0.75.
-_ROUNDING = 1e-9
-
-
-def fading(age: Floats, half_life_days: float) -> Floats:
-    return np.exp2(age / (-half_life_days * DAY))
+_BLAMED = "Every source of it comes from a branch or an address block that has served fakes."
+_CONTESTED = "Voters who count found it bad, though a source in good standing offers it."
 
 
 def credit_gain(vote: float, score: float, good: bool) -> float:
@@ -32,84 +34,122 @@ def credit_gain(vote: float, score: float, good: bool) -> float:
 class Combined(Model):
     """Weighs each vote by its voter's standing, credit and misses, and adds own experience."""
 
-    summary = "Each vote weighs by its voter's standing and record, and strangers weigh next to nothing."
+    summary = (
+        "Each vote weighs by its voter's standing and record, and a source answers for the branch it came through."
+    )
+
+    @property
+    def _spread(self) -> float:
+        """T."""
+        return self.settings.combined.jitter / 20
+
+    def subjects(self, question: Question) -> tuple[list[bytes], list[bytes]]:
+        """By share, so that a crowd of keys cannot push the others out of a poll."""
+        share, groups = question.shares, question.groups
+        files = sorted(question.files, key=lambda file: -sum([share[source] for source in question.files[file]]))
+        others = dict.fromkeys([*(group for above in groups.values() for group in above), *groups])
+        return files, sorted(others, key=share.__getitem__, reverse=True)
 
     def controls(self, rng: Random) -> list[bytes]:
-        """Half come from sources that have served well, so a decoy's many throwaway sources cannot dilute them."""
+        """Half come from sources that have served well, so a decoy's many throwaway sources cannot dilute them.
+
+        Their nearest groups come too, to catch a voter that praises the keys and smears the branch.
+        """
         wanted, sources = self.settings.combined.controls, self.ledger.sources
         good = [source for source, known in sources.items() if known.good]
         chosen = rng.sample(good, min(len(good), wanted // 2))
-        rest = [source for source in sources if source not in chosen]
-        return chosen + rng.sample(rest, min(len(rest), wanted - len(chosen)))
+        groups = [group for source in chosen for group in answerable(self.ledger.origins.get(source, ()))[-1:]]
+        drawn = rng.sample(list(sources), min(len(sources), wanted))
+        return [*list(dict.fromkeys(chosen + drawn))[:wanted], *groups]
 
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
-        tally, tuning, trust = evidence.tally, self.settings.combined, self.settings.trust
-        strangers = max(1.0, float(tally.heads[tally.stranger].sum()))
-        each_stranger = min(trust.stranger_below, trust.strangers_weigh / strangers)
-        standing = np.where(tally.stranger, each_stranger * tally.heads, tally.standing)
-        credit = np.array([self.ledger.voter(voter).credit for voter in tally.voters])
-        # Or many keys could each earn a little credit, and outweigh the cap on strangers.
-        credit = np.where(tally.stranger, np.minimum(credit, 0), credit)
-        voter_weight = standing * np.exp(credit - tuning.miss_cost * self._misses(evidence))
-        weights = voter_weight[:, None] * fading(tally.age, tuning.half_life_days) * tally.cast
-        weights = tally.penalised(weights, tally.reputation >= 0.5, tally.stranger & tally.having("unchecked"))
-        return tally.reputation, self._hearsay_capped(weights, evidence)
+        return evidence.tally.reputation, Scales(evidence, self.ledger, self.settings).weights()
 
-    def _misses(self, evidence: Evidence) -> Floats:
-        tally = evidence.tally
-        controls = [control for control in evidence.controls if control in self.ledger.sources]
-        columns = [tally.column[control] for control in controls]
-        own = np.array([self.ledger.sources[control].reputation for control in controls])
-        far = np.abs(tally.reputation[:, columns] - own) > self.settings.combined.miss_distance + _ROUNDING
-        misses: Floats = (far & tally.cast[:, columns]).sum(axis=1)
-        return misses
-
-    def _hearsay_capped(self, weights: Floats, evidence: Evidence) -> Floats:
-        """Without the cap, spies who hold most of the global trust could hand it to fresh keys."""
-        voters = evidence.tally.voters
-        hearsay = np.array([not first_hand(voter, self.ledger, evidence.trust) for voter in voters], bool)
-        total, cap = weights[hearsay].sum(axis=0), self.settings.combined.hearsay_cap
-        weights[hearsay] *= np.divide(cap, total, where=total > cap, out=np.ones_like(total))
-        return weights
+    def charge(self, assessment: Assessment) -> dict[bytes, float]:
+        parents: dict[bytes, bytes | None] = {}
+        for above in assessment.evidence.question.groups.values():
+            parents.update(zip(above, [None, *above], strict=False))
+        return charges(parents, assessment, self.ledger, self.settings.combined)
 
     def score_source(self, source: bytes, assessment: Assessment) -> Score:
-        return self.score(source, assessment, self.settings.combined.prior)
+        tuning, trust = self.settings.combined, assessment.evidence.trust
+        if is_anchor(source, self.ledger, trust):
+            return self.score(source, assessment, tuning.anchor_prior)
+        return self.score(source, assessment, tuning.prior + tuning.standing_prior * math.sqrt(trust.standing(source)))
 
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
-        tuning = self.settings.combined
+        tuning, question = self.settings.combined, assessment.evidence.question
         network, weight = assessment.heard(subject)
-        total, mass = unknown * tuning.prior_mass + (network or 0) * weight, tuning.prior_mass + weight
+        praise, mass = (network or 0) * weight, tuning.prior_mass + weight
+        complaints = weight - praise
         if own := self.ledger.sources.get(subject):
             own_mass = tuning.own_weight * min(own.outcomes, tuning.own_outcomes)
-            total, mass = total + own_mass * own.reputation, mass + own_mass
-        score = Score(total / mass, own.reputation if own else None, network, weight)
-        if score.value <= tuning.refuse_at + _ROUNDING:
+            praise, mass = praise + own_mass * own.reputation, mass + own_mass
+            complaints += 0 if own.fakes else own_mass * (1 - own.reputation)
+        total = unknown * tuning.prior_mass + praise
+        score = Score(min(total / mass, 1), own.reputation if own else None, network, weight)
+        if score.value <= tuning.refuse_at + ROUNDING:
             score.verdict, score.reason = "avoid", "its score is too low to download from without --force"
+
+        charge = sum([assessment.charges[group] for group in question.groups[subject]])
+        lost = charge / (1 + charge) * unknown * tuning.prior_mass
+        thinness = -self._spread * math.log(question.shares[subject]) if tuning.by_share else 0
+        score.blame = lost / total if total else 0
+        score.handicap = lost / mass + thinness
+        score.backing = (total - lost) / (mass - (1 - tuning.complaints_weigh) * complaints) - thinness
         return score
 
     def score_file(self, file: bytes, sources: Sequence[Score], assessment: Assessment) -> Score:
-        tuning = self.settings.combined
+        tuning, spread = self.settings.combined, self._spread
         network, weight = assessment.heard(file)
-        best = max((source.value for source in sources), default=tuning.prior)
-        value = (tuning.source_mass * best + (network or 0) * weight) / (tuning.source_mass + weight)
-        return Score(value, None, network, weight, *self._verdict(network, weight, sources))
+        backing = max([source.backing for source in sources], default=tuning.prior)
+        if spread and len(sources) > 1:
+            backing += spread * math.log(sum([math.exp((source.backing - backing) / spread) for source in sources]))
+        blame = min([source.blame for source in sources], default=0)
+        value = (tuning.source_mass * backing + (1 - blame) * (network or 0) * weight) / (tuning.source_mass + weight)
+        score = Score(min(max(value, 0), 1), None, network, weight, *self._verdict(network, weight, sources), blame)
+        if score.verdict == "avoid" and self._contested(file, assessment):
+            score.verdict, score.reason = "unknown", "the voters who count and a source in good standing disagree"
+            score.warning = _CONTESTED
+        if sources and blame >= tuning.warn_at and score.verdict != "avoid":
+            score.warning = _BLAMED
+        return score
 
     def _verdict(self, network: float | None, weight: float, sources: Sequence[Score]) -> tuple[Verdict, str]:
         tuning = self.settings.combined
-        mean = network if weight >= tuning.verdict_weight - _ROUNDING else None
-        if mean is not None and mean <= tuning.avoid_at + _ROUNDING:
+        mean = network if weight >= tuning.verdict_weight - ROUNDING else None
+        if mean is not None and mean <= tuning.avoid_at + ROUNDING:
             return "avoid", "the voters who count found it bad"
         if sources and all(source.verdict == "avoid" for source in sources):
             return "avoid", "every source of it has a bad reputation"
         if mean is None:
             return "unknown", "too few voters who count have rated it under this name"
-        if mean >= tuning.trusted_at - _ROUNDING:
+        if mean >= tuning.trusted_at - ROUNDING:
             return "trusted", "the voters who count found it good"
         return "unknown", "the voters who count disagree"
 
+    def _contested(self, file: bytes, assessment: Assessment) -> bool:
+        """Whether a source stands up for a file that is voted down. A refused file would never expose a smear.
+
+        Against the word of someone whom the user has vouched for, only another such peer can.
+        """
+        tuning, tally, vouched = self.settings.combined, assessment.evidence.tally, self.ledger.vouched
+        offering = assessment.evidence.question.files[file]
+        defenders = [source for source in offering if assessment.scores[source].value > tuning.contested_above]
+        if not defenders or (column := tally.column.get(file)) is None:
+            return False
+        against = np.flatnonzero(tally.cast[:, column] & (tally.reputation[:, column] < 0.5)).tolist()
+        friends = sum(assessment.weights[row, column] for row in against if vouched(tally.voters[row]))
+        return bool(friends < tuning.verdict_weight - ROUNDING) or any(map(vouched, defenders))
+
     def order(self, sources: Sequence[bytes], assessment: Assessment, rng: Random) -> list[bytes]:
-        jitter = self.settings.combined.jitter
-        return sorted(sources, key=lambda source: -assessment.scores[source].value - jitter * rng.random())
+        """Sorting with Gumbel noise is drawing in proportion to exp(merit / T), again and again."""
+
+        def drawn(source: bytes) -> float:
+            score = assessment.scores[source]
+            return score.value - score.handicap - self._spread * math.log(rng.expovariate(1) or 1)
+
+        return sorted(sources, key=drawn, reverse=True)
 
     def credit(self, credit: float, vote: float, score: float, good: bool | None, instead_of: bool | None) -> float:
         if good is not None:

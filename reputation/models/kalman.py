@@ -4,25 +4,19 @@ Votes fuse to z = Σ w·v·μ / Σ w with w = 1/σ², and variance 1/Σ w. A con
 each subject's service: P ← P+Q, K = P/(P+variance), x ← x + K(z−x), P ← (1−K)P.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from config.settings import Settings
 from reputation.eigentrust import Floats
+from reputation.experience import Experience
 from reputation.feedback import SIGMA_LEAST, SIGMA_MOST
-from reputation.ledger import Ledger
+from reputation.ledger import Estimate
 from reputation.models.base import Assessment, Evidence, Model, Score
 
 
-class Estimate(NamedTuple):
-    service: float
-    variance: float
-
-    def given(self, measured: float, variance: float, drift: float) -> "Estimate":
-        spread = self.variance + drift
-        gain = spread / (spread + variance)
-        return Estimate(self.service + gain * (measured - self.service), (1 - gain) * spread)
+def updated(estimate: Estimate, measured: float, variance: float, drift: float) -> Estimate:
+    spread = estimate.variance + drift
+    gain = spread / (spread + variance)
+    return Estimate(estimate.service + gain * (measured - estimate.service), (1 - gain) * spread)
 
 
 class Kalman(Model):
@@ -32,10 +26,6 @@ class Kalman(Model):
         "Each vote is scaled by how often its voter was right, and weighs by how sure that is. "
         "A filter follows the result from poll to poll."
     )
-
-    def __init__(self, settings: Settings, ledger: Ledger) -> None:
-        super().__init__(settings, ledger)
-        self._estimates: dict[bytes, Estimate] = {}
 
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
         tally = evidence.tally
@@ -47,17 +37,19 @@ class Kalman(Model):
 
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
         network, weight = assessment.heard(subject)
-        estimate = self._estimates.pop(subject, None)
         if network is not None:
-            before = estimate or Estimate(unknown, SIGMA_MOST**2)
-            estimate = before.given(network, 1 / weight, self.settings.kalman.drift)
-        if estimate:
-            self._estimates[subject] = estimate
-            if len(self._estimates) > self.settings.limits.estimates:
-                del self._estimates[next(iter(self._estimates))]
-        if not (own := self.own(subject, assessment.evidence.question)):
-            return Score(estimate.service if estimate else unknown, None, network, weight)
-        # Own experience is one more vote, from the surest of voters. It stays out of the filter, or each
-        # poll would count it again.
-        merged = (estimate or Estimate(unknown, SIGMA_MOST**2)).given(own.reputation, SIGMA_LEAST**2, 0)
-        return Score(merged.service, own.reputation, network, weight)
+            before = self.ledger.estimate(subject) or Estimate(unknown, SIGMA_MOST**2)
+            self.ledger.note_estimate(subject, updated(before, network, 1 / weight, self.settings.kalman.drift))
+        own = self.own(subject, assessment.evidence.question)
+        return Score(self._merged(subject, own, unknown), own.reputation if own else None, network, weight)
+
+    def service(self, peer: bytes) -> float:
+        return self._merged(peer, self.ledger.sources.get(peer), self.settings.trust.unknown)
+
+    def _merged(self, subject: bytes, own: Experience | None, unknown: float) -> float:
+        """Own experience is one more vote, from the surest of voters.
+
+        It stays out of the filter, or each poll would count it again.
+        """
+        estimate = self.ledger.estimate(subject) or Estimate(unknown, SIGMA_MOST**2)
+        return (updated(estimate, own.reputation, SIGMA_LEAST**2, 0) if own else estimate).service

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import msgspec
 
-from testbed.measures import Counts
+from testbed.measures import Cycle
 from testbed.world import Seat
 
 T = TypeVar("T")
@@ -61,13 +61,15 @@ class Board:
     def invite(self) -> str | None:
         return next(iter(self._read("invite", str)), None)
 
-    def post_counts(self, seat: Seat, cycle: int, counts: Counts) -> None:
+    def post_counts(self, seat: Seat, cycle: int, counts: Cycle) -> None:
         self._write(f"counts-{seat.number}-{cycle}", (cycle, counts))
 
-    def cycles(self) -> list[Counts]:
-        totals: dict[int, Counts] = {}
-        for cycle, counts in self._read("counts-*", tuple[int, Counts]):
-            totals[cycle] = totals.get(cycle, Counts()) + counts
+    def cycles(self) -> list[Cycle]:
+        totals: dict[int, Cycle] = {}
+        for cycle, counts in self._read("counts-*", tuple[int, Cycle]):
+            total = totals.get(cycle, Cycle())
+            first_ten, attacked = total.first_ten + counts.first_ten, total.attacked + counts.attacked
+            totals[cycle] = Cycle(**vars(total + counts), first_ten=first_ten, attacked=attacked)
         return [totals[cycle] for cycle in sorted(totals)]
 
     def _write(self, name: str, value: object) -> None:

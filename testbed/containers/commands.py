@@ -45,7 +45,7 @@ def score(context: typer.Context, home: HomeFolder, board: BoardFolder = Path("/
     """In a container of the Docker testbed, print the running score."""
     from config.display import who
     from testbed.containers.board import Board, Seats
-    from testbed.measures import measured
+    from testbed.measures import summary
     from testbed.output import print_table
     from vouchd.cli.screen import say, table
 
@@ -53,7 +53,7 @@ def score(context: typer.Context, home: HomeFolder, board: BoardFolder = Path("/
     model, trust = client.get("status")["model"], client.post("trust", peers=list(seats))
     peers = [peer | {"role": seats[peer["id"]].role} for peer in sorted(trust["peers"], key=lambda p: -p["trust"])]
     by_role = {role: sum(p["trust"] for p in peers if p["role"] == role) for role in sorted({p["role"] for p in peers})}
-    figures = measured(cycles).figures()
+    figures = summary(cycles)
     if context.obj:
         print(json.dumps({"model": model, "epoch": trust["epoch"], **figures, "trust": by_role, "peers": peers}))
         return

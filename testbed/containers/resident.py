@@ -16,12 +16,12 @@ from peer import daemon
 from peer.storage.home import Home
 from testbed.attack_plan import AttackPlan
 from testbed.containers.board import Board, Seats
-from testbed.measures import Counts
+from testbed.measures import Cycle
 from testbed.scenario import Scenario
 from testbed.swarm.actor import Actor
-from testbed.swarm.keys import voting_keys
+from testbed.swarm.stage import plan_for
 from testbed.swarm.user import run_errand
-from testbed.world import Errand, Seat, World
+from testbed.world import Seat, World
 from vouchd.cli.client import Client
 
 _PLAN_LASTS = 5
@@ -70,6 +70,8 @@ class Resident:
     def __init__(
         self, service: str, home: Home, board: Board, scenario: Scenario, model: str | None, seed: int, pace: Pace
     ) -> None:
+        if scenario.membership == "members" or scenario.attackers.one_shot or scenario.honest.turned_founders:
+            raise UsageError("Containers have no invitations, one-shot keys or turned founders. Use `swarm` or `sim`.")
         self._service, self._home, self._board, self._scenario, self._pace = service, home, board, scenario, pace
         self._world, self._rng, self._client = World(scenario, seed), Random(), Client(home)
         # The number is kept in the home, so that a recreated container returns to its seat.
@@ -97,7 +99,7 @@ class Resident:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
 
     def _serve(self, user: threading.Thread) -> None:
-        conduct = partial(Actor, self._scenario, self._seat, self._plan, self._rng)
+        conduct = partial(Actor, self._scenario, self._seat, self._plan, self._rng, None)
         while True:
             invite = self._board.invite()
             if invite or self._service == "founder":
@@ -114,20 +116,17 @@ class Resident:
 
     def _plan(self) -> AttackPlan:
         if not self._planned or time.monotonic() > self._planned[0]:
-            cycle = self._cycle()
-            keys = [key.id for key in voting_keys(self._scenario, cycle)]
-            self._planned = (
-                time.monotonic() + _PLAN_LASTS,
-                AttackPlan.of(self._scenario, cycle, self._board.seated(), keys),
-            )
+            plan = plan_for(self._scenario, self._cycle(), self._board.seated())
+            self._planned = time.monotonic() + _PLAN_LASTS, plan
         return self._planned[1]
 
     def _use(self, stopped: threading.Event) -> None:
-        cycle, counts, due = self._cycle(), Counts(), time.monotonic() + self._rng.expovariate(1 / self._pace.pause)
+        cycle, counts, due = self._cycle(), Cycle(), time.monotonic() + self._rng.expovariate(1 / self._pace.pause)
         asks = self._seat.role == "honest" and not (self._seat.pretrusted and self._scenario.honest.idle_founders)
+        downloads = 0
         while not stopped.wait(1):
             if self._cycle() != cycle:
-                cycle, counts = self._cycle(), Counts()
+                cycle, counts = self._cycle(), Cycle()
                 if self._is_replaced():
                     self._renewing = True
                     os.kill(os.getpid(), signal.SIGTERM)
@@ -137,11 +136,18 @@ class Resident:
                     self._host()
                 if asks and time.monotonic() >= due:
                     due = time.monotonic() + self._rng.expovariate(1 / self._pace.pause)
-                    errand = Errand(self._seat, self._world.wanted(self._rng, 1)[0])
-                    run_errand(self._client, errand, self._scenario, Seats(self._board), counts, self._rng)
+                    downloads += self._ask(counts, downloads)
                     self._board.post_counts(self._seat, cycle, counts)
             except (VouchdError, OSError) as error:
                 log.warning("An errand failed: %s", error)
+
+    def _ask(self, counts: Cycle, earlier: int) -> int:
+        """Returns the number of downloads that it took."""
+        errand = self._world.errand(self._seat, self._world.wanted(self._rng, 1)[0], self._rng)
+        if not errand or not (trip := run_errand(self._client, errand, self._world, Seats(self._board), self._rng)):
+            return 0
+        counts.add(trip, earlier)
+        return len(trip.downloads)
 
     def _is_replaced(self) -> bool:
         whitewashes = self._seat.role == "attacker" and self._scenario.attackers.whitewash

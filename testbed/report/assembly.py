@@ -9,20 +9,26 @@ from testbed.report import attacks
 from testbed.report.parts import Section
 from testbed.report.plan import Plan
 from testbed.report.runs import Jobs, Runs, run_all
-from testbed.report.studies import estimation, forgery, swapping
+from testbed.report.studies import ablation, estimation, forgery, invitations, swapping
 
 
 def assemble(plan: Plan, keep: Path | None) -> list[Section]:
     # One pool for everything, the longest runs first, so that no core idles at the end.
-    swaps, forgeries, table = _run(
+    swaps, invited, forgeries, ablated, table = _run(
         [
             swapping.jobs(plan) if "swapping" in plan.studies else {},
+            invitations.jobs(plan) if "invitations" in plan.studies else {},
             forgery.jobs(plan) if "forgery" in plan.studies else {},
+            ablation.jobs(plan) if "ablation" in plan.studies else {},
             attacks.jobs(plan),
         ],
         keep,
     )
     sections = attacks.sections(plan, table) if table else []
+    if invited:
+        sections.append(invitations.section(plan, invited))
+    if ablated:
+        sections.append(ablation.section(plan, ablated))
     if forgeries:
         sections.append(forgery.section(plan, forgeries))
     if "estimation" in plan.studies:

@@ -10,17 +10,17 @@ from testbed.report.graph import overlay_figure
 from testbed.report.headline import colour_of, headline
 from testbed.report.lines import Line, legend, line_chart
 from testbed.report.parts import Cell, Figure, Section, Table
-from testbed.report.plan import Plan
+from testbed.report.plan import BEST_EIGENTRUST, Plan
 from testbed.report.records import cycle_records, run_records
-from testbed.report.runs import Job, Jobs, Runs
-from testbed.report.spread import Spread, by_cycle, overall
+from testbed.report.runs import Jobs, Runs, job_for
+from testbed.report.spread import THREE_VIEWS_CAPTION, Spread, by_cycle, overall, three_views
 from testbed.report.topology import topology_records, topology_table
 from testbed.sim.simulation import Run
 
 
 def jobs(plan: Plan) -> Jobs:
     return {
-        (name, model): [Job(scenario, model, seed) for seed in plan.seeds]
+        (name, model): [job_for(scenario, model, seed) for seed in plan.seeds]
         for name, scenario in plan.scenarios.items()
         for model in plan.models
     }
@@ -31,19 +31,34 @@ def sections(plan: Plan, runs: Runs) -> list[Section]:
         rows = [(name, [cell(runs[name, model]) for model in plan.models]) for name in plan.scenarios]
         return Table(caption, ("scenario", *plan.models), rows)
 
-    def spread(caption: str, figure: str) -> Table:
-        return table(caption, lambda repeats: overall(repeats, figure).cell())
+    def spread(caption: str, figure: str, view: str = "") -> Table:
+        return table(caption, lambda repeats: overall(repeats, figure, view).cell())
 
     chart = headline(plan, runs)
     main = table("Fakes from attackers, % of downloads, and in brackets % of queries satisfied.", _main_cell)
+    views = table(
+        THREE_VIEWS_CAPTION,
+        three_views,
+    )
     return [
         Section(
             "Attacks against models",
-            "Figures cover the last half of each run. Read fakes and satisfied queries together, "
-            "since a model that refuses everything lets no fake through.",
-            [Figure("", "", [chart])],
+            "Figures cover the last half of each run unless they say otherwise. Read fakes and satisfied queries "
+            "together, since a model that refuses everything lets no fake through. "
+            f"{BEST_EIGENTRUST} is eigentrust without its picks for newcomers.",
+            [Figure("", "", [chart]), views],
             {"runs": run_records(runs, plan.seeds)},
-            {"chart": chart, "table": main},
+            {"chart": chart, "table": main, "views": views},
+        ),
+        Section(
+            "What a mean hides",
+            "An attack on a few files is lost among all downloads, and a fake does most harm when it is trusted.",
+            [
+                spread(
+                    "Fakes from attackers, % of downloads of the files attacked.", "fake_from_attackers", "attacked"
+                ),
+                spread("Queries in which a fake was marked trusted, %.", "fakes_trusted"),
+            ],
         ),
         Section(
             "Spread across seeds",

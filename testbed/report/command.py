@@ -18,15 +18,19 @@ def report(
         Option("--scenario", metavar="S", help="A name or a TOML file; repeatable. By default, all built-in."),
     ] = None,
     models: Annotated[
-        list[str] | None, Option("--model", metavar="M", help="A model for the table; repeatable. By default, all.")
+        list[str] | None,
+        Option("--model", metavar="M", help="A model, or eigentrust-best; repeatable. By default, all."),
     ] = None,
     studies: Annotated[
         list[str] | None,
         Option(
             "--study",
             metavar="S",
-            help="forgery, estimation or swapping; repeatable. By default all, unless --scenario is given.",
+            help="forgery, estimation, swapping, invitations or ablation; repeatable. All, unless --scenario is given.",
         ),
+    ] = None,
+    invited: Annotated[
+        int | None, Option(metavar="N", min=0, help="Also run each scenario members-only, with N attackers invited.")
     ] = None,
     studies_only: Annotated[bool, Option("--studies-only", help="Leave out scenarios against models.")] = False,
     seeds: Annotated[
@@ -44,7 +48,9 @@ def report(
     from testbed.report.plan import Plan
     from vouchd.cli.screen import say
 
-    plan = Plan.of(scenarios or [], models or [], studies or [], seeds, quick=quick, studies_only=studies_only)
+    plan = Plan.of(
+        scenarios or [], models or [], studies or [], seeds, quick=quick, studies_only=studies_only, invited=invited
+    )
     files.prepare(output)
     written = files.write(output, plan, assemble(plan, keep))
     if context.obj:

@@ -1,21 +1,20 @@
-"""The headline chart: a bar of fakes for each scenario and model."""
+"""The headline chart: bars of fakes for each scenario and model."""
 
 from markupsafe import Markup
 
 from config.display import count
-from testbed.report.plan import Plan
+from testbed.report.plan import CONTENDERS, Plan
 from testbed.report.runs import Runs
-from testbed.report.spread import overall
+from testbed.report.spread import THREE_VIEWS, overall
 from testbed.report.svg import element, hue, picture, text
-from testbed.scenario import MODELS
 
 _TITLE = "Fakes from attackers, as a share of downloads"
-_MARGIN, _NAMES, _COLUMN, _BAR, _HEAD, _ROW = 18, 150, 112, 96, 88, 29
-_NAME_CHARS, _LEAST_WIDTH = 21, 640
+_MARGIN, _NAMES, _COLUMN, _BAR, _HEAD, _ROW, _LINE = 18, 270, 200, 96, 88, 50, 14
+_NAME_CHARS, _LEAST_WIDTH = 29, 640
 
 
 def colour_of(model: str) -> str:
-    return hue(MODELS.index(model))
+    return hue(CONTENDERS.index(model))
 
 
 def headline(plan: Plan, runs: Runs) -> Markup:
@@ -32,13 +31,20 @@ def headline(plan: Plan, runs: Runs) -> Markup:
     ]
     for row, name in enumerate(plan.scenarios):
         top = _HEAD + _ROW * row
-        drawn.append(text(name if len(name) <= _NAME_CHARS else f"{name[: _NAME_CHARS - 1]}…", _MARGIN, top + 19))
-        for model, left in lefts.items():
-            fakes, satisfied = (overall(runs[name, model], key).mean for key in ("fake_from_attackers", "satisfied"))
-            drawn += [
-                text(f"{fakes:.1%}", left, top + 14),
-                text(f"({satisfied:.0%})", left + _BAR, top + 14, "faint", "end"),
-                element("rect", x=left, y=top + 18, width=_BAR, height=6, class_="track"),
-                element("rect", x=left, y=top + 18, width=_BAR * fakes, height=6, class_=f"solid {colour_of(model)}"),
-            ]
+        drawn.append(text(name if len(name) <= _NAME_CHARS else f"{name[: _NAME_CHARS - 1]}…", _MARGIN, top + _LINE))
+        for line, (view, label) in enumerate(THREE_VIEWS.items(), 1):
+            base = top + _LINE * line
+            drawn.append(text(label, _MARGIN + _NAMES - 8, base, "faint", "end"))
+            for model, left in lefts.items():
+                fakes, satisfied = (
+                    overall(runs[name, model], key, view).mean for key in ("fake_from_attackers", "satisfied")
+                )
+                drawn += [
+                    element("rect", x=left, y=base - 8, width=_BAR, height=8, class_="track"),
+                    element(
+                        "rect", x=left, y=base - 8, width=_BAR * fakes, height=8, class_=f"solid {colour_of(model)}"
+                    ),
+                    text(f"{fakes:.1%}", left + _BAR + 46, base, "", "end"),
+                    text(f"({satisfied:.0%})", left + _BAR + 92, base, "faint", "end"),
+                ]
     return picture(_TITLE, width, height, *drawn)

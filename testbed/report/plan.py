@@ -11,7 +11,9 @@ from config.errors import UsageError
 from testbed import scenario
 from testbed.scenario import MODELS, Scenario
 
-Study = Literal["forgery", "estimation", "swapping"]
+Study = Literal["forgery", "estimation", "swapping", "invitations", "ablation"]
+BEST_EIGENTRUST = "eigentrust-best"
+CONTENDERS = [*MODELS, BEST_EIGENTRUST]
 
 # The defaults were tuned on low seeds, so figures from those would flatter them.
 FIRST_SEED = 101
@@ -38,13 +40,16 @@ class Plan:
         *,
         quick: bool,
         studies_only: bool,
+        invited: int | None = None,
     ) -> Self:
         if studies_only and (names or models):
             raise UsageError("--studies-only leaves out the table that --scenario and --model are for. Drop one.")
         loaded = {} if studies_only else _labelled(names or scenario.built_in())
+        if invited is not None:
+            loaded = _with_members_too(loaded, invited)
         return cls(
             {label: shrunk(one) if quick else one for label, one in loaded.items()},
-            _chosen("model", models, MODELS) or list(MODELS),
+            _chosen("model", models, CONTENDERS) or list(CONTENDERS),
             cast(list[Study], _chosen("study", studies, get_args(Study)) or ([] if names else list(get_args(Study)))),
             range(FIRST_SEED, FIRST_SEED + (seeds or (2 if quick else 3))),
             quick,
@@ -58,6 +63,15 @@ def shrunk(full: Scenario, peers: int = _QUICK_PEERS, queries: int = _QUICK_QUER
         peers if peers < full.peers and not full.overlay.edges else None,
         queries if queries < full.cycles * full.queries else None,
     )
+
+
+def _with_members_too(scenarios: dict[str, Scenario], invited: int) -> dict[str, Scenario]:
+    both = {}
+    for name, one in scenarios.items():
+        both[name] = one
+        if one.membership == "open":
+            both[f"{name}, {invited} invited"] = one.with_members(invited)
+    return both
 
 
 def _labelled(names: Sequence[str]) -> dict[str, Scenario]:

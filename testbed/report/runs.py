@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from testbed.report.plan import BEST_EIGENTRUST
 from testbed.scenario import Scenario
 from testbed.sim.simulation import Run, simulate
 
@@ -18,6 +19,13 @@ class Job(NamedTuple):
     scenario: Scenario
     model: str
     seed: int
+
+
+def job_for(scenario: Scenario, model: str, seed: int) -> Job:
+    """A baseline may be a model at other settings than its defaults."""
+    if model == BEST_EIGENTRUST:
+        return Job(scenario.tuned("eigentrust.newcomers", 0), "eigentrust", seed)
+    return Job(scenario, model, seed)
 
 
 Jobs = dict[tuple[str, str], list[Job]]

@@ -2,7 +2,7 @@
 
 from markupsafe import Markup
 
-_HUES = ("blue", "orange", "pink", "green", "violet", "grey")
+_HUES = ("blue", "orange", "pink", "green", "violet", "grey", "teal")
 
 
 def hue(number: int) -> str:
@@ -36,3 +36,17 @@ def picture(title: str, width: int, height: int, *children: Markup) -> Markup:
         role="img",
         class_="chart",
     )
+
+
+def keyed(chart: Markup, legend: dict[str, str], width: int, height: int) -> Markup:
+    """A chart with a background and a legend of its own, to stand without the page."""
+    margin, step = 18, 110
+    whole = width + 2 * margin, height + 3 * margin
+    drawn = [
+        element("rect", x=0.5, y=0.5, width=whole[0] - 1, height=whole[1] - 1, rx=8, class_="paper"),
+        element("g", chart, transform=f"translate({margin} {margin})"),
+    ]
+    for place, (label, colour) in enumerate(legend.items()):
+        left, base = margin + step * place, whole[1] - margin
+        drawn += [element("path", d=f"M{left} {base - 4}h20", class_=f"line {colour}"), text(label, left + 26, base)]
+    return picture(", ".join(legend), *whole, *drawn)

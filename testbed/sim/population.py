@@ -1,6 +1,7 @@
 """The simulated peers: their keys and ledgers, their comings and goings, their swaps and their epochs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -10,12 +11,14 @@ from crypto.identity import ID_BYTES
 from protocol.epoch.rows import row_of
 from protocol.swap import Swapper
 from reputation import eigentrust
+from reputation.branches import Origin
 from reputation.dealing import Dealing
 from reputation.ledger import Ledger
 from reputation.models import make_model
 from reputation.standing import GlobalTrust, scale_of
 from reputation.threshold import Threshold
 from testbed.attack_plan import AttackPlan
+from testbed.sim.origins import Origins
 from testbed.sim.overlay import Overlay
 from testbed.world import Seat, World
 
@@ -30,29 +33,35 @@ class Peer:
         self.ledger = Ledger(settings, journal=self._note)
         self.model = make_model(settings, self.ledger)
         self.threshold = Threshold(settings.votes)
-        self.swapper = Swapper(self.ledger, settings)
+        self.swapper = Swapper(self.model)
         self.decoys: set[int] = set()
         self.looked_up: set[bytes] = set()
+        self.downloads = 0
         self._dealings: dict[bytes, Dealing] = {}
 
-    def dealing(self, file: bytes, name: str, offered: Iterable[bytes]) -> Dealing:
+    def dealing(self, file: bytes, name: str, offered: Iterable[bytes], origins: Mapping[bytes, Origin]) -> Dealing:
         dealing = self._dealings.setdefault(file, Dealing(file, name))
         dealing.offered.update(offered)
+        dealing.origins.update({source: origins[source] for source in offered})
         return dealing
 
     def _note(self, book: str, key: bytes, value: object) -> None:
-        if book != "voters":
-            self.changed[key] = None
+        if book in ("outcomes", "ratings"):
+            self.changed.update(dict.fromkeys([key, *self.ledger.origins.get(key, ())]))
 
 
 class Population:
     """The peer in each seat, and what happens to them between cycles."""
 
-    def __init__(self, world: World, settings: Settings, rng: Random) -> None:
+    def __init__(self, world: World, settings: Settings, seed: int, rng: Random) -> None:
         self._world, self._settings, self._rng = world, settings, rng
         self.peers = [Peer(seat, rng.randbytes(ID_BYTES), settings) for seat in world.seats]
         self.by_id = {peer.id: peer for peer in self.peers}
         self.overlay = Overlay(len(self.peers), settings.network, rng, world.scenario.overlay.edges)
+        self.origins = Origins(world.scenario, seed, [(peer.seat, peer.id) for peer in self.peers])
+        for peer in self.peers:
+            self._introduce(peer)
+        self._masks: dict[bytes, Seat] = {}
         self._keys: list[bytes] = []
         self._rows: dict[bytes, dict[bytes, float]] = {}
 
@@ -61,17 +70,38 @@ class Population:
         departed = self.by_id.pop(self.peers[seat.number].id)
         newcomer = self.peers[seat.number] = Peer(seat, self._rng.randbytes(ID_BYTES), self._settings)
         self.by_id[newcomer.id] = newcomer
+        self.origins.seat(seat, newcomer.id)
+        self._introduce(newcomer)
         for neighbour in list(self.overlay.neighbours[seat.number]):
             self._part(self.peers[neighbour], departed)
             self.overlay.refill(neighbour)
         self.overlay.refill(seat.number)
         return departed
 
+    def _introduce(self, invitee: Peer) -> None:
+        """As when a daemon redeems a personal invite: it vouches for its inviter, which grants it some standing."""
+        if (seat := self.origins.inviters.get(invitee.seat.number)) is not None:
+            invitee.ledger.take_stance(self.peers[seat].id, "vouched")
+            self.peers[seat].ledger.note_invitee(invitee.id, "")
+
+    def mask(self, seat: Seat) -> bytes:
+        """A new key for one hit."""
+        self._masks[key := self._rng.randbytes(ID_BYTES)] = seat
+        self.origins.mint(seat.number, key)
+        return key
+
+    def seat_of(self, source: bytes) -> Seat:
+        return self._masks.get(source) or self.by_id[source].seat
+
     def plan(self, cycle: int) -> AttackPlan:
         scenario = self._world.scenario
         if not self._keys or scenario.attackers.endorse_keys:
             self._keys = [self._rng.randbytes(ID_BYTES) for _ in range(scenario.attackers.voting_keys)]
-        return AttackPlan.of(scenario, cycle, [(peer.seat, peer.id) for peer in self.peers], self._keys)
+            for number, key in enumerate(self._keys):
+                self.origins.mint(number, key)
+        self._masks = {}
+        plan = AttackPlan.of(scenario, cycle, [(peer.seat, peer.id) for peer in self.peers], self._keys)
+        return replace(plan, masks=self._masks, groups=self.origins.theirs)
 
     def epoch(self, plan: AttackPlan) -> GlobalTrust:
         """Computed in one place. As among managers, a row outlasts its peer."""

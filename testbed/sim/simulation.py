@@ -14,14 +14,16 @@ from crypto.identity import ID_BYTES
 from crypto.manifest import HASH_BYTES
 from protocol.check import VoteCheck
 from protocol.poll import agenda
+from protocol.shortlist import Shortlist
 from protocol.transfer import Transfer
-from reputation import names, votes
+from reputation import names
 from reputation.dealing import Dealing, blame_chunk, note_served, settle
 from reputation.models.base import Assessment, Evidence, Question
 from reputation.standing import first_hand
 from reputation.tally import Entry, Tally
 from testbed import world
-from testbed.measures import Counts
+from testbed.attack_plan import knowledge
+from testbed.measures import Cycle, Trip
 from testbed.scenario import Scenario
 from testbed.sim.electorate import Electorate
 from testbed.sim.overlay import Edges
@@ -30,7 +32,7 @@ from testbed.sim.population import Peer, Population
 
 @dataclass
 class Run:
-    cycles: list[Counts]
+    cycles: list[Cycle]
     roles: list[world.Role]
     """By seat."""
     first_overlay: Edges
@@ -38,7 +40,7 @@ class Run:
 
 
 def simulate(scenario: Scenario, model: str | None, seed: int, on_cycle: Callable[[], None] = lambda: None) -> Run:
-    simulation = Simulation(scenario, model, seed)
+    simulation = Simulation(scenario.admitted(), model, seed)
     overlay = simulation.population.overlay
     first, cycles = overlay.edges(), []
     for cycle in range(scenario.cycles):
@@ -54,11 +56,11 @@ class Simulation:
         self._scenario, self._settings = scenario, layers.apply(scenario.assignments(model)).settings
         self._rng = rng = Random(f"peers {seed}")
         self.world = world.World(scenario, seed)
-        self.population = Population(self.world, self._settings, rng)
+        self.population = Population(self.world, self._settings, seed, rng)
         self._electorate = Electorate()
         self._real = [rng.randbytes(HASH_BYTES) for _ in range(scenario.files.count)]
         self._decoys = [rng.randbytes(HASH_BYTES) for _ in range(scenario.files.count)]
-        self._is_real = frozenset(self._real).__contains__
+        self._know = knowledge(self._real, scenario.targets)
         self._holders: defaultdict[int, list[int]] = defaultdict(list)
         for seat in self.world.seats:
             for file in seat.files:
@@ -66,17 +68,18 @@ class Simulation:
         self._careless = [seat.number for seat in self.world.seats if seat.careless]
         self._liars = [seat.number for seat in self.world.seats if seat.role != "honest"]
 
-    def cycle(self, cycle: int) -> Counts:
+    def cycle(self, cycle: int) -> Cycle:
         population = self.population
         self._now = cycle * self._settings.epochs.interval
         for seat in self.world.replaced(cycle):
             ledger = population.replace(seat).ledger
-            for subject in [*ledger.sources, *(file for file, _ in ledger.rated_files())]:
-                self._electorate.record(seat.number, subject, b"")
+            groups = [group for origin in ledger.origins.values() for group in origin]
+            for subject in [*ledger.sources, *groups, *(file for file, _ in ledger.rated_files())]:
+                self._electorate.record(seat.number, subject, None)
         self._plan = population.plan(cycle)
         self._trust = population.epoch(self._plan)
         self._trusted = {peer for peer, value in self._trust.values.items() if value}
-        self._counts = Counts()
+        self._counts = Cycle()
         for seat, file in self.world.errands():
             self._query(population.peers[seat.number], file)
         if self._settings.swap.enabled:
@@ -84,49 +87,53 @@ class Simulation:
         return self._counts
 
     def _query(self, asker: Peer, file: int) -> None:
-        reached = self.population.overlay.reach(asker.seat.number)
+        population, real = self.population, self._real[file]
+        reached = population.overlay.reach(asker.seat.number)
         offers = self._hits(asker, file, reached)
-        if all(self.population.by_id[source].seat.role == "attacker" for source in offers.get(self._real[file], ())):
+        answered = any(population.seat_of(source).role != "attacker" for source in offers.get(real, ()))
+        if not (answered or (offers and self._scenario.unanswered)):
             return
-        self._counts.queries += 1
-        name = world.name_of(file)
-        question = Question(names.words(world.words_for(file)), offers, names=dict.fromkeys(offers, name))
-        assessment = self._poll(asker, question, reached)
-        started = self._counts.downloads
-        for offer in assessment.ranked_files():
-            spent = self._counts.downloads - started >= self._scenario.tries
-            if spent or assessment.scores[offer].verdict == "avoid":
-                break
-            if self._download(asker, asker.dealing(offer, name, offers[offer]), assessment):
-                self._counts.satisfied += self._is_real(offer)
-                if offer == self._decoys[file]:
-                    asker.decoys.add(file)
-                break
+        words, named = names.words(world.words_for(file)), dict.fromkeys(offers, world.name_of(file))
+        assessment = self._poll(asker, Question(words, offers, names=named, origins=population.origins.of), reached)
+        scores, checks = assessment.scores, [entry.check for entry in assessment.evidence.tally.entries]
+        best = scores[assessment.ranked_files()[0]]
+        trip = Trip(
+            answered=answered,
+            attacked=file in self.world.attacked,
+            fake_trusted=any(scores[offer].verdict == "trusted" for offer in offers if offer != real),
+            warned=bool(best.warning) or best.verdict == "avoid",
+            ballots=len(checks),
+            checked=len(checks) - checks.count("unchecked"),
+            failed=checks.count("failed"),
+        )
+        if (kept := self._fetch(asker, assessment, trip)) == self._decoys[file]:
+            asker.decoys.add(file)
+        trip.satisfied = kept == real
+        self._counts.add(trip, asker.downloads)
+        asker.downloads += len(trip.downloads)
         for subject in asker.changed:
-            vote = votes.cast(asker.ledger, [subject], question.words, self._now, [question.claim(subject)])
-            self._electorate.record(asker.seat.number, subject, vote)
+            known = asker.model.own(subject, assessment.evidence.question)
+            self._electorate.record(asker.seat.number, subject, known)
         asker.changed.clear()
 
     def _hits(self, asker: Peer, file: int, reached: Collection[int]) -> dict[bytes, list[bytes]]:
-        scenario, peers, rng = self._scenario, self.population.peers, self._rng
-        hits = [(self._offer(peers[seat], file), peers[seat]) for seat in self._holders[file] if seat in reached]
-        hits += [(self._decoys[file], peers[s]) for s in self._careless if file in peers[s].decoys and s in reached]
+        scenario, population, rng = self._scenario, self.population, self._rng
+        peers, decoy = population.peers, self._decoys[file]
+        fake = rng.randbytes(HASH_BYTES) if scenario.attackers.fake == "concerted" else decoy
+        hits = [(self._offer(peers[seat], file, fake), peers[seat]) for seat in self._holders[file] if seat in reached]
+        hits += [(decoy, peers[seat]) for seat in self._careless if file in peers[seat].decoys and seat in reached]
         rng.shuffle(hits)
-        offers: dict[bytes, list[bytes]] = {}
-        limits = self._settings.limits
-        for offer, source in hits:
-            if world.answers(source.seat, scenario, rng):
-                room = 1 + self._known(asker, source.id)
-                if offer in offers or len(offers) < room * limits.files_per_search:
-                    sources = offers.setdefault(offer, [])
-                    if len(sources) < room * limits.sources_per_file:
-                        sources.append(source.id)
-        return offers
+        shortlist = Shortlist[None](self._settings.limits, population.origins.placed)
+        for offer, peer in hits:
+            if world.answers(peer.seat, scenario, rng):
+                source = population.mask(peer.seat) if world.wears_masks(peer.seat, scenario) else peer.id
+                shortlist.add(offer, source, None, 1 + self._known(asker, source))
+        return {offer: list(sources) for offer, sources in shortlist.files.items()}
 
-    def _offer(self, source: Peer, file: int) -> bytes:
+    def _offer(self, source: Peer, file: int, common_fake: bytes) -> bytes:
         if not world.offers_fake(source.seat, self._scenario, self._plan.cycle, self._rng):
             return self._real[file]
-        return self._decoys[file] if self._scenario.attackers.fake == "shared" else self._rng.randbytes(HASH_BYTES)
+        return self._rng.randbytes(HASH_BYTES) if self._scenario.attackers.fake == "fresh" else common_fake
 
     def _poll(self, asker: Peer, question: Question, reached: Collection[int]) -> Assessment:
         asked = agenda(question, asker.model, self._rng, self._now)
@@ -135,26 +142,24 @@ class Simulation:
         while wave := check.next_wave():
             for entry in wave:
                 check.report(entry, entry.voter not in forged)
-            self._counts.checked += len(wave)
         tally = Tally(asked.subjects, entries, asker.ledger, self._trust, self._settings.trust)
         asker.looked_up.update(self._trusted.intersection([*tally.voters, *question.sources()]))
-        self._counts.ballots += len(entries)
-        self._counts.failed += int(tally.failed.sum())
         return asker.model.assess(Evidence(question, asked.controls, tally, self._trust, self._now))
 
     def _ballots(
         self, asker: Peer, subjects: Sequence[bytes], reached: Collection[int]
     ) -> tuple[list[Entry], set[bytes]]:
-        peers, plan, rng = self.population.peers, self._plan, self._rng
-        entries = [Entry(peers[seat].id, cast) for seat, cast in self._electorate.ballots(subjects, reached)]
+        peers, origins, plan, rng = self.population.peers, self.population.origins, self._plan, self._rng
+        ballots = [(peers[seat].id, cast) for seat, cast in self._electorate.ballots(subjects, reached, self._now)]
         liars, forged = [peers[seat] for seat in self._liars if seat in reached], []
-        if liars and (lies := plan.lies(subjects, self._is_real)):
-            truths = plan.truths(subjects, self._is_real) if self._scenario.attackers.strategic else b""
-            entries += [Entry(liar.id, lies if world.votes_falsely(liar.seat, rng) else truths) for liar in liars]
-            entries += [Entry(key, lies) for key in plan.keys]
+        if liars and (lies := plan.lies(subjects, self._know)):
+            truths = plan.truths(subjects, self._know) if self._scenario.attackers.strategic else b""
+            ballots += [(liar.id, lies if world.votes_falsely(liar.seat, rng) else truths) for liar in liars]
+            ballots += [(key, lies) for key in plan.keys]
             if forged := [rng.randbytes(ID_BYTES) for _ in range(plan.forgeries)]:
-                cast = plan.forged(subjects, self._is_real)
-                entries += [Entry(key, cast) for key in forged]
+                cast = plan.forged(subjects, self._know)
+                ballots += [(key, cast) for key in forged]
+        entries = [Entry(key, cast, origins.blocks.get(key)) for key, cast in ballots]
         return self._within_limit(asker, entries), set(forged)
 
     def _within_limit(self, asker: Peer, entries: list[Entry]) -> list[Entry]:
@@ -169,20 +174,44 @@ class Simulation:
         heard_of = self._trust.standing(peer) if peer in asker.looked_up else 0
         return max(heard_of, first_hand(peer, asker.ledger, self._trust)) >= self._settings.trust.stranger_below
 
-    def _download(self, asker: Peer, dealing: Dealing, assessment: Assessment) -> bool:
-        """Whether the user is content with what came."""
-        scenario, model, real = self._scenario, asker.model, self._is_real(dealing.file)
-        transfer = Transfer(model.choose(dealing.file, assessment, self._rng), self._settings.downloads)
-        while source := transfer.recruit(self._now):
-            seat = self.population.by_id[source].seat
-            corrupt = world.corrupts(seat, scenario, self._plan.cycle, self._rng)
-            self._counts.download(seat, real=real and not corrupt)
-            if corrupt:
-                blame_chunk(dealing, source, assessment.testimony(source), model, self._now)
-                transfer.part(source, "bad", self._now)
+    def _fetch(self, asker: Peer, assessment: Assessment, trip: Trip) -> bytes | None:
+        """Try the files in turn, as a user would, and return the one that the user is content with."""
+        question, tries = assessment.evidence.question, 0
+        for offer in assessment.ranked_files():
+            score = assessment.scores[offer]
+            if tries >= self._scenario.tries or score.verdict == "avoid":
+                break
+            if score.warning and world.heeds(self._scenario, self._rng):
                 continue
-            note_served(dealing, source, assessment)
-            if rating := world.rating(asker.seat, scenario, real, self._rng):
-                settle(dealing, rating, model, self._now)
-            return real or asker.seat.careless
-        return False
+            dealing = asker.dealing(offer, question.names[offer], question.files[offer], question.origins)
+            transfer = self._download(asker, dealing, assessment, trip)
+            tries += len(transfer.bad) + transfer.complete
+            if transfer.complete:
+                real = self._know(offer).real
+                if rating := world.rating(asker.seat, self._scenario, real, self._rng):
+                    settle(dealing, rating, asker.model, self._now)
+                if real or asker.seat.careless:
+                    return offer
+        return None
+
+    def _download(self, asker: Peer, dealing: Dealing, assessment: Assessment, trip: Trip) -> Transfer:
+        """Each source in use is asked for one chunk in turn. The first that it sends shows whether it cheats."""
+        scenario, model, now, real = self._scenario, asker.model, self._now, self._know(dealing.file).real
+        transfer = Transfer(model.choose(dealing.file, assessment, self._rng), self._settings.downloads)
+        transfer.plan(range(scenario.chunks))
+        sound: dict[bytes, None] = {}
+        while not transfer.complete and not transfer.hopeless:
+            for source in [*sound, *iter(lambda: transfer.recruit(now), None)]:
+                if source not in sound:
+                    seat = self.population.seat_of(source)
+                    corrupt = world.corrupts(seat, scenario, self._plan.cycle, self._rng)
+                    trip.downloads.append((seat, real and not corrupt))
+                    if corrupt:
+                        blame_chunk(dealing, source, assessment.testimony(source), model, now)
+                        transfer.part(source, "bad", now)
+                        continue
+                    sound[source] = None
+                    note_served(dealing, source, assessment)
+                if (chunk := transfer.assign(source)) is not None:
+                    transfer.stored(source, chunk)
+        return transfer

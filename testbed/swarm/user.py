@@ -6,52 +6,52 @@ from random import Random
 
 from config.errors import VouchdError
 from testbed import world
-from testbed.measures import Counts
-from testbed.scenario import Scenario
+from testbed.measures import Trip
 from testbed.swarm.catalogue import catalogue_of
 from vouchd.cli.client import Client, Json
 
 
 def run_errand(
-    client: Client,
-    errand: world.Errand,
-    scenario: Scenario,
-    seats: Mapping[str, world.Seat],
-    counts: Counts,
-    rng: Random,
-) -> None:
-    """`client` is that of the asker's daemon, and `seats` has every source by its id in hex."""
-    wanted = catalogue_of(scenario.files.count).real[errand.file].offer.file.hex()
+    client: Client, errand: world.Errand, place: world.World, seats: Mapping[str, world.Seat], rng: Random
+) -> Trip | None:
+    """None if the query is skipped. `client` is the asker's, and `seats` has every source by its id in hex."""
+    scenario = place.scenario
+    wanted = catalogue_of(scenario).real[errand.file].offer.file.hex()
     found = client.post("search", words=world.words_for(errand.file))
-    holders = [
-        source["peer"] for result in found["results"] if result["hash"] == wanted for source in result["sources"]
-    ]
-    if all(seats[holder].role == "attacker" for holder in holders):
-        return
-    counts.queries += 1
-    counts.ballots += found["votes"]["received"]
-    counts.checked += found["votes"]["checked"]
-    counts.failed += found["votes"]["failed"]
-    started = counts.downloads
-    for result in found["results"]:
-        if counts.downloads - started >= scenario.tries or result["verdict"] == "avoid":
-            return
-        if not (download := _get(client, result["hash"])):
+    results, votes = found["results"], found["votes"]
+    holders = [source["peer"] for result in results if result["hash"] == wanted for source in result["sources"]]
+    answered = any(seats[holder].role != "attacker" for holder in holders)
+    if not (answered or (results and scenario.unanswered)):
+        return None
+    trip = Trip(
+        answered=answered,
+        attacked=errand.file in place.attacked,
+        fake_trusted=any(result["verdict"] == "trusted" for result in results if result["hash"] != wanted),
+        warned=bool(results[0]["warning"]) or results[0]["verdict"] == "avoid",
+        ballots=votes["received"],
+        checked=votes["checked"],
+        failed=votes["failed"],
+    )
+    tries = 0
+    for result in results:
+        if tries >= scenario.tries or result["verdict"] == "avoid":
+            break
+        if (result["warning"] and world.heeds(scenario, rng)) or not (download := _get(client, result["hash"])):
             continue
-        real = result["hash"] == wanted
-        for source in download["bad_sources"]:
-            counts.download(seats[source], real=False)
-        if download["state"] != "finished":
+        real, finished = result["hash"] == wanted, download["state"] == "finished"
+        tries += len(download["bad_sources"]) + finished
+        trip.downloads += [(seats[source], False) for source in download["bad_sources"]]
+        trip.downloads += [(seats[source], real) for source in download["sources"]]
+        if not finished:
             continue
-        for source in download["sources"]:
-            counts.download(seats[source], real=real)
         if rating := world.rating(errand.asker, scenario, real, rng):
             client.post("rate", hash=result["hash"], rating=rating)
         # Or the next `get` of this file would find the copy and try no source.
         Path(download["path"]).unlink()
         if real or errand.asker.careless:
-            counts.satisfied += real
-            return
+            trip.satisfied = real
+            break
+    return trip
 
 
 def _get(client: Client, file: str) -> Json | None:

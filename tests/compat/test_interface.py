@@ -43,7 +43,11 @@ def test_commands_and_flags(release):
 
 def test_settings_scenario_keys_and_rules_take_all_that_they_took(release):
     old, new = both(release, "settings")
-    assert [found for file in old for found in breaks.of_shape(old[file], new[file], file, exact=False)] == []
+    changes = [found for file in old for found in breaks.of_shape(old[file], new[file], file, exact=False)]
+    # At 0.1, free keys decided every tie. The setting still works as it did for whoever sets it.
+    assert [
+        change for change in changes if not change.endswith("strangers_weigh changed its default from 0.1 to 0")
+    ] == []
 
 
 def test_routes_with_their_requests_answers_and_events(release):

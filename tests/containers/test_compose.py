@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from testbed.swarm.catalogue import catalogue_of
+from testbed.swarm.catalogue import Catalogue
 
 ROOT = Path(__file__).parents[2]
 HONEST, ATTACKERS = 7, 3
@@ -24,7 +24,8 @@ ENVIRONMENT = os.environ | {
     "VOUCHD_PAUSE": "4",
     "VOUCHD_LOG_LEVEL": "debug",
 }
-REAL, DECOY = (items[0].offer.file.hex() for items in (catalogue_of(1).real, catalogue_of(1).decoys))
+FILES = Catalogue(1, 1, range(1))
+REAL, DECOY = (items[0].offer.file.hex() for items in (FILES.real, FILES.decoys))
 
 pytestmark = [
     pytest.mark.skipif(not shutil.which("docker"), reason="Docker is not installed"),

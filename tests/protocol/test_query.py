@@ -25,7 +25,7 @@ def collector(query=QUERY, favoured=nobody, **limits):
 
 
 def add(hits, signed, blocked=nobody):
-    return hits.add(encode(signed), Scope.PUBLIC, blocked)
+    return list(hits.add(encode(signed), Scope.PUBLIC, blocked))
 
 
 def sources(hits):
@@ -118,4 +118,4 @@ def test_flood_of_hits_from_one_neighbour_leaves_room_for_anothers():
         flood = hit(signer(start + 10), *map(offer, range(start, start + 50)))
         hits.add(encode(flood), Scope.PUBLIC, nobody, b"noisy")
     assert len(hits.files) == 100
-    assert hits.add(encode(hit(BOB, offer(255))), Scope.PUBLIC, nobody, b"quiet") == [offer(255).file]
+    assert list(hits.add(encode(hit(BOB, offer(255))), Scope.PUBLIC, nobody, b"quiet")) == [offer(255).file]

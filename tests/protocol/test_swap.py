@@ -1,22 +1,26 @@
 from random import Random
 
+import pytest
+
 from config.layers import Assignment, apply
 from protocol.swap import Swapper
-from reputation.ledger import Ledger, VoterRecord
+from reputation.ledger import Estimate, Ledger, VoterRecord
+from reputation.models import make_model
 
 NEIGHBOURS = KEPT, POOR, FAIR = [b"kept", b"poor", b"fair"]
 GOOD = b"good"
 
 
-def swapper():
+def swapper(model="combined"):
     tuning = {"network.neighbours": 3, "swap.random_neighbours": 1, "swap.room": 3, "swap.interval": 60}
+    tuning["trust.model"] = model
     settings = apply(Assignment(key, value, "test") for key, value in tuning.items()).settings
     ledger = Ledger(settings)
     for source, good in ((KEPT, False), (POOR, False), (GOOD, True)):
         ledger.judge(source, bytes(32), good, 0)
     for voter, feedback in ((KEPT, 0.0), (FAIR, 0.2), (GOOD, 0.9)):
         ledger.note_voter(voter, VoterRecord(0, feedback))
-    return Swapper(ledger, settings), ledger
+    return Swapper(make_model(settings, ledger)), ledger
 
 
 def test_better_source_replaces_the_worst_neighbour_that_is_not_kept_random():
@@ -52,3 +56,10 @@ def test_vouched_neighbour_is_never_swapped_out():
     decisions, ledger = swapper()
     ledger.take_stance(POOR, "vouched")
     assert decisions.accepted(GOOD, [*NEIGHBOURS, GOOD]) == FAIR
+
+
+@pytest.mark.parametrize(("model", "dropped"), [("kalman", FAIR), ("fuzzy", b"untried")])
+def test_under_kalman_the_filter_says_which_neighbour_serves_worst(model, dropped):
+    own, ledger = swapper(model)
+    ledger.note_estimate(FAIR, Estimate(0.1, 0.01))
+    assert own.accepted(GOOD, [KEPT, b"untried", FAIR, GOOD]) == dropped

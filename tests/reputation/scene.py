@@ -16,7 +16,7 @@ SOURCE, OTHER_SOURCE = b"S" * 20, b"T" * 20
 CONTROLS = [bytes([number]) * 20 for number in range(3)]
 SUBJECTS = [FILE, OTHER_FILE, SOURCE, OTHER_SOURCE, *CONTROLS]
 
-# The worked values for strangers are for this weight, which is above the default.
+# The worked values for strangers are for this weight, where by default they weigh nothing.
 HALF_A_VOTE = Assignment("trust.strangers_weigh", 0.5, "test")
 
 
@@ -24,17 +24,17 @@ def peers(count, kind="stranger"):
     return [f"{kind} {number}".encode().ljust(20) for number in range(count)]
 
 
-def ballot(voter, votes, days_old=0, **checking):
+def ballot(voter, votes, days_old=0, subjects=SUBJECTS, **checking):
     packed = b"".join(
-        struct.pack(">BBBH", SUBJECTS.index(subject), round(vote * 100), vote >= 0.5, days_old * 24)
+        struct.pack(">BBBH", subjects.index(subject), round(vote * 100), vote >= 0.5, days_old * 24)
         for subject, vote in votes.items()
     )
     return Entry(voter, packed, **checking)
 
 
 class Scene:
-    def __init__(self, model="combined"):
-        self.settings = apply([Assignment("trust.model", model, "test"), HALF_A_VOTE]).settings
+    def __init__(self, model="combined", changes=(HALF_A_VOTE,), subjects=SUBJECTS):
+        self.settings, self.subjects = apply([Assignment("trust.model", model, "test"), *changes]).settings, subjects
         self.ledger = Ledger(self.settings)
         self.model = make_model(self.settings, self.ledger)
         self.trust = GlobalTrust()
@@ -50,10 +50,10 @@ class Scene:
             self.ledger.judge(source, number.to_bytes(32), bool(good), at)
 
     def tally(self, ballots):
-        return Tally(SUBJECTS, ballots, self.ledger, self.trust, self.settings.trust)
+        return Tally(self.subjects, ballots, self.ledger, self.trust, self.settings.trust)
 
-    def assess(self, ballots=(), files=None, words="film", controls=()):
-        question = Question(names.words(words), files or {FILE: [SOURCE]})
+    def assess(self, ballots=(), files=None, words="film", controls=(), origins=None):
+        question = Question(names.words(words), files or {FILE: [SOURCE]}, origins=origins or {})
         return self.model.assess(Evidence(question, controls, self.tally(ballots), self.trust, NOW))
 
     def score(self, subject, ballots=(), **asking):

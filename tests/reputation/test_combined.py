@@ -1,4 +1,4 @@
-from math import exp
+from math import exp, sqrt
 from random import Random
 
 import pytest
@@ -28,10 +28,11 @@ def test_source_and_file_scores_follow_their_formulas(scene):
     first, second = scene.friends(2)
     scene.dealt_with(SOURCE, 1)
     ballots = [ballot(first, {SOURCE: 0.8, FILE: 1}), ballot(second, {SOURCE: 0.4, FILE: 0}, days_old=90)]
-    scores = scene.assess(ballots, {FILE: [OTHER_SOURCE, SOURCE]}).scores
-    best = (0.3 * 6 + 0.8 + 0.5 * 0.4 + 3) / (6 + 1.5 + 3)
-    assert scores[SOURCE].value == approx(best)
-    assert scores[FILE].value == approx((2 * best + 1) / (2 + 1.5))
+    scores = scene.assess(ballots, {FILE: [SOURCE]}).scores
+    praise, complaints = 0.8 + 0.5 * 0.4 + 3, 0.2 + 0.5 * 0.6
+    assert scores[SOURCE].value == approx((0.3 * 6 + praise) / (6 + praise + complaints))
+    lent = (0.3 * 6 + praise) / (6 + praise + 0.1 * complaints)
+    assert scores[FILE].value == approx((2 * lent + 1) / (2 + 1.5))
 
 
 def test_lone_bad_outcome_scores_a_fifth_and_needs_force(scene):
@@ -48,13 +49,14 @@ def test_even_a_thousand_strangers_weigh_half_a_vote(scene, count, weight):
     assert (score.weight, score.verdict) == (approx(weight), "unknown")
 
 
-def test_weight_multiplies_standing_credit_misses_and_age(scene):
+def test_weight_multiplies_standing_credit_misses_dissent_and_age(scene):
     scene.trust = GlobalTrust({b"voter": 0.08}, 0.1)
     scene.ledger.note_voter(b"voter", VoterRecord(-1.5))
     for control in CONTROLS:
         scene.dealt_with(control, 1)
     cast = ballot(b"voter", {SOURCE: 1, CONTROLS[0]: 0, CONTROLS[1]: 0.1}, days_old=180)
-    assert scene.score(SOURCE, [cast], controls=CONTROLS).weight == approx(0.8 * exp(-1.5) * exp(-0.5 * 2) * 0.25)
+    expected = sqrt(0.8) * exp(-1.5) * exp(-0.5 * 2) * exp(-6 * 2 / (3 + 1)) * 0.25
+    assert scene.score(SOURCE, [cast], controls=CONTROLS).weight == approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -78,8 +80,10 @@ def test_hearsay_weighs_two_at_most_and_first_hand_voters_add_to_it(scene):
     scene.trust = GlobalTrust(dict.fromkeys(spies, 0.03), 0.03, [b"founder"])
     scene.dealt_with(b"served well", 1)
     known = [b"founder", b"served well", *scene.friends(1)]
-    score = scene.score(FILE, [ballot(voter, {FILE: voter in spies}) for voter in [*spies, *known]])
-    assert (score.weight, score.network) == approx((2 + 3, 2 / 5))
+    score = scene.score(
+        FILE, [ballot(voter, {FILE: voter in spies or voter == b"founder"}) for voter in [*spies, *known]]
+    )
+    assert (score.weight, score.network) == approx((2 + 3, 3 / 5))
 
 
 @pytest.mark.parametrize(
@@ -120,7 +124,7 @@ def test_verdict_turns_at_a_quarter_and_three_quarters_whatever_the_votes_age(sc
         assert scene.score(FILE, ballots).verdict == verdict, days
 
 
-@pytest.mark.parametrize(("standing", "verdict"), [(0.74, "unknown"), (0.75, "avoid")])
+@pytest.mark.parametrize(("standing", "verdict"), [(0.74**2, "unknown"), (0.75**2, "avoid")])
 def test_verdict_needs_votes_that_weigh_three_quarters(scene, standing, verdict):
     scene.trust = GlobalTrust({b"voter": standing})
     assert scene.score(FILE, [ballot(b"voter", {FILE: 0})]).verdict == verdict
@@ -137,11 +141,6 @@ def test_own_rating_overrules_the_votes_under_its_name_only(scene):
     scene.ledger.rate(FILE, "film.avi", "bad", NOW)
     assert scene.score(FILE, praise).verdict == "avoid"
     assert scene.score(FILE, praise, words="lecture").verdict == "trusted"
-
-
-def test_number_of_sources_never_counts(scene):
-    scores = scene.assess(files={FILE: peers(100), OTHER_FILE: [SOURCE]}).scores
-    assert scores[FILE].value == scores[OTHER_FILE].value == approx(0.3)
 
 
 def test_avoided_file_ranks_last_even_with_the_higher_score(scene):

@@ -72,3 +72,15 @@ def test_nothing_is_refused_but_what_the_user_rated_bad():
     assert {score.verdict for score in scene.assess(damning).scores.values()} == {"unknown"}
     scene.ledger.rate(FILE, "film.avi", "bad", NOW)
     assert scene.score(FILE, damning).verdict == "avoid"
+
+
+def test_catching_a_few_more_forgeries_than_expected_erases_the_true_votes_on_their_side():
+    """The paper's penalty at T = 0.9: six of sixty are caught on average, and each removes ten votes."""
+    true = [ballot(voter, {SOURCE: 1}) for voter in peers(8, "honest")]
+
+    def votes_left(caught):
+        forged = [ballot(voter, {SOURCE: 1}) for voter in peers(60 - caught)]
+        failed = [ballot(voter, {SOURCE: 1}, check="failed", stands_for=10) for voter in peers(caught, "caught")]
+        return Scene("fuzzy").score(SOURCE, [*true, *forged, *failed]).weight
+
+    assert [votes_left(caught) for caught in (5, 6, 7)] == pytest.approx([18, 8, 0])

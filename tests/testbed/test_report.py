@@ -8,16 +8,17 @@ from xml.etree import ElementTree
 import networkx
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from config import layers
 from testbed import scenario
-from testbed.measures import Counts, measured
+from testbed.measures import Counts, Cycle, measured
 from testbed.report import attacks, files
 from testbed.report.command import report
 from testbed.report.headline import colour_of
 from testbed.report.plan import Plan, shrunk
 from testbed.report.runs import Job
-from testbed.report.studies import estimation, forgery, swapping
+from testbed.report.studies import ablation, estimation, forgery, invitations, swapping
 from testbed.report.topology import Topology
 from testbed.sim.simulation import Run, simulate
 from vouchd.cli.invoke import invoke, new_app
@@ -85,7 +86,8 @@ def test_kept_runs_are_not_run_again(tmp_path):
     # One cycle without a download, which the charts have to bear too.
     kept.write_text(json.dumps(json.loads(kept.read_text()) | {"cycles": [{"queries": 777}]}))
     assert run_report(*arguments, "--keep", tmp_path / "runs") == 0
-    assert (tmp_path / "out-runs.csv").read_text().endswith(",777\n")
+    [row] = csv.DictReader((tmp_path / "out-runs.csv").read_text().splitlines())
+    assert (row["queries"], row["whole.queries"], row["first_ten.queries"]) == ("777", "777", "0")
 
 
 @pytest.mark.parametrize(
@@ -104,7 +106,7 @@ def test_wrong_usage_is_refused_before_any_run(arguments, advice, capsys):
 
 
 def test_studies_are_the_default_only_without_scenarios():
-    assert plan_of().studies == ["forgery", "estimation", "swapping"]
+    assert plan_of().studies == ["forgery", "estimation", "swapping", "invitations", "ablation"]
     assert plan_of(["churn"]).studies == []
     churn = scenario.load("churn")
     assert attacks.jobs(plan_of())["churn", "owa"] == [Job(churn, "owa", seed) for seed in (101, 102, 103)]
@@ -149,7 +151,7 @@ def test_forgery_gain_covers_the_forged_cycles_only():
     def run(job):
         forged = job.scenario.forgery
         fakes = [3 if forged.ballots and forged.first_cycle <= n <= forged.last_cycle else 1 for n in range(1, 25)]
-        return Run([Counts(fakes_from_attackers=count, uploads={0: 100}) for count in fakes], [], [], [])
+        return Run([Cycle(fakes_from_attackers=count, uploads={0: 100}) for count in fakes], [], [], [])
 
     plan = plan_of()
     section = forgery.section(plan, {cell: list(map(run, jobs)) for cell, jobs in forgery.jobs(plan).items()})
@@ -170,3 +172,26 @@ def test_swapping_study_moves_links_only_where_swaps_are_on(tmp_path):
 
 def test_headline_models_differ_in_colour():
     assert len({colour_of(model) for model in ("none", "eigentrust", "combined")}) == 3
+
+
+def test_members_rows_and_the_best_eigentrust_are_the_scenario_changed_in_just_that():
+    plan = Plan.of(["churn", "sponsor"], ["eigentrust-best"], [], 1, quick=False, studies_only=False, invited=5)
+    assert list(plan.scenarios) == ["churn", "churn, 5 invited", "sponsor"]
+    [job] = attacks.jobs(plan)["churn, 5 invited", "eigentrust-best"]
+    changes = "membership=members", "attackers.invited=5"
+    assert (job.model, job.scenario.settings) == ("eigentrust", {"eigentrust": {"newcomers": 0}})
+    assert job.scenario == scenario.load("churn", changes).tuned("eigentrust.newcomers", 0)
+
+
+@pytest.mark.parametrize("study", [ablation, invitations])
+def test_study_runs_a_different_world_for_each_row(tmp_path, study):
+    plan = plan_of(quick=True, seeds=1)
+    jobs = study.jobs(plan)
+    runs = {cell: [simulate(replace(job.scenario, cycles=1, queries=3), *job[1:])] for cell, [job] in jobs.items()}
+    varied = [repr((job.scenario, job.scenario.assignments(None))) for cell, [job] in jobs.items() if cell[1] != "with"]
+    assert len(set(varied)) == len(varied) > 5
+    for path in files.write(tmp_path / "out.html", plan, [study.section(plan, runs)]):
+        if path.suffix == ".svg":
+            assert "first ten" in ElementTree.parse(path).getroot().itertext()
+        elif path.suffix == ".md":
+            assert path.read_text().count(" / ") >= 2 * len(varied)

@@ -2,13 +2,15 @@ import os
 from pathlib import Path
 
 import networkx
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from config.errors import UsageError
 from reputation import names, votes
 from testbed import scenario
-from testbed.measures import measured
+from testbed.invitations import Invitations
+from testbed.measures import Counts, measured
 from testbed.sim.overlay import read_edges
 from testbed.sim.simulation import Simulation, simulate
 from testbed.world import words_for
@@ -24,7 +26,7 @@ def figures(name, model, **size):
 
 @pytest.mark.parametrize("name", scenario.built_in())
 def test_scenario_runs(name):
-    assert figures(name, "combined", peers=20, queries=100)["downloads"] > 0
+    assert figures(name, "combined", peers=20, queries=40)["downloads"] > 0
 
 
 def test_same_seed_gives_the_same_run_and_another_seed_does_not():
@@ -52,14 +54,17 @@ def test_checks_rise_under_forgery_and_fall_after_it():
 
 
 def test_kept_ballots_are_those_that_each_ledger_would_cast():
-    simulation = Simulation(small("churn", 20, 300), "combined", 1)
+    week = 7 * 86400
+    simulation = Simulation(small("churn", 20, 300).with_members(2).tuned("epochs.interval", week), "combined", 1)
     for cycle in range(4):
         simulation.cycle(cycle)
     peers = simulation.population.peers
-    subjects, words = [simulation._real[0], *(peer.id for peer in peers)], names.words(words_for(0))
+    groups = dict.fromkeys(group for peer in peers for group in simulation.population.origins.of[peer.id])
+    subjects, words = [simulation._real[0], *(peer.id for peer in peers), *groups], names.words(words_for(0))
     cast = {peer.seat.number: votes.cast(peer.ledger, subjects, words, simulation._now) for peer in peers}
-    kept = dict(simulation._electorate.ballots(subjects, range(len(peers))))
+    kept = dict(simulation._electorate.ballots(subjects, range(len(peers)), simulation._now))
     assert kept == {seat: said for seat, said in cast.items() if said} != {}
+    assert np.frombuffer(b"".join(kept.values()), votes.VOTE)["age_hours"].max() == 3 * week // 3600
 
 
 def test_swaps_leave_honest_peers_connected_and_newcomers_with_neighbours():
@@ -92,3 +97,16 @@ def test_overlay_is_read_from_an_edge_list(tmp_path, text):
 def test_gnutella_crawl_has_its_published_size():
     hosts, edges = read_edges(Path(os.environ["VOUCHD_DATASETS"]) / "gnutella08.txt")
     assert (hosts, len(edges)) == (6301, 20777)
+
+
+def test_honest_newcomers_and_the_inviters_of_attackers_get_to_serve():
+    chosen = small("one-shot", 30, 600).with_members(2)
+    simulation = Simulation(chosen, "combined", 7)
+    hosts = {seat for seat in Invitations(chosen, 7).hosts if simulation.world.seats[seat].files}
+    for cycle in range(6):
+        simulation.cycle(cycle)
+    newcomer = next(seat for seat in simulation.world.seats[3:] if seat.files and seat.number not in hosts)
+    simulation.population.replace(newcomer)
+    late = sum((simulation.cycle(cycle) for cycle in range(6, 12)), Counts())
+    assert hosts and all(late.uploads.get(seat) for seat in [*hosts, newcomer.number])
+    assert late.figures()["fake_from_attackers"] < 0.1

@@ -77,3 +77,17 @@ def test_the_command_downloads_a_file_anew_for_each_query_and_prints_the_figures
     command = [TESTBED, "swarm", str(path), "--peers", "3", "--queries", "7", "--model", "none", "--json"]
     figures = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert [figures[key] for key in ("peers", "queries", "downloads", "fake", "satisfied")] == [3, 7, 7, 0, 1]
+
+
+def test_one_shot_keys_are_admitted_below_a_gate_and_serve_their_chunks(cluster, tmp_path):
+    attackers = Attackers(count=2, fake="fresh", one_shot=True, invited=1)
+    swarm = swarm_of(cluster, tmp_path, "none", attackers=attackers, membership="members", chunks=2, queries=2)
+    assert swarm.cycle(0).satisfied == 2
+    founder, seen = swarm.daemons[0], set()
+    for words in ("track 0", "track 1"):
+        fake = min(founder.client.post("search", words=words)["results"], key=lambda result: len(result["sources"]))
+        [source] = founder.client.post("why", subject=fake["hash"])["sources"]
+        assert source["origin"]["through"][-1]["name"] == "gate-0"
+        assert founder.client.post("get", what=fake["hash"])["done_bytes"] > 1 << 20
+        seen.add(source["peer"])
+    assert len(seen - {daemon.id for daemon in cluster.daemons}) == 2

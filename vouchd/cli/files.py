@@ -8,10 +8,11 @@ import typer
 from typer import Argument, Option
 
 from config.display import plain
+from config.errors import UsageError, VouchdError
 from config.sizes import parse_size
-from vouchd.cli import render, screen
+from vouchd.cli import explaining, render, screen
 from vouchd.cli.client import Json
-from vouchd.cli.commands import Folder, Hash, Rating, absolute, session_of
+from vouchd.cli.commands import Folder, Hash, Rating, Undo, absolute, session_of
 from vouchd.cli.session import Session
 
 app = typer.Typer()
@@ -36,20 +37,17 @@ def get(
     what: Annotated[list[str], Argument(metavar="HASH-OR-WORDS", help="With words, the best result.")],
     to: Annotated[Path | None, Option(metavar="DIR", help="Where to save it.")] = None,
     source: Annotated[str | None, Option("--from", metavar="PEER", help="Use only this source.")] = None,
-    force: Annotated[bool, Option("--force", help="Even if it is marked avoid.")] = False,
+    force: Annotated[bool, Option("--force", help="Even if it is marked avoid, or has a warning.")] = False,
 ) -> None:
-    """Download a file and verify it."""
+    """Download a file and verify it.
+
+    A warning about its sources is printed first. At a terminal you are then asked whether to go on.
+    """
     session = session_of(context)
+    wanted = session.pick(" ".join(what), "files")
+    terms = {"to": absolute(to) if to else None, "source": session.pick(source, "peers") if source else None}
     try:
-        with session.progress(screen.progress_bar) as on_event:
-            answer = session.client.post(
-                "get",
-                on_event,
-                what=session.pick(" ".join(what), "files"),
-                to=absolute(to) if to else None,
-                source=session.pick(source, "peers") if source else None,
-                force=force,
-            )
+        answer = _download(session, wanted, heed=session.can_ask and not force, force=force, **terms)
     except KeyboardInterrupt:
         print(
             f"A download that has begun goes on. See {session.command('downloads')}, or `cancel` it.", file=sys.stderr
@@ -60,6 +58,28 @@ def get(
         _ask_for_rating(session, answer)
 
 
+def _download(session: Session, what: str, *, heed: bool, **terms: object) -> Json:
+    warned: list[str] = []
+
+    def on_progress(download: Json) -> None:
+        if download.get("warning") and not warned:
+            warned.append(download["hash"])
+            screen.warn(f"{download['name']}: {download['warning']} See {session.command('why ' + warned[0][:8])}.")
+        if draw:
+            draw(download)
+
+    try:
+        with session.progress(screen.progress_bar) as draw:
+            return session.client.post("get", on_progress, what=what, **terms, **({"heed": True} if heed else {}))
+    except VouchdError:
+        if not (heed and warned):
+            raise
+    if screen.ask_key("Download it anyway? [y/N]") != "y":
+        raise VouchdError("Nothing was downloaded.")
+    with session.progress(screen.progress_bar) as draw:
+        return session.client.post("get", on_progress, what=warned[0], **terms)
+
+
 def _ask_for_rating(session: Session, download: Json) -> None:
     short = download["hash"][:8]
     if session.in_shell and sys.stdin.isatty():
@@ -67,31 +87,40 @@ def _ask_for_rating(session: Session, download: Json) -> None:
         if rating := next((rating for rating in Rating if rating[0] == key), None):
             _rate(session, download["hash"], rating)
             # Someone who missed the question and began to type `get` or `help` has just answered it.
-            screen.say(f"To change that: `rate {short} good|bad|harmful`.", style="dim")
+            screen.say(f"To change that: `rate {short} good|bad|harmful`, or `rate {short} --undo`.", style="dim")
             return
     screen.say(f"Once you have looked at it: {session.command(f'rate {short} good')}, or bad, or harmful.")
 
 
 def _rate(session: Session, file: str, rating: Rating) -> None:
-    answer = session.client.post("rate", hash=file, rating=rating)
-    session.tell(answer, f"Rated {plain(answer['name'])} {rating}.")
+    session.show(session.client.post("rate", hash=file, rating=rating), render.rated)
 
 
 @app.command()
-def rate(context: typer.Context, file: Hash, rating: Annotated[Rating, Argument(metavar="good|bad|harmful")]) -> None:
+def rate(
+    context: typer.Context,
+    file: Hash,
+    rating: Annotated[Rating | None, Argument(metavar="good|bad|harmful")] = None,
+    undo: Undo = False,
+) -> None:
     """Say whether a file is what its name says.
 
     A good file is shared onward. `bad` holds for this name only, and `harmful` under every name.
     """
     session = session_of(context)
-    _rate(session, session.pick(file, "files"), rating)
+    if undo:
+        session.show(session.client.post("unrate", hash=session.pick(file, "files")), render.rated)
+    elif rating:
+        _rate(session, session.pick(file, "files"), rating)
+    else:
+        raise UsageError("Give a rating: good, bad or harmful. --undo takes one back.")
 
 
 @app.command()
 def why(context: typer.Context, subject: Annotated[str, Argument(metavar="PEER-OR-HASH")]) -> None:
     """Poll on a file or a peer, and explain its score."""
     session = session_of(context)
-    session.show(session.client.post("why", subject=session.pick(subject)), render.why)
+    session.show(session.client.post("why", subject=session.pick(subject)), explaining.why)
 
 
 @app.command()

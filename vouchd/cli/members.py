@@ -150,7 +150,7 @@ def expel(
     """
     session = session_of(context)
     peer = session.pick(peer, "peers")
-    if not (dry_run or yes) and _can_ask(session):
+    if not (dry_run or yes) and session.can_ask:
         _expelled(session, plan := session.client.post("expel", peer=peer, branch=branch, dry_run=True))
         _confirm("Expel, for good?")
         say(f"Expelled {_some(session.client.post('expel', peer=plan['id'], branch=branch)['expelled'])}.")
@@ -168,10 +168,6 @@ def _expelled(session: Session, answer: Json) -> None:
     if not answer["members_only"]:
         advice = f"The charter's holder can end that with {session.command('lock')}."
         say(f"The network is not members-only, so it can come back as a stranger. {advice}", style="yellow")
-
-
-def _can_ask(session: Session) -> bool:
-    return session.live and sys.stdin.isatty()
 
 
 def _confirm(question: str) -> None:
@@ -194,7 +190,7 @@ def lock(
     The peers that are in it now become your invitees. To leave one out, `expel` it first.
     """
     session = session_of(context)
-    if dry_run or yes or not _can_ask(session):
+    if dry_run or yes or not session.can_ask:
         answer = session.client.post("lock", dry_run=dry_run)
         session.show(answer, _admitted)
     else:

@@ -8,7 +8,7 @@ from vouchd.cli.client import Json
 from vouchd.cli.screen import Cell, coloured, say, table
 from vouchd.cli.session import Listing, Session
 
-_SHOWN = 10
+_NAMED = 8
 _REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
 
 
@@ -29,16 +29,16 @@ def _handle(session: Session, number: int, full_id: str) -> str:
     return str(number) if session.in_shell else full_id[:8]
 
 
-def _ballots(votes: Json) -> str:
+def ballots(votes: Json) -> str:
     return f"{count(votes['received'], 'ballot')} received, {votes['checked']} checked, {votes['failed']} failed"
 
 
-def _notice(answer: Json) -> None:
+def notice(answer: Json) -> None:
     if answer["notice"]:
         say(answer["notice"], style="yellow")
 
 
-def _fallback(private: Json) -> None:
+def fallback(private: Json) -> None:
     say(f"Scored by your own experience and global trust alone: {private['fallback']}.", style="yellow")
 
 
@@ -115,12 +115,30 @@ def search(session: Session, answer: Json) -> None:
     ]
     headings = "verdict", ">score", ">sources", ">size", "id", "name"
     numbered(session, "files", [result["hash"] for result in results], headings, rows)
+    _warnings(session, results)
     first = _handle(session, 1, results[0]["hash"])
-    say(f"{_ballots(answer['votes'])}.", style="dim")
-    _notice(answer)
+    say(f"{ballots(answer['votes'])}.", style="dim")
+    notice(answer)
     if answer["private"] and answer["private"]["fallback"]:
-        _fallback(answer["private"])
+        fallback(answer["private"])
     say(f"Next: {session.command('get ' + first)}, or {session.command('why ' + first)} for the reasons.", style="dim")
+
+
+def _warnings(session: Session, results: list[Json]) -> None:
+    warned: dict[str, list[str]] = {}
+    for number, result in enumerate(results, 1):
+        if result.get("warning"):
+            warned.setdefault(result["warning"], []).append(_handle(session, number, result["hash"]))
+    for warning, files in warned.items():
+        more = f" and {len(files) - _NAMED:,} more" if files[_NAMED:] else ""
+        say(f"{', '.join(files[:_NAMED])}{more}: {warning}", style="yellow")
+
+
+def rated(session: Session, answer: Json) -> None:
+    rating = answer.get("rating")
+    say(f"Rated {answer['name']} {rating}." if rating else f"Took back your rating of {answer['name']}.")
+    for effect in answer.get("effects", ()):
+        say(effect)
 
 
 def got(session: Session, answer: Json) -> None:
@@ -200,59 +218,3 @@ def charter(session: Session, answer: Json) -> None:
 def config(session: Session, answer: Json) -> None:
     rows = [(key, json.dumps(s["value"], ensure_ascii=False), s["origin"]) for key, s in answer["settings"].items()]
     table(("setting", "~value", "from"), rows)
-
-
-def why(session: Session, answer: Json) -> None:
-    is_file = answer["kind"] == "file"
-    say(f"{answer['name']} ({answer['id'][:8]})" if is_file else f"Peer {who(answer)}", style="bold")
-    verdict = (", ", coloured(answer["verdict"]), f": {answer['reason']}") if answer["reason"] else ()
-    say(f"Score {answer['score']:.2f}", *verdict, ".")
-    say(_own_rating(answer) if is_file else _own_dealings(answer))
-    if voters := answer["voters"]:
-        mean = "count for nothing" if answer["network"] is None else f"come to {answer['network']:.2f}"
-        say(f"From 0 (bad) to 1 (good), the votes on it {mean}, with a weight of {answer['weight']:.2f}:")
-        rows = [
-            (
-                f"  {who(v)[:28]}",
-                f"{v['vote']:.2f}",
-                f"{v['weight']:.2f}",
-                f"{v['standing']:.2f}",
-                coloured(v["check"]),
-            )
-            for v in voters[:_SHOWN]
-        ]
-        table(("  voter", ">vote", ">weight", ">standing", "ballot"), rows)
-        if rest := voters[_SHOWN:]:
-            say(f"  and {len(rest)} more, weighing {sum(voter['weight'] for voter in rest):.2f}")
-    elif (private := answer["private"]) and private["fallback"]:
-        _fallback(private)
-    elif private:
-        ballots = count(private["ballots"], "private ballot")
-        say(f"From 0 (bad) to 1 (good), {ballots} on it come to {private['aggregate']:.2f}.")
-    else:
-        say("Nobody voted on it.")
-    say(f"{_ballots(answer['votes'])}.")
-    if is_file and (sources := answer["sources"]):
-        say(f"{count(len(sources), 'source')}, scoring {sources[0]['score']:.2f} at best ({who(sources[0])}).")
-    _notice(answer)
-    say(f"Model {answer['model']}: {answer['method']}", style="dim")
-
-
-def _own_rating(answer: Json) -> str:
-    return f"You rated it {answer['rating']}." if answer["rating"] else "You have not rated it."
-
-
-def _own_dealings(answer: Json) -> str:
-    good, bad = answer["outcomes"]["good"], answer["outcomes"]["bad"]
-    sentences = [
-        f"Your own outcomes with it, {good} good and {bad} bad, come to {answer['local']:.2f}."
-        if answer["local"] is not None
-        else "You have no outcome with it.",
-        {"vouched": "You vouched for it.", "blocked": "You blocked it.", None: ""}[answer["stance"]],
-        "You invited it." if answer.get("invited") else "",
-        "It has been expelled." if answer.get("expelled") else "",
-        "It is pre-trusted." if answer["pretrusted"] else "",
-        f"Its global trust is {answer['trust']:.4f}." if answer["trust"] is not None else "",
-        f"As a voter it has a standing of {answer['standing']:.2f}.",
-    ]
-    return " ".join(filter(None, sentences))

@@ -57,6 +57,10 @@ def say(*parts: Cell, style: str = "") -> None:
     console().print(_text(*parts, style=style), soft_wrap=not sys.stdout.isatty())
 
 
+def warn(text: str) -> None:
+    console(stderr=True).print(_text(text, style="yellow"), soft_wrap=not sys.stderr.isatty())
+
+
 def ask_key(question: str) -> str:
     """One key press, without Enter. What was typed before the question is dropped, and Ctrl-C is no answer."""
     terminal = sys.stdin.fileno()

@@ -40,6 +40,10 @@ class Session:
         """Whether to show progress."""
         return not self.as_json and sys.stderr.isatty()
 
+    @property
+    def can_ask(self) -> bool:
+        return self.live and sys.stdin.isatty()
+
     def command(self, line: str) -> str:
         """How the user would type this command here."""
         return f"`{line}`" if self.in_shell else self.home.command(line)

@@ -3,8 +3,6 @@
 from itertools import accumulate
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from config import layers
 from testbed import scenario
 from testbed.measures import Counts
@@ -32,11 +30,9 @@ def _world(plan: Plan) -> Scenario:
 def jobs(plan: Plan) -> Jobs:
     world = _world(plan)
 
-    def variant(enabled: bool) -> Scenario:
-        return replace(world, settings=world.settings | {"swap": world.settings["swap"] | {"enabled": enabled}})
-
     return {
-        (name, _MODEL): [Job(variant(name == _WITH), _MODEL, seed) for seed in plan.seeds] for name in (_WITH, _WITHOUT)
+        (name, _MODEL): [Job(world.tuned("swap.enabled", name == _WITH), _MODEL, seed) for seed in plan.seeds]
+        for name in (_WITH, _WITHOUT)
     }
 
 

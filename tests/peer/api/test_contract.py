@@ -81,6 +81,9 @@ def live(day, cluster, site, folder):
     ask("limit", {"down": 2 * len(FILM)})
     film = ask("get", {"what": "film"}, accept=NDJSON)["hash"]
     hear("download", hash=film, state="finished", done_bytes=len(FILM))
+    ask("rate", {"hash": film, "rating": "bad"})
+    ask("unrate", {"hash": film})
+    hear("unrated", hash=film)
     ask("rate", {"hash": film, "rating": "good"})
     hear("rated", hash=film, rating="good")
     hear("shares", shared_files=1, indexing=False)

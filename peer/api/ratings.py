@@ -1,0 +1,114 @@
+"""Rating a file, taking that back, and what either did to its sources."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from config.display import count
+from config.errors import VouchdError
+from peer.api.call import Call, Label
+from peer.api.files import File, NamedFile
+from peer.api.origins import group_name, named
+from protocol.query import Sighting, words_of
+from reputation.branches import answerable, block_named, head_of
+from reputation.experience import Rating
+from reputation.models.base import Verdict
+
+_TOLD = 3
+
+
+class Rate(File):
+    rating: Rating
+
+
+class Rated(NamedFile):
+    rating: Rating
+
+
+class Effect(Label):
+    outcome: bool | None
+    """What this file now counts as for that source."""
+    before: float
+    after: float
+    """Its score without a poll."""
+    verdict: Verdict
+
+
+class Effects(TypedDict):
+    sources: list[Effect]
+    effects: list[str]
+    """The same in words."""
+
+
+class RatedWithEffects(Rated, Effects):
+    pass
+
+
+class Unrated(NamedFile, Effects):
+    pass
+
+
+async def rate(call: Call, request: Rate) -> RatedWithEffects:
+    """Say whether a file is what its name says."""
+    sighting = await _known(call, request)
+    download = call.node.downloads.all.get(sighting.file)
+    # What the user has opened is the download. Only blame may go to a name under which the file turned up since.
+    renamed = download and download.sighting.name != sighting.name
+    if download and renamed and (request.rating == "good" or not call.node.copies.rating(download)):
+        sighting = download.sighting
+    effects = _apply(call, [sighting], request.rating)
+    return {"hash": sighting.file.hex(), "name": sighting.name, "rating": request.rating, **effects}
+
+
+async def unrate(call: Call, request: File) -> Unrated:
+    """Take back a file's ratings, under every name, and all that they did to sources and voters."""
+    sighting = await _known(call, request)
+    if not (names := call.node.ledger.rated_as(sighting.file)):
+        raise VouchdError(f"You have not rated {sighting.name!r}, so there is nothing to take back.")
+    effects = _apply(call, [Sighting(sighting.file, name, sighting.size, words_of(name)) for name in names], None)
+    return {"hash": sighting.file.hex(), "name": names[-1], **effects}
+
+
+async def _known(call: Call, request: File) -> Sighting:
+    if not (sighting := await call.find_file(request.hash)):
+        raise VouchdError(f"No known file has an id that starts with {request.hash!r}. Search for it first.")
+    return sighting
+
+
+def _apply(call: Call, sightings: Sequence[Sighting], rating: Rating | None) -> Effects:
+    node, file = call.node, sightings[0].file
+    dealings = [node.ratings.dealing(sighting) for sighting in sightings]
+    sources = sorted({source for dealing in dealings for source in dealing.offered | dealing.served})
+    judged = {source: node.ledger.judged(source, file) for source in sources}
+    before = node.poller.without_polling(sources).scores
+    for sighting in sightings:
+        node.ratings.rate(sighting, rating)
+    after = node.poller.without_polling(sources).scores
+    effects: list[Effect] = [
+        {
+            **call.label(source),
+            "outcome": outcome,
+            "before": before[source].value,
+            "after": after[source].value,
+            "verdict": after[source].verdict,
+        }
+        for source in sources
+        if (outcome := node.ledger.judged(source, file)) != judged[source]
+    ]
+    told = [_in_words(call, effect) for effect in effects[:_TOLD]]
+    if rest := effects[_TOLD:]:
+        told.append(f"{count(len(rest), 'more source')} changed too.")
+    if not effects and rating:
+        served = any(dealing.served for dealing in dealings)
+        told.append(f"No source's record changed{'' if served or rating != 'good' else ', as none served it to you'}.")
+    return {"sources": effects, "effects": told}
+
+
+def _in_words(call: Call, effect: Effect) -> str:
+    source = bytes.fromhex(effect["id"])
+    counts = {True: "counts for", False: "counts against", None: "no longer counts for or against"}[effect["outcome"]]
+    groups = answerable(call.node.ledger.origins.get(source, ()))
+    nearest = [group for group in groups[-1:] if block_named(group) or head_of(group) not in (None, source)]
+    also = "".join(f" and {group_name(call, group)}" for group in nearest)
+    refused = ", so its files now need --force" if effect["verdict"] == "avoid" else ""
+    change = f"Without votes its score goes from {effect['before']:.2f} to {effect['after']:.2f}{refused}."
+    return f"It {counts} {named(call, source)}{also}. {change}"

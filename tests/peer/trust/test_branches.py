@@ -1,0 +1,100 @@
+"""Real daemons judge a source by where it came from, and say so."""
+
+import json
+import signal
+import subprocess
+from functools import partial
+
+import pexpect
+import pytest
+
+from config.errors import VouchdError
+from testbed.attackers import Colluder
+from testbed.cluster import wait_for
+from tests.peer.members.trees import grow, restart
+from tests.peer.scenes import friends, get_and_rate, outcomes, search, start_all, why
+from tests.vouchd.cli.test_members import PROGRAM, vouchd
+
+
+def test_three_strangers_who_praise_each_other_do_not_outrank_the_founders_file(cluster):
+    founder, asker, *strangers = daemons = [cluster.add(name) for name in ("alder", "birch", "one", "two", "three")]
+    for stranger in strangers:
+        stranger.conduct = partial(Colluder, [ally.identity.id for ally in strangers])
+    start_all(*daemons)
+    founder.offer("Sky Atlas.txt", b"Vega")
+    for stranger in strangers:
+        stranger.offer("Sky Atlas.txt", b"a decoy")
+    real, decoy = search(asker, "sky atlas")
+    assert ([source["peer"] for source in real["sources"]], len(decoy["sources"])) == ([founder.id], 3)
+    explained = why(asker, decoy["hash"])
+    assert [voter["weight"] for voter in explained["voters"]] == [0, 0, 0]
+    assert {source["origin"]["kind"] for source in explained["sources"]} == {"local"}
+
+
+def test_one_bad_rating_does_not_refuse_a_vouched_friends_share_and_can_be_taken_back(cluster):
+    user, friend = friends(cluster, "alder", "birch")
+    friend.offer("Holiday.avi", b"the wrong holiday")
+    friend.offer("Recipes.txt", b"rye")
+    user.client.post("vouch", peer=friend.id)
+    file = user.client.post("get", what="holiday")["hash"]
+    said = vouchd(user.home.folder, "rate", file, "bad")
+    assert f"It counts against {friend.id[:8]} birch. Without votes its score goes from 0.45 to 0.30." in said
+    assert [search(user, words)[0]["verdict"] for words in ("holiday", "recipes")] == ["avoid", "unknown"]
+    assert user.client.post("get", what="recipes")["state"] == "finished"
+
+    assert "from 0.30 to 0.45" in vouchd(user.home.folder, "rate", file, "--undo")
+    restart(user)
+    assert outcomes(user, friend) == (0, 0)
+    assert wait_for(lambda: search(user, "holiday"), "the friend to be back")[0]["verdict"] == "unknown"
+    assert "nothing to take back" in vouchd(user.home.folder, "rate", file, "--undo", status=1)
+    assert "Give a rating" in vouchd(user.home.folder, "rate", file, status=2)
+
+
+def test_branch_that_serves_fakes_is_warned_of_explained_and_named_to_the_founder(cluster):
+    inviters = {"birch": "alder", "cedar": "alder", "gate": "cedar", "one": "gate", "two": "gate"}
+    alder, birch, cedar, gate, one, two = grow(cluster, **inviters)
+    one.offer("First Film.avi", b"one fake")
+    two.offer("Second Film.avi", b"another")
+    two.offer("Third Film.avi", b"yet another")
+    assert search(birch, "second")[0]["warning"] == ""
+    get_and_rate(birch, "first", "bad")
+
+    restart(birch)
+    [second] = wait_for(lambda: search(birch, "second"), "the neighbours to be back")
+    assert (second["verdict"], "served fakes" in second["warning"]) == ("unknown", True)
+    story = vouchd(birch.home.folder, "why", second["hash"])
+    assert f"It was invited by {gate.id[:8]} gate, who came through {cedar.id[:8]} cedar" in story
+    assert f"The branch of {gate.id[:8]} gate has 1 bad rating in your records." in story
+    assert why(alder, two.id)["origin"]["groups"][-1]["blamed_by"] == 1
+
+    with pytest.raises(VouchdError, match="was not downloaded"):
+        birch.client.post("get", what="second", heed=True)
+    terminal = pexpect.spawn(PROGRAM, ["--home", str(birch.home.folder), "get", "second"], dimensions=(40, 300))
+    terminal.expect("served fakes.*anyway")
+    terminal.send("n")
+    terminal.expect("Nothing was downloaded")
+    terminal.close()
+    assert len(birch.client.get("downloads")["downloads"]) == 1
+    script = subprocess.run([PROGRAM, "--home", birch.home.folder, "get", "second", "--json"], capture_output=True)
+    assert b"served fakes" in script.stderr and json.loads(script.stdout)["state"] == "finished"
+    birch.client.post("rate", hash=second["hash"], rating="bad")
+
+    # A rating of its own has the founder look again at once.
+    alder.client.post("rate", hash=search(alder, "third")[0]["hash"], rating="good")
+    wait_for(lambda: alder.status()["suspects"], "the founder's poll")
+    assert [suspect["id"] for suspect in alder.status()["suspects"]] == [gate.id]
+    assert f"`vouchd expel {gate.id[:8]} --branch`" in vouchd(alder.home.folder, "status")
+    alder.client.post("expel", peer=gate.id[:8], branch=True)
+    assert alder.status()["suspects"] == []
+
+
+def test_kalmans_estimate_survives_a_restart(cluster):
+    asker = cluster.add("asker", {"trust.model": "kalman"})
+    _, source, voter = start_all(asker, cluster.add("source"), cluster.add("voter"))
+    source.offer("notes.txt", b"notes")
+    get_and_rate(voter, "notes", "bad")
+    estimate = why(asker, source.id)["score"]
+    voter.stop()
+    asker.stop(signal.SIGKILL)
+    asker.start()
+    assert why(asker, source.id)["score"] == estimate < 0.4
