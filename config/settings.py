@@ -290,8 +290,8 @@ class Combined(Section, frozen=True):
     """A voter that opposes a share d of what this peer knows is multiplied by exp(-this·d)."""
     contested_above: Share = 0.35
     """A file that is voted down is not `avoid` while a source above this score offers it."""
-    warn_at: Share = 0.3
-    """A file comes with a warning if every source has lost this part of its score to its groups."""
+    warn_at: Share = 0.25
+    """A file comes with a warning if every source loses this part of its score by fakes that are not a cousin's."""
     prove_sources: Annotated[int, Meta(ge=0, le=256)] = 32
     """Sources dialled in one search, to learn which address block they are in. They see this peer's address."""
     refuse_at: Share = 0.2

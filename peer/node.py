@@ -184,7 +184,14 @@ class Node:
             settings=settings,
         )
         poll_privately = private.survey if settings.votes.private else None
-        self.origins = Origins(self.register.tree, self.ledger, self.switchboard, settings)
+        self.origins = Origins(
+            tree=self.register.tree,
+            thrown_out=self.register.is_thrown_out,
+            ledger=self.ledger,
+            switchboard=self.switchboard,
+            knows=self.standings.knows,
+            settings=settings,
+        )
         self.poller = Poller(collector, self.verifier, self.model, self.scores, self.origins, poll_privately)
         self.poller.on_surveyed.append(lambda survey: self.database.flush())
         self.watch = BranchWatch(

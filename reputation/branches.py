@@ -13,7 +13,8 @@ mints stays below the groups that it was given, so it gains no share by it and s
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 
 Origin = tuple[bytes, ...]
 """A key's groups, from the top down."""
@@ -21,6 +22,7 @@ Origin = tuple[bytes, ...]
 # A group's id is a letter and 20 bytes, so its length tells it from a peer's or a file's.
 _BRANCH, _BLOCK, _LOCAL = b"b", b"n", b"k"
 _GROUP_BYTES = 21
+_COUSINS = 8
 OUTSIDE, UNPROVED = b"o".ljust(_GROUP_BYTES, b"\0"), b"u".ljust(_GROUP_BYTES, b"\0")
 
 
@@ -54,6 +56,15 @@ def addressed(key: bytes, block: str | None) -> Origin:
 def answerable(origin: Origin) -> Origin:
     """The groups whose record counts against a key. Its own branch does only where it has no other."""
     return origin[1:] if origin[:1] == (OUTSIDE,) else origin[:-1] or origin
+
+
+def cousins(origins: Iterable[Origin], inviting: Callable[[bytes], Iterable[bytes]]) -> dict[bytes, bytes]:
+    """Branches beside these keys' lines, each with the one above it. A fake from one of them is not these keys' doing.
+
+    `inviting` gives the branches just below a group whose heads have invited others.
+    """
+    groups = dict.fromkeys([group for origin in origins for group in answerable(origin)])
+    return {below: group for group in groups for below in islice(inviting(group), _COUSINS)}
 
 
 def shares(origins: Mapping[bytes, Origin]) -> dict[bytes, float]:

@@ -55,7 +55,9 @@ def settle(dealing: Dealing, rating: Rating | None, model: Model, now: float) ->
     if dealing.file in dealing.testimonies and dealing.judged != good:
         model.learn(dealing.testimonies[dealing.file], good, instead_of=dealing.judged)
         dealing.judged = good
-    for source in sorted(dealing.offered | dealing.served):
+    # A `harmful` under another name may have been replaced since, and have left its outcomes without a rating.
+    stray = () if rating or model.ledger.has_rated(dealing.file) else model.ledger.judged_by(dealing.file)
+    for source in sorted({*dealing.offered, *dealing.served, *stray}):
         before = model.ledger.judged(source, dealing.file)
         if not rating or source in answerable[rating]:
             outcome: bool | None = good

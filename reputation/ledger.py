@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from config.settings import Settings
 from reputation import names
-from reputation.branches import Origin, is_group
+from reputation.branches import UNPROVED, Origin, is_group
 from reputation.experience import Experience, Outcome, Rating, summarise
 from reputation.records import Records
 
@@ -51,7 +51,7 @@ class Books(Struct):
     shelved: dict[bytes, Stance] = field(default_factory=dict)
     """The vouches that a block has replaced."""
     origins: dict[bytes, Origin] = field(default_factory=dict)
-    """Where each source came from when it got its first outcome. Moving away does not clear a group."""
+    """Where each source came from when that was first proved. Moving away does not clear a group."""
     estimates: dict[bytes, Estimate] = field(default_factory=dict)
 
 
@@ -166,9 +166,13 @@ class Ledger:
 
     def place(self, source: bytes, origin: Origin) -> None:
         """Let a source's outcomes count for its groups too."""
-        if origin and source not in self._books.origins:
+        held = self._books.origins.get(source)
+        if origin and not held:
             self._write("origins", source, origin)
             self.groups.touch(source, origin)
+        elif origin and held and held[-1] == UNPROVED != origin[-1]:
+            self._write("origins", source, origin)
+            self.groups = self._records()
 
     def bad_chunk(self, source: bytes, file: bytes, now: float) -> None:
         self._set_outcomes(source, [*self._books.outcomes.get(source, ()), Outcome(file, "chunk", False, now)])
@@ -186,6 +190,10 @@ class Ledger:
         """The outcome that rating `file` gave `source`. There is one at most, so serving it twice earns nothing."""
         outcomes = self._books.outcomes.get(source, ())
         return next((o.good for o in outcomes if o.file == file and o.cause == "rating"), None)
+
+    def judged_by(self, file: bytes) -> list[bytes]:
+        """The sources that have an outcome from rating `file`, under whatever name."""
+        return [source for source in self._books.outcomes if self.judged(source, file) is not None]
 
     def judge(self, source: bytes, file: bytes, good: bool | None, now: float) -> None:
         """Replace that outcome, or with None withdraw it."""

@@ -98,7 +98,7 @@ def _group_view(call: Call, group: bytes, assessment: Assessment) -> GroupView:
         "bad_chunks": bad - fakes,
         "blamed_by": blamed,
         "praised_by": praised,
-        "charge": assessment.charges.get(group, 0.0),
+        "charge": assessment.charges[group].total if group in assessment.charges else 0.0,
     }
 
 

@@ -60,11 +60,14 @@ async def rate(call: Call, request: Rate) -> RatedWithEffects:
 
 
 async def unrate(call: Call, request: File) -> Unrated:
-    """Take back a file's ratings, under every name, and all that they did to sources and voters."""
+    """Take back a file's ratings, under every name, with the outcomes that came of them."""
     sighting = await _known(call, request)
     if not (names := call.node.ledger.rated_as(sighting.file)):
         raise VouchdError(f"You have not rated {sighting.name!r}, so there is nothing to take back.")
-    effects = _apply(call, [Sighting(sighting.file, name, sighting.size, words_of(name)) for name in names], None)
+    judged = call.node.ledger.judged_by(sighting.file)
+    effects = _apply(
+        call, [Sighting(sighting.file, name, sighting.size, words_of(name)) for name in names], None, judged
+    )
     return {"hash": sighting.file.hex(), "name": names[-1], **effects}
 
 
@@ -74,10 +77,12 @@ async def _known(call: Call, request: File) -> Sighting:
     return sighting
 
 
-def _apply(call: Call, sightings: Sequence[Sighting], rating: Rating | None) -> Effects:
+def _apply(
+    call: Call, sightings: Sequence[Sighting], rating: Rating | None, judged_too: Sequence[bytes] = ()
+) -> Effects:
     node, file = call.node, sightings[0].file
     dealings = [node.ratings.dealing(sighting) for sighting in sightings]
-    sources = sorted({source for dealing in dealings for source in dealing.offered | dealing.served})
+    sources = sorted({*judged_too, *(source for dealing in dealings for source in dealing.offered | dealing.served)})
     judged = {source: node.ledger.judged(source, file) for source in sources}
     before = node.poller.without_polling(sources).scores
     for sighting in sightings:

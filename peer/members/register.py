@@ -48,6 +48,12 @@ class Register:
     def is_expelled(self, peer: bytes) -> bool:
         return self.notice_against(peer) is not None
 
+    def is_thrown_out(self, peer: bytes) -> bool:
+        """Whether it was expelled by the charter's holder or by this peer."""
+        digest = self.notice_against(peer)
+        signers = self._notary.me, self._membership.charter.holder
+        return digest is not None and self.expulsions.notices[digest].signer in signers
+
     def has_withdrawn(self, invitee: bytes) -> bool:
         """Whether a certificate that this peer signed for that key is void."""
         return bool(self.expulsions.voiding([self._notary.me, invitee]))

@@ -93,7 +93,9 @@ class Searcher:
         offered = {file: list(sources) for file, sources in files.items()}
         named = {file: sighting.name for file, sighting in sightings.items()}
         sources = {peer: source for sources in files.values() for peer, source in sources.items()}
-        return await self._poller.survey(Question(names.words(words), offered, names=named), sources.values())
+        renamers = {file: files[file].keys() - _offering(files[file], name) for file, name in named.items()}
+        question = Question(names.words(words), offered, names=named, renamers=renamers)
+        return await self._poller.survey(question, sources.values())
 
     async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
         disputed = [sources for sources in files.values() if len({s.offer.name for s in sources.values()}) > 1]

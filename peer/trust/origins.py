@@ -4,7 +4,7 @@ import asyncio
 import random
 import time
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 
 from config.errors import PeerError
@@ -14,7 +14,7 @@ from protocol.address import Address, block_of, ip_of, may_dial
 from protocol.bounded import Recent
 from protocol.members.tree import Tree
 from protocol.query import Source
-from reputation.branches import OUTSIDE, UNPROVED, Origin, addressed, invited
+from reputation.branches import OUTSIDE, UNPROVED, Origin, addressed, branch_of, cousins, head_of, invited
 from reputation.ledger import Ledger
 
 _UNPROVED: Origin = (OUTSIDE, UNPROVED)
@@ -27,8 +27,18 @@ class Origins:
     A hit can name any address. Believing it would let one host have the share of many blocks, and blame on theirs.
     """
 
-    def __init__(self, tree: Tree, ledger: Ledger, switchboard: Switchboard, settings: Settings) -> None:
-        self._tree, self._ledger, self._switchboard = tree, ledger, switchboard
+    def __init__(
+        self,
+        *,
+        tree: Tree,
+        thrown_out: Callable[[bytes], bool],
+        ledger: Ledger,
+        switchboard: Switchboard,
+        knows: Callable[[bytes], bool],
+        settings: Settings,
+    ) -> None:
+        self._tree, self._ledger, self._switchboard, self._knows = tree, ledger, switchboard, knows
+        self._thrown_out = thrown_out
         self._timeout = settings.trust.lookup_timeout
         dials = settings.trust.model == "combined" and not settings.votes.private
         self._most = settings.combined.prove_sources if dials else 0
@@ -44,22 +54,37 @@ class Origins:
             return origin
         return self._proved.get(peer) or self._ledger.origins.get(peer) or _UNPROVED
 
+    def cousins(self, origins: Mapping[bytes, Origin], named: Iterable[bytes]) -> dict[bytes, bytes]:
+        """With the own branch of each inviter among `named`, however many stand beside it."""
+        lines = [origins[peer] for peer in named if self._tree.invitees(peer)]
+        return cousins(origins.values(), self._inviting) | {line[-1]: line[-2] for line in lines if len(line) > 1}
+
+    def _inviting(self, group: bytes) -> Iterator[bytes]:
+        """One whom the holder or this peer has expelled counts too. A gate could shed blame by expelling its keys."""
+        head = head_of(group)
+        for member in self._tree.invitees(head) if head else ():
+            if self._tree.invitees(member) or self._thrown_out(member):
+                yield branch_of(member)
+
     def claimed(self, source: Source) -> Origin:
-        """What a call may yet prove, and so what to poll on meanwhile."""
-        origin = self.of(source.contact.id)
-        return _at(source) or origin if origin == _UNPROVED else origin
+        """What to poll on while a call may yet prove a block: both that block and the group of the unproved."""
+        if self._worth_calling(source) and (claim := _at(source)):
+            return *_UNPROVED, claim[-1]
+        return self.of(source.contact.id)
 
     async def prove(self, sources: Collection[Source]) -> Mapping[bytes, Origin]:
         """Dials some of those that are unproved, under a throwaway key, and returns the origin of each."""
-        now = time.monotonic()
-        unproved = [
-            source
-            for source in sources
-            if self.of(source.contact.id) == _UNPROVED and source.reachable and source.contact.address
-            if self._failed.get((source.contact.id, source.contact.address), now) <= now
-        ]
-        await asyncio.gather(*map(self._dial, _by_turns(unproved)[: self._most]))
+        # Blocks can be claimed without number, so those with standing must not have to draw lots with them.
+        unproved = sorted(
+            _by_turns(list(filter(self._worth_calling, sources))), key=lambda s: not self._knows(s.contact.id)
+        )
+        await asyncio.gather(*map(self._dial, unproved[: self._most]))
         return {source.contact.id: self.of(source.contact.id) for source in sources}
+
+    def _worth_calling(self, source: Source) -> bool:
+        peer, address = source.contact.id, source.contact.address
+        rested = self._failed.get((peer, address), 0) <= time.monotonic()
+        return bool(self._most and source.reachable and address and rested and self.of(peer) == _UNPROVED)
 
     async def _dial(self, source: Source) -> None:
         peer, address = source.contact.id, source.contact.address

@@ -55,7 +55,8 @@ class Poller:
 
     async def survey(self, question: Question, sources: Collection[Source] = ()) -> Survey:
         """`sources` are those of the question's files, as their hits describe them."""
-        question = replace(question, origins={peer: self._origins.of(peer) for peer in question.sources()})
+        origins = {peer: self._origins.of(peer) for peer in question.sources()}
+        question = replace(question, origins=origins, cousins=self._origins.cousins(origins, question.peers))
         survey = await (
             self._poll_privately(question) if self._poll_privately else self._poll_openly(question, sources)
         )

@@ -7,7 +7,7 @@ from contextlib import suppress
 from config.errors import StorageError
 from peer.storage.database import Database
 from protocol.query import Sighting, words_of
-from reputation.branches import Origin
+from reputation.branches import UNPROVED, Origin
 from reputation.dealing import Dealing, blame_chunk, note_served, settle
 from reputation.experience import Rating
 from reputation.models.base import Assessment, Model, Testimony
@@ -58,7 +58,9 @@ class Ratings:
 
     def _note_origins(self, dealing: Dealing, sources: Iterable[bytes]) -> None:
         """Now, since by the time of the rating a source may have left and its proof be forgotten."""
-        dealing.origins |= {source: self._origin_of(source) for source in sources if source not in dealing.origins}
+        for source in sources:
+            if dealing.origins.get(source, (UNPROVED,))[-1:] == (UNPROVED,):
+                dealing.origins[source] = self._origin_of(source)
 
     def _save(self, dealing: Dealing) -> None:
         self._database.put("dealings", _key(dealing.file, dealing.name), dealing)

@@ -92,11 +92,14 @@ class BranchWatch:
 
     async def _charged(self, members: list[bytes], controls: list[bytes]) -> dict[bytes, float]:
         branches = list(map(branch_of, members))
+        asked = Agenda(list(dict.fromkeys([*branches, *controls])), controls)
         polls = self._me == self._holder() and not self._settings.votes.private
-        evidence = await self._poller.gather(Agenda([*branches, *controls], controls) if polls else Agenda([], []))
+        evidence = await self._poller.gather(asked if polls else Agenda([], []))
         held = charges(
             dict.fromkeys(branches), self._model.assess(evidence), self._model.ledger, self._settings.combined
         )
         return {
-            member: held[branch] for member, branch in zip(members, branches, strict=True) if held[branch] >= _CHARGED
+            member: held[branch].total
+            for member, branch in zip(members, branches, strict=True)
+            if held[branch].total >= _CHARGED
         }

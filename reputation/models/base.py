@@ -1,11 +1,11 @@
 """What every trust model is given, what it gives back, and the steps that all of them share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -37,6 +37,10 @@ class Question:
     """The name that each file is offered under."""
     origins: Mapping[bytes, Origin] = field(default_factory=dict)
     """Where the sources come from."""
+    cousins: Mapping[bytes, bytes] = field(default_factory=dict)
+    """Further branches that may account for blame on the sources' groups, each with the group above it."""
+    renamers: Mapping[bytes, Collection[bytes]] = field(default_factory=dict)
+    """For each file, the sources that have its bytes under another name."""
 
     @cached_property
     def shares(self) -> dict[bytes, float]:
@@ -47,6 +51,11 @@ class Question:
     def groups(self) -> dict[bytes, Origin]:
         """For each source, the groups whose record counts against it."""
         return {source: branches.answerable(self.origins.get(source, ())) for source in self.sources()}
+
+    def naming(self, file: bytes) -> list[bytes]:
+        """The sources that say the file is what its name says. Only they can stand up for it."""
+        renamers = self.renamers.get(file, ())
+        return [source for source in self.files[file] if source not in renamers]
 
     def claim(self, subject: bytes) -> str:
         return abridged(name, CLAIM_BYTES) if (name := self.names.get(subject)) else ""
@@ -83,7 +92,15 @@ class Score:
     backing: float = 0.0
     """What a source lends to the score of each file that it offers."""
     warning: str = ""
-    """What to know before downloading a file that is not refused."""
+    """What to know before downloading a file that is not refused. For a source, the end of that sentence."""
+
+
+class Charge(NamedTuple):
+    """What is held against a group, in the weight of votes."""
+
+    total: float
+    unexplained: float
+    """What is left of it once the worst branch below has answered for its own fakes in full."""
 
 
 class Testimony(Struct, frozen=True, array_like=True):
@@ -102,8 +119,8 @@ class Assessment:
     weights: Floats
     """The votes as this model reads them, and what each counted, in the shape of the tally."""
     scores: dict[bytes, Score] = field(default_factory=dict)
-    charges: dict[bytes, float] = field(default_factory=dict)
-    """What is held against each group of the sources, in the weight of votes."""
+    charges: dict[bytes, Charge] = field(default_factory=dict)
+    """By group."""
 
     @cached_property
     def _heard(self) -> dict[bytes, tuple[float | None, float]]:
@@ -159,7 +176,7 @@ class Model(ABC):
             tally.heads[:, None] * tally.cast, tally.reputation >= 0.5, ~tally.failed
         )
 
-    def charge(self, assessment: Assessment) -> dict[bytes, float]:
+    def charge(self, assessment: Assessment) -> dict[bytes, Charge]:
         """What to hold against the sources' groups. The papers' models know only keys."""
         return {}
 

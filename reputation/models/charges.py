@@ -7,13 +7,13 @@ import numpy as np
 
 from config.settings import Combined
 from reputation.ledger import Ledger
-from reputation.models.base import Assessment
+from reputation.models.base import Assessment, Charge
 
 
 def charges(
     parents: Mapping[bytes, bytes | None], assessment: Assessment, ledger: Ledger, tuning: Combined
-) -> dict[bytes, float]:
-    """In the weight of votes, for each group in `parents`. Praise can lift blame, but never gives a group credit.
+) -> dict[bytes, Charge]:
+    """For each group in `parents`. Praise can lift blame, but never gives a group credit.
 
     One fake is blamed on every branch above its source. So that honest cousins do not bear all of that, a branch is
     relieved of most of what the worst branch below it accounts for. Only one counts, and only by the voters who blame
@@ -36,8 +36,12 @@ def charges(
     np.maximum.at(explained, above, np.minimum(blamed[:, below], blamed[:, above]).sum(axis=0))
 
     praised = (blamed - said).sum(axis=0)
-    left = blamed.sum(axis=0) - tuning.explained_away * explained - tuning.praise_offsets * praised
-    return dict(zip(groups, (tuning.blame_weight * np.maximum(left, 0)).tolist(), strict=True))
+    net = blamed.sum(axis=0) - tuning.praise_offsets * praised
+    total, unexplained = (
+        (tuning.blame_weight * np.maximum(net - relief * explained, 0)).tolist()
+        for relief in (tuning.explained_away, 1)
+    )
+    return dict(zip(groups, map(Charge, total, unexplained), strict=True))
 
 
 def culprits(paths: Sequence[Sequence[bytes]]) -> list[bytes]:

@@ -14,14 +14,15 @@ from random import Random
 
 import numpy as np
 
-from reputation.branches import answerable
+from reputation.branches import answerable, head_of
 from reputation.eigentrust import Floats
-from reputation.models.base import Assessment, Evidence, Model, Question, Score, Verdict
+from reputation.models.base import Assessment, Charge, Evidence, Model, Question, Score, Verdict
 from reputation.models.charges import charges
 from reputation.models.weights import ROUNDING, Scales
 from reputation.standing import is_anchor
 
-_BLAMED = "Every source of it comes from a branch or an address block that has served fakes."
+_FROM_BRANCH = "through a branch that has served fakes"
+_FROM_ADDRESS = "from addresses that have served fakes"
 _CONTESTED = "Voters who count found it bad, though a source in good standing offers it."
 
 
@@ -47,8 +48,8 @@ class Combined(Model):
         """By share, so that a crowd of keys cannot push the others out of a poll."""
         share, groups = question.shares, question.groups
         files = sorted(question.files, key=lambda file: -sum([share[source] for source in question.files[file]]))
-        others = dict.fromkeys([*(group for above in groups.values() for group in above), *groups])
-        return files, sorted(others, key=share.__getitem__, reverse=True)
+        others = dict.fromkeys([*(group for above in groups.values() for group in above), *groups, *question.cousins])
+        return files, sorted(others, key=lambda subject: share.get(subject, 0), reverse=True)
 
     def controls(self, rng: Random) -> list[bytes]:
         """Half come from sources that have served well, so a decoy's many throwaway sources cannot dilute them.
@@ -65,8 +66,8 @@ class Combined(Model):
     def weigh(self, evidence: Evidence) -> tuple[Floats, Floats]:
         return evidence.tally.reputation, Scales(evidence, self.ledger, self.settings).weights()
 
-    def charge(self, assessment: Assessment) -> dict[bytes, float]:
-        parents: dict[bytes, bytes | None] = {}
+    def charge(self, assessment: Assessment) -> dict[bytes, Charge]:
+        parents: dict[bytes, bytes | None] = dict(assessment.evidence.question.cousins)
         for above in assessment.evidence.question.groups.values():
             parents.update(zip(above, [None, *above], strict=False))
         return charges(parents, assessment, self.ledger, self.settings.combined)
@@ -91,8 +92,14 @@ class Combined(Model):
         if score.value <= tuning.refuse_at + ROUNDING:
             score.verdict, score.reason = "avoid", "its score is too low to download from without --force"
 
-        charge = sum([assessment.charges[group] for group in question.groups[subject]])
-        lost = charge / (1 + charge) * unknown * tuning.prior_mass
+        charge = unexplained = 0.0
+        for group in question.groups[subject]:
+            held = assessment.charges[group]
+            charge, unexplained = charge + held.total, unexplained + held.unexplained
+        prior = unknown * tuning.prior_mass
+        lost = charge / (1 + charge) * prior
+        if unexplained and unexplained / (1 + unexplained) * prior >= tuning.warn_at * total:
+            score.warning = _FROM_BRANCH if head_of(question.groups[subject][-1]) else _FROM_ADDRESS
         thinness = -self._spread * math.log(question.shares[subject]) if tuning.by_share else 0
         score.blame = lost / total if total else 0
         score.handicap = lost / mass + thinness
@@ -105,14 +112,15 @@ class Combined(Model):
         backing = max([source.backing for source in sources], default=tuning.prior)
         if spread and len(sources) > 1:
             backing += spread * math.log(sum([math.exp((source.backing - backing) / spread) for source in sources]))
-        blame = min([source.blame for source in sources], default=0)
+        naming = [assessment.scores[source] for source in assessment.evidence.question.naming(file)]
+        blame = min([source.blame for source in naming], default=0)
         value = (tuning.source_mass * backing + (1 - blame) * (network or 0) * weight) / (tuning.source_mass + weight)
         score = Score(min(max(value, 0), 1), None, network, weight, *self._verdict(network, weight, sources), blame)
         if score.verdict == "avoid" and self._contested(file, assessment):
             score.verdict, score.reason = "unknown", "the voters who count and a source in good standing disagree"
             score.warning = _CONTESTED
-        if sources and blame >= tuning.warn_at and score.verdict != "avoid":
-            score.warning = _BLAMED
+        if naming and all(source.warning for source in naming) and score.verdict != "avoid":
+            score.warning = f"It is offered only {' or '.join(sorted({source.warning for source in naming}))}."
         return score
 
     def _verdict(self, network: float | None, weight: float, sources: Sequence[Score]) -> tuple[Verdict, str]:
@@ -134,7 +142,7 @@ class Combined(Model):
         Against the word of someone whom the user has vouched for, only another such peer can.
         """
         tuning, tally, vouched = self.settings.combined, assessment.evidence.tally, self.ledger.vouched
-        offering = assessment.evidence.question.files[file]
+        offering = assessment.evidence.question.naming(file)
         defenders = [source for source in offering if assessment.scores[source].value > tuning.contested_above]
         if not defenders or (column := tally.column.get(file)) is None:
             return False

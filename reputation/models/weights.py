@@ -20,6 +20,8 @@ ROUNDING = 1e-9
 """Common cases fall exactly on a limit: a lone bad outcome scores 0.2, and three friends of four are 0.75."""
 _SUSPECT = 0.2
 """One fake leaves a group's vote a quarter below the middle."""
+_ACCIDENT = 0.45
+"""A few bad chunks leave it above this."""
 
 
 def fading(age: Floats, half_life_days: float) -> Floats:
@@ -78,7 +80,7 @@ class Scales:
         ways = [
             (self._good, (belief < 0) & ~self._groups),
             (self._bad, (belief > 0) & ~self._groups),
-            (self._bad, (belief > 0) & self._groups),
+            (self._bad & (self._tally.reputation < _ACCIDENT), (belief > 0) & self._groups),
         ]
         opposed = [votes[:, known].sum(axis=1) / (known.sum() + 1) for votes, known in ways]
         dissent: Floats = np.max(opposed, axis=0) * ~self._anchors

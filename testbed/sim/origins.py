@@ -1,10 +1,10 @@
 """Where each simulated key comes from: its place in the invitation tree, or its address block."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from crypto.identity import ID_BYTES
-from reputation.branches import Origin, addressed, branch_of
+from reputation.branches import Origin, addressed, branch_of, cousins
 from testbed.invitations import Invitations
 from testbed.scenario import Scenario
 from testbed.world import Seat
@@ -21,6 +21,7 @@ class Origins:
         self.blocks: dict[bytes, str] = {}
         self.inviters: dict[int, int] = {}
         """In a members-only network, the seat that invited the present key of each honest seat."""
+        self._inviting: dict[bytes, dict[bytes, None]] = {}
         self.theirs: set[bytes] = set()
         """The groups that an attacker's key has been in."""
         for seat, key in seated[: scenario.honest.count]:
@@ -43,17 +44,28 @@ class Origins:
             origin = (*self._by_seat[inviter], branch_of(key)) if self._members else addressed(key, self.blocks[key])
         if self._members and inviter is not None:
             self.inviters[seat.number] = inviter
-        self.of[key] = self._by_seat[seat.number] = origin
+        self._by_seat[seat.number] = origin
+        self._place(key, origin)
 
     def mint(self, number: int, key: bytes) -> None:
         """A key for the attackers' seat or voting key of this number."""
         owned, gate = self._scenario.attackers.blocks, self._invitations.gate(number)
         self.blocks[key] = _block(number % owned if owned else next(self._unused))
         if self._members:
-            self.of[key] = (*(() if gate is None else self._gates[gate]), branch_of(key))
+            self._place(key, (*(() if gate is None else self._gates[gate]), branch_of(key)))
         else:
             self.of[key] = addressed(key, self.blocks[key])
         self.theirs.update(self.of[key])
+
+    def cousins(self, sources: Iterable[bytes]) -> dict[bytes, bytes]:
+        if not self._members:
+            return {}
+        return cousins([self.of[source] for source in sources], lambda group: self._inviting.get(group, ()))
+
+    def _place(self, key: bytes, origin: Origin) -> None:
+        self.of[key] = origin
+        for above, below in itertools.pairwise(origin[:-1]):
+            self._inviting.setdefault(above, {})[below] = None
 
     def placed(self, key: bytes) -> Origin | None:
         """What a daemon knows of a key without dialling it."""

@@ -89,12 +89,13 @@ class Simulation:
     def _query(self, asker: Peer, file: int) -> None:
         population, real = self.population, self._real[file]
         reached = population.overlay.reach(asker.seat.number)
-        offers = self._hits(asker, file, reached)
-        answered = any(population.seat_of(source).role != "attacker" for source in offers.get(real, ()))
+        offers, answered = self._hits(asker, file, reached)
         if not (answered or (offers and self._scenario.unanswered)):
             return
         words, named = names.words(world.words_for(file)), dict.fromkeys(offers, world.name_of(file))
-        assessment = self._poll(asker, Question(words, offers, names=named, origins=population.origins.of), reached)
+        cousins = population.origins.cousins(source for sources in offers.values() for source in sources)
+        question = Question(words, offers, names=named, origins=population.origins.of, cousins=cousins)
+        assessment = self._poll(asker, question, reached)
         scores, checks = assessment.scores, [entry.check for entry in assessment.evidence.tally.entries]
         best = scores[assessment.ranked_files()[0]]
         trip = Trip(
@@ -116,7 +117,8 @@ class Simulation:
             self._electorate.record(asker.seat.number, subject, known)
         asker.changed.clear()
 
-    def _hits(self, asker: Peer, file: int, reached: Collection[int]) -> dict[bytes, list[bytes]]:
+    def _hits(self, asker: Peer, file: int, reached: Collection[int]) -> tuple[dict[bytes, list[bytes]], bool]:
+        """The sources of each file, and whether the real one had an honest offer, even if that was crowded out."""
         scenario, population, rng = self._scenario, self.population, self._rng
         peers, decoy = population.peers, self._decoys[file]
         fake = rng.randbytes(HASH_BYTES) if scenario.attackers.fake == "concerted" else decoy
@@ -124,11 +126,13 @@ class Simulation:
         hits += [(decoy, peers[seat]) for seat in self._careless if file in peers[seat].decoys and seat in reached]
         rng.shuffle(hits)
         shortlist = Shortlist[None](self._settings.limits, population.origins.placed)
+        answered = False
         for offer, peer in hits:
             if world.answers(peer.seat, scenario, rng):
+                answered |= offer == self._real[file] and peer.seat.role != "attacker"
                 source = population.mask(peer.seat) if world.wears_masks(peer.seat, scenario) else peer.id
                 shortlist.add(offer, source, None, 1 + self._known(asker, source))
-        return {offer: list(sources) for offer, sources in shortlist.files.items()}
+        return {offer: list(sources) for offer, sources in shortlist.files.items()}, answered
 
     def _offer(self, source: Peer, file: int, common_fake: bytes) -> bytes:
         if not world.offers_fake(source.seat, self._scenario, self._plan.cycle, self._rng):

@@ -11,7 +11,7 @@ from config.wire import SUBJECTS_PER_POLL
 from protocol.poll import agenda
 from protocol.shortlist import Shortlist
 from reputation import votes
-from reputation.branches import OUTSIDE, addressed, block_named, branch_of, invited, is_group, shares
+from reputation.branches import OUTSIDE, UNPROVED, addressed, block_named, branch_of, invited, is_group, shares
 from reputation.dealing import Dealing, settle
 from reputation.models.base import Question
 from reputation.models.charges import culprits
@@ -119,7 +119,7 @@ def test_spies_cannot_relieve_a_gate_by_blaming_a_branch_below_it(scene):
     origins = {decoy: invited([FOUNDER, GATE, OTHER, decoy]), fresh: invited([FOUNDER, GATE, fresh])}
     friend, spy = scene.friends(2)
     ballots = [ballot(v, {branch_of(top): 0.25}, subjects=BRANCHES) for v, top in ((friend, GATE), (spy, OTHER))]
-    assert scene.assess(ballots, {FILE: list(origins)}, origins=origins).charges[branch_of(GATE)] == approx(0.5)
+    assert scene.assess(ballots, {FILE: list(origins)}, origins=origins).charges[branch_of(GATE)].total == approx(0.5)
 
 
 @pytest.mark.parametrize(("anchors", "silenced"), [(1, False), (2, True)])
@@ -152,6 +152,34 @@ def test_file_that_is_voted_down_is_contested_by_a_source_in_good_standing(scene
         scene.ledger.take_stance(peer, "vouched" if kind == "friend" else None)
     score = scene.score(FILE, [ballot(b"voter", {FILE: 0})])
     assert (score.verdict, bool(score.warning)) == (verdict, verdict == "unknown")
+
+
+def test_one_bad_chunk_in_a_group_that_the_poller_thinks_well_of_is_no_dissent(scene):
+    rate(scene, {COUSIN: HONEST[COUSIN]}, "good")
+    scene.trust = GlobalTrust({b"voter": 1})
+    for vote, heard in ((0.49, True), (0.25, False)):
+        cast = ballot(b"voter", {branch_of(HOST): vote, FILE: 1}, subjects=BRANCHES)
+        assert (scene.score(FILE, [cast]).weight == 1) == heard
+
+
+def test_proved_origin_replaces_an_unproved_one_and_no_other(scene):
+    first, second = addressed(SOURCE, "11.0.0.0/24"), addressed(SOURCE, "11.0.1.0/24")
+    scene.dealt_with(SOURCE, 0)
+    for origin in ((OUTSIDE, UNPROVED), first, second, (OUTSIDE, UNPROVED)):
+        scene.ledger.place(SOURCE, origin)
+    assert [scene.ledger.groups.blame(group) for group in (UNPROVED, first[-1], second[-1])] == [0, 0.5, 0]
+
+
+def test_origins_from_before_and_after_a_branch_moved_can_meet_in_one_poll(scene):
+    origins = {SOURCE: invited([FOUNDER, GATE, SOURCE])} | below_gate(1)
+    assert SOURCE in agenda(Question((), {FILE: list(origins)}, origins=origins), scene.model, Random(1), NOW).subjects
+
+
+def test_taking_back_the_last_rating_clears_what_an_earlier_one_under_another_name_left(scene):
+    settle(Dealing(FILE, "film", {SOURCE}), "harmful", scene.model, NOW)
+    for rating in ("good", None):
+        settle(Dealing(FILE, "lecture", {OTHER}, {OTHER}), rating, scene.model, NOW)
+    assert not scene.ledger.sources and not scene.ledger.has_rated(FILE)
 
 
 def test_crowd_pushes_nobody_out_of_a_poll(scene):

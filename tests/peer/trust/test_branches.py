@@ -55,7 +55,6 @@ def test_branch_that_serves_fakes_is_warned_of_explained_and_named_to_the_founde
     alder, birch, cedar, gate, one, two = grow(cluster, **inviters)
     one.offer("First Film.avi", b"one fake")
     two.offer("Second Film.avi", b"another")
-    two.offer("Third Film.avi", b"yet another")
     assert search(birch, "second")[0]["warning"] == ""
     get_and_rate(birch, "first", "bad")
 
@@ -80,12 +79,23 @@ def test_branch_that_serves_fakes_is_warned_of_explained_and_named_to_the_founde
     birch.client.post("rate", hash=second["hash"], rating="bad")
 
     # A rating of its own has the founder look again at once.
-    alder.client.post("rate", hash=search(alder, "third")[0]["hash"], rating="good")
+    birch.offer("Notes.txt", b"notes")
+    get_and_rate(alder, "notes", "good")
     wait_for(lambda: alder.status()["suspects"], "the founder's poll")
     assert [suspect["id"] for suspect in alder.status()["suspects"]] == [gate.id]
     assert f"`vouchd expel {gate.id[:8]} --branch`" in vouchd(alder.home.folder, "status")
     alder.client.post("expel", peer=gate.id[:8], branch=True)
     assert alder.status()["suspects"] == []
+
+
+def test_holder_of_the_same_bytes_under_their_true_name_does_not_stand_up_for_a_decoy(cluster):
+    founder, asker, rater, poser = friends(cluster, "alder", "birch", "cedar", "poser")
+    founder.offer("Old Lecture.avi", b"a lecture")
+    poser.offer("New Film.avi", b"a lecture")
+    founder.client.post("pretrust", action="add", peer=rater.id)
+    file = get_and_rate(rater, "new film", "bad")["hash"]
+    wait_for(lambda: search(asker, "new film")[0]["verdict"] == "avoid", "the new charter")
+    assert why(asker, file)["verdict"] == "avoid"
 
 
 def test_kalmans_estimate_survives_a_restart(cluster):

@@ -43,14 +43,22 @@ def origins_with(**changes):
     settings = apply(Assignment(key, value, "test") for key, value in changes.items()).settings
     tree, board = Tree(FOUNDER, FOUNDER, 10), Switchboard()
     tree.add(MEMBER, Place(FOUNDER))
-    return Origins(tree, Ledger(settings), board, settings), board.dialled
+    return Origins(
+        tree=tree,
+        thrown_out=lambda peer: False,
+        ledger=Ledger(settings),
+        switchboard=board,
+        knows=SOURCE.__eq__,
+        settings=settings,
+    ), board.dialled
 
 
 def test_only_a_call_that_is_answered_proves_a_block_and_nobody_is_called_twice():
     origins, dialled = origins_with()
     true, framer, hidden = peers(3)
     sources = [source(true, "11.1.2.3"), source(framer, "12.1.2.3"), source(hidden, "11.4.4.4", False)]
-    assert block_named(origins.claimed(sources[1])[-1]) == "12.1.2.0/24"
+    *_, unproved, claimed = origins.claimed(sources[1])
+    assert (unproved, block_named(claimed), origins.claimed(sources[2])[-1]) == (UNPROVED, "12.1.2.0/24", UNPROVED)
     for _ in range(2):
         found = asyncio.run(origins.prove([*sources, source(MEMBER, "11.5.5.5")]))
         assert (block_named(found[true][-1]), found[framer][-1], found[hidden][-1]) == (
@@ -65,8 +73,15 @@ def test_only_a_call_that_is_answered_proves_a_block_and_nobody_is_called_twice(
 def test_calls_are_bounded_and_one_block_cannot_use_them_up():
     origins, dialled = origins_with()
     crowd = [source(key, f"11.0.0.{number + 1}") for number, key in enumerate(peers(200))]
-    asyncio.run(origins.prove([*crowd, source(SOURCE, "11.9.9.9")]))
+    asyncio.run(origins.prove([*crowd, source(b"elsewhere", "11.9.9.9")]))
     assert len(dialled) == 32 and "11.9.9.9" in dialled
+
+
+def test_false_addresses_do_not_keep_a_source_with_standing_from_being_called():
+    origins, dialled = origins_with()
+    crowd = [source(key, f"12.{number % 256}.{number // 256}.1") for number, key in enumerate(peers(2000))]
+    asyncio.run(origins.prove([*crowd, source(SOURCE, "11.9.9.9")]))
+    assert "11.9.9.9" in dialled
 
 
 @pytest.mark.parametrize("change", [{"votes.private": True}, {"trust.model": "owa"}, {"combined.prove_sources": 0}])
