@@ -254,6 +254,8 @@ class Combined(Section, frozen=True):
     """The lowest credit."""
     credit_ceiling: Annotated[float, Meta(ge=0, le=100)] = 1
     """The highest credit."""
+    shared_credit: bool = True
+    """Voters known only by hearsay, and not yet tried, share the credit that others like them have earned."""
     half_life_days: Positive = 90
     """The age at which a vote weighs half."""
     hearsay_cap: Amount = 2

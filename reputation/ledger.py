@@ -117,6 +117,9 @@ class Ledger:
             return 0.0
         return self._settings.trust.invitee_standing
 
+    def has_tried(self, voter: bytes) -> bool:
+        return voter in self._books.voters
+
     def voter(self, peer: bytes) -> VoterRecord:
         return self._books.voters.get(peer, _UNTRIED)
 

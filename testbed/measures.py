@@ -43,7 +43,7 @@ class Counts:
     warnings: int = 0
     """In `unanswered` queries."""
     false_alarms: int = 0
-    """Warnings in the others, where the user would have done better to go on."""
+    """Warnings in the others, though a real file was on offer."""
     ballots: int = 0
     checked: int = 0
     failed: int = 0

@@ -248,8 +248,8 @@ def load(name: str, changes: Sequence[str] = ()) -> Scenario:
     try:
         scenario = msgspec.convert(tables, Scenario, strict=False)
     except msgspec.ValidationError as error:
-        where = f"{path} with --set" if changes else path
-        raise UsageError(f"{where}: {str(error).replace('`$.', '`')}.") from None
+        where = f"{name} with --set" if changes else path
+        raise UsageError(f"{where}: {str(error).replace('`$.', '`')}. docs/scenarios.md lists the keys.") from None
     scenario.assignments(None)
     if edges := scenario.overlay.edges:
         return scenario.on_overlay(path.parent / expanded(edges))

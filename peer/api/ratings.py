@@ -99,7 +99,8 @@ def _apply(
         for source in sources
         if (outcome := node.ledger.judged(source, file)) != judged[source]
     ]
-    told = [_in_words(call, effect) for effect in effects[:_TOLD]]
+    refused = {source.hex() for source in sources if before[source].verdict == "avoid"}
+    told = [_in_words(call, effect, was_refused=effect["id"] in refused) for effect in effects[:_TOLD]]
     if rest := effects[_TOLD:]:
         told.append(f"{count(len(rest), 'more source')} changed too.")
     if not effects and rating:
@@ -108,12 +109,17 @@ def _apply(
     return {"sources": effects, "effects": told}
 
 
-def _in_words(call: Call, effect: Effect) -> str:
+def _in_words(call: Call, effect: Effect, *, was_refused: bool) -> str:
     source = bytes.fromhex(effect["id"])
     counts = {True: "counts for", False: "counts against", None: "no longer counts for or against"}[effect["outcome"]]
+    change = f"by your own experience its score goes from {effect['before']:.2f} to {effect['after']:.2f}"
+    refused = (
+        ", so it is no longer used unless you force it" if effect["verdict"] == "avoid" and not was_refused else ""
+    )
     groups = answerable(call.node.ledger.origins.get(source, ()))
     nearest = [group for group in groups[-1:] if block_named(group) or head_of(group) not in (None, source)]
-    also = "".join(f" and {group_name(call, group)}" for group in nearest)
-    refused = ", so its files now need --force" if effect["verdict"] == "avoid" else ""
-    change = f"Without votes its score goes from {effect['before']:.2f} to {effect['after']:.2f}{refused}."
-    return f"It {counts} {named(call, source)}{also}. {change}"
+    also = "".join(
+        f" The record of {group_name(call, group)}{', and of those above it,' * (len(groups) > 1)} changes too."
+        for group in nearest
+    )
+    return f"The file {counts} the source {named(call, source)}: {change}{refused}.{also}"

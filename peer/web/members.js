@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import { count, short, span } from "./format.js";
 import { button, card, command, confirm, copyable, details, form, heading, loaded, name } from "./parts.js";
 import { warning, who, whyHref } from "./parts.js";
-import { act, redraw, remote } from "./state.js";
+import { act, redraw, remote, status } from "./state.js";
 
 const PAGE = 200;
 const DAY = 86400;
@@ -117,7 +117,8 @@ function listing(answer) {
       button(text, () => expel(member, branch), { "aria-label": `${text} ${short(id)}` });
     const origin = invited_by ? ["invited by ", who(byId.get(invited_by))] : "founder";
     const marks = [id === me && "you", id === holder && "holds the charter", member.guest && "guest"];
-    const verdict = expelled && h("b.bad", "expelled");
+    const suspect = status.value?.suspects.some((one) => one.id === id);
+    const verdict = expelled ? h("b.bad", "expelled") : suspect && h("b.bad", "its branch serves fakes");
     const actions = [!expelled && action("Expel", false), withBranch.has(id) && action("Expel branch", true)];
     return h(
       "li.own",

@@ -86,6 +86,7 @@ export const view = () => [
   heading(title),
   loaded(status, (now) => [
     now.warnings.map(warning),
+    now.suspects.length > 0 && h("p", h("a.button", { href: "#members" }, "Review the members")),
     figures(now),
     facts(now),
     h(

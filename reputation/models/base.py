@@ -108,6 +108,8 @@ class Testimony(Struct, frozen=True, array_like=True):
 
     score: float
     votes: dict[bytes, float]
+    heard: list[bytes] = []
+    """Those of the voters that had standing."""
 
 
 @dataclass
@@ -136,12 +138,13 @@ class Assessment:
         return self._heard.get(subject, (None, 0.0))
 
     def testimony(self, subject: bytes) -> Testimony:
-        tally, votes = self.evidence.tally, {}
+        tally, votes, heard = self.evidence.tally, {}, []
         if (column := tally.column.get(subject)) is not None:
             rows = np.flatnonzero(tally.cast[:, column] & ~tally.failed & (tally.heads > 0)).tolist()
             said = tally.reputation[rows, column].tolist()
             votes = dict(zip([tally.voters[row] for row in rows], said, strict=True))
-        return Testimony(self.scores[subject].value, votes)
+            heard = [tally.voters[row] for row in rows if not tally.stranger[row]]
+        return Testimony(self.scores[subject].value, votes, heard)
 
     def ranked_files(self) -> list[bytes]:
         scores = self.scores

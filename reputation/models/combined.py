@@ -11,16 +11,20 @@ add up under that rule and in a file's score, so a branch gains nothing by split
 import math
 from collections.abc import Sequence
 from random import Random
+from statistics import fmean
 
 import numpy as np
 
 from reputation.branches import answerable, head_of
 from reputation.eigentrust import Floats
-from reputation.models.base import Assessment, Charge, Evidence, Model, Question, Score, Verdict
+from reputation.ledger import VoterRecord
+from reputation.models.base import Assessment, Charge, Evidence, Model, Question, Score, Testimony, Verdict
 from reputation.models.charges import charges
-from reputation.models.weights import ROUNDING, Scales
-from reputation.standing import is_anchor
+from reputation.models.weights import ROUNDING, UNTRIED, Scales
+from reputation.standing import GlobalTrust, first_hand, is_anchor
 
+_DOUBTED, _DISBELIEVED = -2, -5
+"""From one credit down to the other, what global trust adds to a source's prior fades to nothing."""
 _FROM_BRANCH = "through a branch that has served fakes"
 _FROM_ADDRESS = "from addresses that have served fakes"
 _CONTESTED = "Voters who count found it bad, though a source in good standing offers it."
@@ -76,7 +80,12 @@ class Combined(Model):
         tuning, trust = self.settings.combined, assessment.evidence.trust
         if is_anchor(source, self.ledger, trust):
             return self.score(source, assessment, tuning.anchor_prior)
-        return self.score(source, assessment, tuning.prior + tuning.standing_prior * math.sqrt(trust.standing(source)))
+        # Spies can pass global trust to any key, so it counts only as far as that key, or the untried, have credit.
+        credit = self.ledger.voter(source if self.ledger.has_tried(source) else UNTRIED).credit
+        believed = min(max((credit - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED), 0), 1) * math.sqrt(
+            trust.standing(source)
+        )
+        return self.score(source, assessment, tuning.prior + tuning.standing_prior * believed)
 
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
         tuning, question = self.settings.combined, assessment.evidence.question
@@ -158,6 +167,19 @@ class Combined(Model):
             return score.value - score.handicap - self._spread * math.log(rng.expovariate(1) or 1)
 
         return sorted(sources, key=drawn, reverse=True)
+
+    def learn(self, testimony: Testimony, good: bool | None, instead_of: bool | None = None) -> None:
+        """Spies can hand standing to ever new keys, so untried voters share one credit. Who is wrong starts from it."""
+        ledger = self.ledger
+        untried = {voter: testimony.votes[voter] for voter in testimony.heard if not ledger.has_tried(voter)}
+        if untried and good is not None and self.settings.combined.shared_credit:
+            shared = ledger.voter(UNTRIED).credit
+            for voter, vote in untried.items():
+                if (vote >= 0.5) != good and not first_hand(voter, ledger, GlobalTrust()):
+                    ledger.note_voter(voter, VoterRecord(shared))
+            earned = fmean(self.credit(shared, vote, testimony.score, good, None) for vote in untried.values())
+            ledger.note_voter(UNTRIED, VoterRecord(min(earned, 0)))
+        super().learn(testimony, good, instead_of)
 
     def credit(self, credit: float, vote: float, score: float, good: bool | None, instead_of: bool | None) -> float:
         if good is not None:

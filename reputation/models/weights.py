@@ -18,6 +18,8 @@ from reputation.tally import Flags
 
 ROUNDING = 1e-9
 """Common cases fall exactly on a limit: a lone bad outcome scores 0.2, and three friends of four are 0.75."""
+UNTRIED = b"untried"
+"""In place of a voter: all those that have standing by hearsay, and no record yet."""
 _SUSPECT = 0.2
 """One fake leaves a group's vote a quarter below the middle."""
 _ACCIDENT = 0.45
@@ -45,6 +47,10 @@ class Scales:
     def weights(self) -> Floats:
         tally, tuning = self._tally, self._settings.combined
         credit = np.array([self._ledger.voter(voter).credit for voter in tally.voters])
+        if shared := self._ledger.voter(UNTRIED).credit * tuning.shared_credit:
+            credit[
+                [row for row in np.flatnonzero(self._hearsay).tolist() if not self._ledger.has_tried(tally.voters[row])]
+            ] = shared
         # Or many keys could each earn a little credit, and outweigh the cap on strangers.
         credit = np.where(tally.stranger, np.minimum(credit, 0), credit)
         conduct = np.exp(credit - tuning.miss_cost * self._misses() - tuning.dissent_cost * self._dissent())

@@ -1,6 +1,7 @@
 """The default model judges the branch, and not only the key."""
 
 from collections import Counter
+from math import exp
 from random import Random
 
 import pytest
@@ -152,6 +153,20 @@ def test_file_that_is_voted_down_is_contested_by_a_source_in_good_standing(scene
         scene.ledger.take_stance(peer, "vouched" if kind == "friend" else None)
     score = scene.score(FILE, [ballot(b"voter", {FILE: 0})])
     assert (score.verdict, bool(score.warning)) == (verdict, verdict == "unknown")
+
+
+def test_keys_that_spies_endorse_inherit_the_credit_that_such_keys_have_lost(scene):
+    *burnt, fresh = keys = peers(8, "endorsed")
+    scene.trust = GlobalTrust(dict.fromkeys(keys, 1))
+
+    def weight_and_prior():
+        scores = scene.assess([ballot(fresh, {FILE: 1})], {FILE: [fresh]}).scores
+        return scores[FILE].weight, scores[fresh].value
+
+    assert weight_and_prior() == approx((1, 0.42))
+    for key in [*burnt, *peers(3)]:
+        scene.model.learn(scene.assess([ballot(key, {FILE: 1})]).testimony(FILE), False)
+    assert weight_and_prior() == approx((exp(-7), 0.3))
 
 
 def test_one_bad_chunk_in_a_group_that_the_poller_thinks_well_of_is_no_dissent(scene):

@@ -46,8 +46,12 @@ def why(session: Session, answer: Json) -> None:
     say(f"{ballots(answer['votes'])}.")
     if is_file and (sources := answer["sources"]):
         say(f"{count(len(sources), 'source')}, scoring {sources[0]['score']:.2f} at best ({who(sources[0])}).")
-        for source in filter(lambda source: "origin" in source, sources[:_SOURCES_TOLD]):
-            say(f"  {who(source)}: {source['origin']['story']}")
+        stories: dict[str, list[str]] = {}
+        for source in filter(lambda source: "origin" in source, sources):
+            stories.setdefault(source["origin"]["story"], []).append(who(source))
+        for story, told_of in list(stories.items())[:_SOURCES_TOLD]:
+            others = f" (and likewise {len(told_of) - 1} more)" if told_of[1:] else ""
+            say(f"{told_of[0]}{others}: {story}")
     notice(answer)
     say(f"Model {answer['model']}: {answer['method']}", style="dim")
 

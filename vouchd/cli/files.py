@@ -41,7 +41,7 @@ def get(
 ) -> None:
     """Download a file and verify it.
 
-    A warning about its sources is printed first. At a terminal you are then asked whether to go on.
+    A warning about its sources is printed first. At a terminal, without --json, you are then asked whether to go on.
     """
     session = session_of(context)
     wanted = session.pick(" ".join(what), "files")

@@ -1,11 +1,12 @@
 """The API's answers, laid out for people."""
 
 import json
+import re
 from collections.abc import Sequence
 
 from config.display import ago, count, plain, size, speed_limit, who
 from vouchd.cli.client import Json
-from vouchd.cli.screen import Cell, coloured, say, table
+from vouchd.cli.screen import Cell, advise, coloured, say, table
 from vouchd.cli.session import Listing, Session
 
 _NAMED = 8
@@ -79,7 +80,7 @@ def status(session: Session, answer: Json) -> None:
     }
     table(("", ""), rows.items())
     for warning in answer["warnings"]:
-        say(warning, style="yellow")
+        advise(re.sub("`vouchd ([^`]*)`", lambda command: session.command(command[1]), warning))
 
 
 def shares(session: Session, answer: Json) -> None:
@@ -121,7 +122,8 @@ def search(session: Session, answer: Json) -> None:
     notice(answer)
     if answer["private"] and answer["private"]["fallback"]:
         fallback(answer["private"])
-    say(f"Next: {session.command('get ' + first)}, or {session.command('why ' + first)} for the reasons.", style="dim")
+    get = "" if results[0]["verdict"] == "avoid" else f"{session.command('get ' + first)}, or "
+    say(f"Next: {get}{session.command('why ' + first)} for the reasons.", style="dim")
 
 
 def _warnings(session: Session, results: list[Json]) -> None:

@@ -30,6 +30,7 @@ _ABLATIONS = {
     "A prior for anchors": Ablation("combined.anchor_prior", 0.3, "young"),
     "Strangers weigh nothing": Ablation("trust.strangers_weigh", 0.1, "one-shot"),
     "Dissent": Ablation("combined.dissent_cost", 0, "spies-decoys-lazy"),
+    "One credit for the untried": Ablation("combined.shared_credit", False, "endorsed-fakes"),
     "Contested files": Ablation("combined.contested_above", 1, "sleepers"),
 }
 

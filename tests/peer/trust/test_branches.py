@@ -38,7 +38,7 @@ def test_one_bad_rating_does_not_refuse_a_vouched_friends_share_and_can_be_taken
     user.client.post("vouch", peer=friend.id)
     file = user.client.post("get", what="holiday")["hash"]
     said = vouchd(user.home.folder, "rate", file, "bad")
-    assert f"It counts against {friend.id[:8]} birch. Without votes its score goes from 0.45 to 0.30." in said
+    assert f"against the source {friend.id[:8]} birch: by your own experience its score goes from 0.45 to 0.30." in said
     assert [search(user, words)[0]["verdict"] for words in ("holiday", "recipes")] == ["avoid", "unknown"]
     assert user.client.post("get", what="recipes")["state"] == "finished"
 
@@ -63,8 +63,12 @@ def test_branch_that_serves_fakes_is_warned_of_explained_and_named_to_the_founde
     assert (second["verdict"], "served fakes" in second["warning"]) == ("unknown", True)
     story = vouchd(birch.home.folder, "why", second["hash"])
     assert f"It was invited by {gate.id[:8]} gate, who came through {cedar.id[:8]} cedar" in story
-    assert f"The branch of {gate.id[:8]} gate has 1 bad rating in your records." in story
-    assert why(alder, two.id)["origin"]["groups"][-1]["blamed_by"] == 1
+    assert f"The branch of {gate.id[:8]} gate has offered you a fake once." in story
+    assert why(alder, two.id)["origin"]["groups"][-1]["blamed_by"] == [{"id": birch.id, "name": "birch"}]
+    assert f"Its own branch is blamed by {birch.id[:8]} birch." in why(alder, gate.id)["origin"]["story"]
+    cedar.offer("Recipes.txt", b"rye")
+    assert [result["warning"] for result in search(birch, "recipes")] == [""]
+    assert f"The fault lies beside it, in the branch of {gate.id[:8]} gate." in why(birch, cedar.id)["origin"]["story"]
 
     with pytest.raises(VouchdError, match="was not downloaded"):
         birch.client.post("get", what="second", heed=True)
@@ -83,7 +87,7 @@ def test_branch_that_serves_fakes_is_warned_of_explained_and_named_to_the_founde
     get_and_rate(alder, "notes", "good")
     wait_for(lambda: alder.status()["suspects"], "the founder's poll")
     assert [suspect["id"] for suspect in alder.status()["suspects"]] == [gate.id]
-    assert f"`vouchd expel {gate.id[:8]} --branch`" in vouchd(alder.home.folder, "status")
+    assert f"`vouchd --home {alder.home.folder} expel {gate.id[:8]} --branch`" in vouchd(alder.home.folder, "status")
     alder.client.post("expel", peer=gate.id[:8], branch=True)
     assert alder.status()["suspects"] == []
 

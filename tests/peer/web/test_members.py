@@ -42,3 +42,20 @@ def test_user_invites_revokes_sees_the_tree_expels_and_locks(page, network, clus
     expect(page.locator("tr", has_text=birch.id[:8])).to_have_count(0)
     visit(page, "Overview")
     expect(page.locator(".facts")).to_contain_text("members-only")
+
+
+def test_user_rates_a_fake_finds_its_branch_marked_and_takes_the_rating_back(page, network, cluster):
+    poser = cluster.add("poser").start(network.you.invite("poser"))
+    poser.offer("Faked One.avi", b"one fake")
+    network.you.client.post("get", what="faked one")
+    visit(page, "Downloads")
+    row = page.locator("li.row", has_text="Faked One")
+    press(row, "Bad")
+    expect(page.get_by_text(f"counts against the source {poser.id[:8]} poser")).to_be_visible()
+    visit(page, "Overview")
+    page.get_by_role("link", name="Review the members").click()
+    expect(page.locator(".tree li", has_text="serves fakes")).to_contain_text(poser.id[:8])
+    visit(page, "Downloads")
+    press(row, "Undo")
+    expect(row.get_by_role("button", name="Undo")).to_have_count(0)
+    assert network.you.status()["suspects"] == []
