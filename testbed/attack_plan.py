@@ -17,19 +17,19 @@ from testbed.world import Seat
 _VERDICTS = {None: None} | {good: Experience(float(good), 1, 0, good, 0.0) for good in (False, True)}
 
 
-class Known(NamedTuple):
+class FileFacts(NamedTuple):
     """What the attackers know of a file that they are asked about."""
 
     real: bool
     targeted: bool
 
 
-Knowledge = Callable[[bytes], Known]
+Knowledge = Callable[[bytes], FileFacts]
 
 
 def knowledge(real: Sequence[bytes], targets: range) -> Knowledge:
     """`real` has the id of each real file, by rank."""
-    files, fake = {file: Known(True, rank in targets) for rank, file in enumerate(real)}, Known(False, True)
+    files, fake = {file: FileFacts(True, rank in targets) for rank, file in enumerate(real)}, FileFacts(False, True)
     return lambda file: files.get(file, fake)
 
 
