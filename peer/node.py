@@ -197,7 +197,6 @@ class Node:
         self.watch = BranchWatch(
             me=self.notary.me,
             register=self.register,
-            holder=lambda: self.membership.charter.holder,
             poller=self.poller,
             ledger=self.ledger,
             settings=settings,

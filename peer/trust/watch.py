@@ -6,7 +6,7 @@ import math
 import random
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 from config import wire
 from config.settings import Settings
@@ -37,13 +37,12 @@ class BranchWatch:
         *,
         me: bytes,
         register: Register,
-        holder: Callable[[], bytes],
         poller: Poller,
         ledger: Ledger,
         settings: Settings,
         tasks: Tasks,
     ) -> None:
-        self._me, self._register, self._holder, self._poller, self._tasks = me, register, holder, poller, tasks
+        self._me, self._register, self._poller, self._tasks = me, register, poller, tasks
         self._model, self._settings = Combined(settings, ledger), settings
         self._charges: Mapping[bytes, float] = {}
         self._looking: asyncio.Task[None] | None = None
@@ -69,8 +68,12 @@ class BranchWatch:
         return sorted(left, key=lambda member: -self._charges[member])
 
     @property
+    def _holds_charter(self) -> bool:
+        return self._me == self._register.charter().holder
+
+    @property
     def _top(self) -> bytes:
-        return self._register.tree.founder if self._me == self._holder() else self._me
+        return self._register.tree.founder if self._holds_charter else self._me
 
     async def _look(self) -> None:
         """A poll has room for only so many. Further ones go on below the branches that were charged."""
@@ -93,7 +96,7 @@ class BranchWatch:
     async def _charged(self, members: list[bytes], controls: list[bytes]) -> dict[bytes, float]:
         branches = list(map(branch_of, members))
         asked = Agenda(list(dict.fromkeys([*branches, *controls])), controls)
-        polls = self._me == self._holder() and not self._settings.votes.private
+        polls = self._holds_charter and not self._settings.votes.private
         evidence = await self._poller.gather(asked if polls else Agenda([], []))
         held = charges(
             dict.fromkeys(branches), self._model.assess(evidence), self._model.ledger, self._settings.combined

@@ -20,7 +20,7 @@ from reputation.eigentrust import Floats
 from reputation.ledger import VoterRecord
 from reputation.models.base import Assessment, Charge, Evidence, Model, Question, Score, Testimony, Verdict
 from reputation.models.charges import charges
-from reputation.models.weights import ROUNDING, UNTRIED, Scales
+from reputation.models.weights import ROUNDING, UNTRIED, Scales, credit_by_hearsay
 from reputation.standing import GlobalTrust, first_hand, is_anchor
 
 _DOUBTED, _DISBELIEVED = -2, -5
@@ -81,10 +81,8 @@ class Combined(Model):
         if is_anchor(source, self.ledger, trust):
             return self.score(source, assessment, tuning.anchor_prior)
         # Spies can pass global trust to any key, so it counts only as far as that key, or the untried, have credit.
-        credit = self.ledger.voter(source if self.ledger.has_tried(source) else UNTRIED).credit
-        believed = min(max((credit - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED), 0), 1) * math.sqrt(
-            trust.standing(source)
-        )
+        belief = (credit_by_hearsay(source, self.ledger) - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED)
+        believed = min(max(belief, 0), 1) * math.sqrt(trust.standing(source))
         return self.score(source, assessment, tuning.prior + tuning.standing_prior * believed)
 
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
@@ -96,7 +94,8 @@ class Combined(Model):
             own_mass = tuning.own_weight * min(own.outcomes, tuning.own_outcomes)
             praise, mass = praise + own_mass * own.reputation, mass + own_mass
             complaints += 0 if own.fakes else own_mass * (1 - own.reputation)
-        total = unknown * tuning.prior_mass + praise
+        prior = unknown * tuning.prior_mass
+        total = prior + praise
         score = Score(min(total / mass, 1), own.reputation if own else None, network, weight)
         if score.value <= tuning.refuse_at + ROUNDING:
             score.verdict, score.reason = "avoid", "its score is too low to download from without --force"
@@ -105,7 +104,6 @@ class Combined(Model):
         for group in question.groups[subject]:
             held = assessment.charges[group]
             charge, unexplained = charge + held.total, unexplained + held.unexplained
-        prior = unknown * tuning.prior_mass
         lost = charge / (1 + charge) * prior
         if unexplained and unexplained / (1 + unexplained) * prior >= tuning.warn_at * total:
             score.warning = _FROM_BRANCH if head_of(question.groups[subject][-1]) else _FROM_ADDRESS

@@ -30,6 +30,11 @@ def fading(age: Floats, half_life_days: float) -> Floats:
     return np.exp2(age / (-half_life_days * DAY))
 
 
+def credit_by_hearsay(peer: bytes, ledger: Ledger) -> float:
+    """Its own once it has been tried, and until then the one that the untried share."""
+    return ledger.voter(peer if ledger.has_tried(peer) else UNTRIED).credit
+
+
 class Scales:
     """Weighs the ballots of one poll."""
 
@@ -47,10 +52,8 @@ class Scales:
     def weights(self) -> Floats:
         tally, tuning = self._tally, self._settings.combined
         credit = np.array([self._ledger.voter(voter).credit for voter in tally.voters])
-        if shared := self._ledger.voter(UNTRIED).credit * tuning.shared_credit:
-            credit[
-                [row for row in np.flatnonzero(self._hearsay).tolist() if not self._ledger.has_tried(tally.voters[row])]
-            ] = shared
+        for row in np.flatnonzero(self._hearsay).tolist() if tuning.shared_credit else ():
+            credit[row] = credit_by_hearsay(tally.voters[row], self._ledger)
         # Or many keys could each earn a little credit, and outweigh the cap on strangers.
         credit = np.where(tally.stranger, np.minimum(credit, 0), credit)
         conduct = np.exp(credit - tuning.miss_cost * self._misses() - tuning.dissent_cost * self._dissent())

@@ -64,7 +64,8 @@ def _download(session: Session, what: str, *, heed: bool, **terms: object) -> Js
     def on_progress(download: Json) -> None:
         if download.get("warning") and not warned:
             warned.append(download["hash"])
-            screen.warn(f"{download['name']}: {download['warning']} See {session.command('why ' + warned[0][:8])}.")
+            why = session.command(f"why {warned[0][:8]}")
+            screen.warn(f"{download['name']}: {download['warning']} See {why}.", stderr=True)
         if draw:
             draw(download)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from config.display import ago, count, plain, size, speed_limit, who
 from vouchd.cli.client import Json
-from vouchd.cli.screen import Cell, advise, coloured, say, table
+from vouchd.cli.screen import Cell, coloured, say, table, warn
 from vouchd.cli.session import Listing, Session
 
 _NAMED = 8
@@ -80,7 +80,7 @@ def status(session: Session, answer: Json) -> None:
     }
     table(("", ""), rows.items())
     for warning in answer["warnings"]:
-        advise(re.sub("`vouchd ([^`]*)`", lambda command: session.command(command[1]), warning))
+        warn(re.sub("`vouchd ([^`]*)`", lambda command: session.command(command[1]), warning))
 
 
 def shares(session: Session, answer: Json) -> None:

@@ -57,13 +57,9 @@ def say(*parts: Cell, style: str = "") -> None:
     console().print(_text(*parts, style=style), soft_wrap=not sys.stdout.isatty())
 
 
-def advise(text: str) -> None:
+def warn(text: str, *, stderr: bool = False) -> None:
     """The terminal wraps it, so that a command in it can be copied whole."""
-    console().print(_text(text, style="yellow"), soft_wrap=True)
-
-
-def warn(text: str) -> None:
-    console(stderr=True).print(_text(text, style="yellow"), soft_wrap=True)
+    console(stderr=stderr).print(_text(text, style="yellow"), soft_wrap=True)
 
 
 def ask_key(question: str) -> str:
