@@ -60,7 +60,7 @@ class Floods:
 
     def _from_neighbour(self, route: Callable[[bytes, M], Iterable[Event]]) -> Callable[[Link, M], None]:
         def handle(link: Link, message: M) -> None:
-            if self._overlay.is_neighbour(link):
+            if self._overlay.heeds(link):
                 if isinstance(message, _SCOPED) and link.scope < message.via:
                     message = replace(message, via=link.scope)
                 self._perform(route(link.peer, message), link.peer)

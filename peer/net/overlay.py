@@ -38,6 +38,8 @@ class Overlay:
         self._per_host = max(1, settings.limits.connections_per_host // 4)
         self._invited_by = invited_by if settings.network.discover else invited_by[:1]
         self._dialling: set[bytes | None] = set()
+        self._proposed: dict[bytes, Link] = {}
+        """Links on which this peer awaits the consent. They carry no floods yet, so giving one up loses nothing."""
         self._backoff = Recent[bytes | None, tuple[float, float]](settings.limits.known_peers)
         """The last pause and its end, by peer. None stands for the addresses in the invite."""
         self._wake = asyncio.Event()
@@ -53,6 +55,13 @@ class Overlay:
 
     def is_neighbour(self, link: Link) -> bool:
         return self.neighbours.get(link.peer) is link
+
+    def heeds(self, link: Link) -> bool:
+        """Whether to take what only a neighbour may send. That can come before its consent, and then stands for it."""
+        if self._proposed.get(link.peer) is link:
+            del self._proposed[link.peer]
+            self.adopt(link)
+        return self.is_neighbour(link)
 
     def having(self, features: int) -> list[Link]:
         return [link for link in self.neighbours.values() if link.features & features == features]
@@ -130,12 +139,13 @@ class Overlay:
         """Whether the other side agreed to be a neighbour. If not, the link is closed."""
         accepted = False
         try:
-            # The link is adopted first, since what is sent to a new neighbour can come before the consent.
-            accepted = self.adopt(link) and (await link.request(request, Joined)).accepted
+            if link.peer not in self.neighbours and self._has_room_for(link):
+                first = self._proposed.setdefault(link.peer, link) is link
+                accepted = first and (await link.request(request, Joined)).accepted and self.heeds(link)
         finally:
-            if accepted:
-                self._book.befriend(link.peer)
-            else:
+            if self._proposed.get(link.peer) is link:
+                del self._proposed[link.peer]
+            if not accepted:
                 link.close()
         return accepted
 
@@ -143,11 +153,9 @@ class Overlay:
         return Joined(self.is_neighbour(link) or self.adopt(link))
 
     def adopt(self, link: Link) -> bool:
+        if self._yields(link, self.neighbours.get(link.peer) or self._proposed.get(link.peer)):
+            return self._refuse(link)
         if rival := self.neighbours.get(link.peer):
-            # When two peers dial each other at once, both keep the link that the lower id dialled.
-            preferred = link.outgoing == (self._switchboard.me().id < link.peer)
-            if not rival.closed and (link.twin or (rival.outgoing != link.outgoing and not preferred)):
-                return self._refuse(link)
             rival.close()
             self._drop(rival)
         if link.closed or not self._has_room_for(link):
@@ -158,13 +166,17 @@ class Overlay:
         address = known.contact.address if known and link.outgoing else link.contact.address
         self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
         log.info("New neighbour %s at %s", link.peer.hex()[:8], link.host)
-        if link.outgoing:
-            # Not at once, or what is meant for neighbours would overtake the `Join`.
-            asyncio.get_running_loop().call_soon(self._announce, link)
-        else:
-            self._book.befriend(link.peer)
-            self._announce(link)
+        self._book.befriend(link.peer)
+        for listener in self.on_arrival:
+            listener(link)
         return True
+
+    def _yields(self, link: Link, rival: Link | None) -> bool:
+        """When two peers dial each other at once, both keep the link that the lower id dialled."""
+        if not rival or rival.closed:
+            return False
+        preferred = link.outgoing == (self._switchboard.me().id < link.peer)
+        return link.twin or (rival.outgoing != link.outgoing and not preferred)
 
     def _has_room_for(self, link: Link) -> bool:
         """Callers cannot take the places that this peer fills by its own choice, nor one host many of the rest."""
@@ -180,11 +192,6 @@ class Overlay:
         if link.outgoing:
             link.close()
         return False
-
-    def _announce(self, link: Link) -> None:
-        if self.is_neighbour(link):
-            for listener in self.on_arrival:
-                listener(link)
 
     def _drop(self, link: Link) -> None:
         if self.is_neighbour(link):

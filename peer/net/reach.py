@@ -126,7 +126,7 @@ class Reach:
 
     async def _dial_back(self, link: Link, probe: Probe) -> Probed:
         """The call is made as a vote check would be, so that it foretells how those will go."""
-        if not self._overlay.is_neighbour(link) or link.turn.locked():
+        if not self._overlay.heeds(link) or link.turn.locked():
             return Probed(link.host, tried=False)
         address = probe.address.seen_from(link.host)
         with suppress(PeerError, TimeoutError):

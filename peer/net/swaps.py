@@ -64,5 +64,5 @@ class Swaps:
             self._overlay.release(dropped)
 
     def _on_leave(self, link: Link, leave: Leave) -> None:
-        if self._overlay.is_neighbour(link):
+        if self._overlay.heeds(link):
             self._overlay.release(link.peer)

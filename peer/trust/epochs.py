@@ -157,7 +157,7 @@ class Epochs:
         return _Seat(known.contact, link.features) if link.contact.address and known else None
 
     def _on_news(self, link: Link, news: News) -> None:
-        if not self._overlay.is_neighbour(link):
+        if not self._overlay.heeds(link):
             return
         events = self._participant.hear(news, _moment())
         if any(isinstance(event, News) for event in events):
