@@ -233,6 +233,8 @@ class Trust(Section, frozen=True):
     """How many good outcomes `vouch` is worth in this peer's EigenTrust row."""
     invitee_standing: Share = 0.5
     """The standing of a peer that this one invited, until it has served more bad than good. A vouch gives 1."""
+    founder_quota: Count = 32
+    """How many of the founder's invitees count as branches of their own. Later ones share one share, and one record."""
     stranger_below: Share = 0.01
     """A voter with less standing is a stranger."""
     strangers_weigh: Amount = 0

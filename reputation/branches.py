@@ -43,9 +43,12 @@ def block_named(group: bytes) -> str | None:
     return group[1:].rstrip(b"\0").decode() if group.startswith(_BLOCK) else None
 
 
-def invited(path: Sequence[bytes]) -> Origin:
-    """Of the last member on a path from the founder."""
-    return tuple(map(branch_of, path[1:]))
+def invited(path: Sequence[bytes], *, over_quota: bool = False) -> Origin:
+    """Of the last member on a path from the founder.
+
+    The founder could otherwise mint branches without end. Those over its quota are one branch, as any member's are.
+    """
+    return tuple(map(branch_of, path if over_quota else path[1:]))
 
 
 def addressed(key: bytes, block: str | None) -> Origin:

@@ -42,7 +42,9 @@ def named(call: Call, peer: bytes) -> str:
 
 
 def group_name(call: Call, group: bytes) -> str:
-    if head := head_of(group):
+    if (head := head_of(group)) == call.node.register.tree.founder:
+        return "the group of the founder's later invitees"
+    if head:
         return "your own branch" if head == call.node.notary.me else f"the branch of {named(call, head)}"
     if group == UNPROVED:
         return "the group of peers whose address is unproved"
@@ -56,7 +58,8 @@ def origin_view(call: Call, peer: bytes, assessment: Assessment) -> OriginView:
     kind, came = _came(call, origin, through)
     sentences, blame = [came], assessment.scores[peer].blame
     own = branch_of(peer)
-    if tree.invitees(peer) and own not in groups and _has_record(below := _group_view(call, own, assessment)):
+    heads_branch = kind != "founder" and tree.invitees(peer) and own not in groups
+    if heads_branch and _has_record(below := _group_view(call, own, assessment)):
         sentences.append(_record(call, "its own branch", below))
     # Of equal records the lowest says most.
     if telling := [group for group in reversed(groups) if _has_record(groups[group])]:

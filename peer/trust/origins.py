@@ -38,7 +38,7 @@ class Origins:
         settings: Settings,
     ) -> None:
         self._tree, self._ledger, self._switchboard, self._knows = tree, ledger, switchboard, knows
-        self._thrown_out = thrown_out
+        self._thrown_out, self._quota = thrown_out, settings.trust.founder_quota
         self._timeout = settings.trust.lookup_timeout
         dials = settings.trust.model == "combined" and not settings.votes.private
         self._most = settings.combined.prove_sources if dials else 0
@@ -46,7 +46,12 @@ class Origins:
         self._failed = Recent[tuple[bytes, Address | None], float](settings.limits.known_peers)
 
     def placed(self, peer: bytes) -> Origin | None:
-        return invited(path) if (path := self._tree.path(peer)) else None
+        if not (path := self._tree.path(peer)):
+            return None
+        return invited(path, over_quota=len(path) > 1 and self._over_quota(path[1]))
+
+    def _over_quota(self, founders_invitee: bytes) -> bool:
+        return not self._tree.among_first(founders_invitee, self._quota)
 
     def of(self, peer: bytes) -> Origin:
         """As far as it is proved."""
@@ -63,7 +68,8 @@ class Origins:
         """One whom the holder or this peer has expelled counts too. A gate could shed blame by expelling its keys."""
         head = head_of(group)
         for member in self._tree.invitees(head) if head else ():
-            if self._tree.invitees(member) or self._thrown_out(member):
+            inside = head != self._tree.founder or self._over_quota(member)
+            if inside and (self._tree.invitees(member) or self._thrown_out(member)):
                 yield branch_of(member)
 
     def claimed(self, source: Source) -> Origin:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from msgspec import Struct
 
@@ -80,6 +80,11 @@ class Tree:
 
     def invitees(self, peer: bytes) -> list[bytes]:
         return list(self._invitees.get(peer, ()))
+
+    def among_first(self, member: bytes, count: int) -> bool:
+        """Of its inviter's invitees, in the order that this peer met them. Those that a lock lists came all at once."""
+        place = self.places[member]
+        return place.listed or member in islice(self._invitees.get(place.inviter or b"", ()), count)
 
     def branch(self, top: bytes) -> Iterator[bytes]:
         """`top` and all below it, each followed by its own branch."""

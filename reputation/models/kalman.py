@@ -7,7 +7,6 @@ each subject's service: P ← P+Q, K = P/(P+variance), x ← x + K(z−x), P ←
 import numpy as np
 
 from reputation.eigentrust import Floats
-from reputation.experience import Experience
 from reputation.feedback import SIGMA_LEAST, SIGMA_MOST
 from reputation.ledger import Estimate
 from reputation.models.base import Assessment, Evidence, Model, Score
@@ -36,20 +35,23 @@ class Kalman(Model):
         return tally.reputation * mu[:, None], tally.penalised(weights, tally.reputation >= 0.5, payers)
 
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
-        network, weight = assessment.heard(subject)
-        if network is not None:
-            before = self.ledger.estimate(subject) or Estimate(unknown, SIGMA_MOST**2)
-            self.ledger.note_estimate(subject, updated(before, network, 1 / weight, self.settings.kalman.drift))
-        own = self.own(subject, assessment.evidence.question)
-        return Score(self._merged(subject, own, unknown), own.reputation if own else None, network, weight)
-
-    def service(self, peer: bytes) -> float:
-        return self._merged(peer, self.ledger.sources.get(peer), self.settings.trust.unknown)
-
-    def _merged(self, subject: bytes, own: Experience | None, unknown: float) -> float:
         """Own experience is one more vote, from the surest of voters.
 
         It stays out of the filter, or each poll would count it again.
         """
+        network, weight = assessment.heard(subject)
         estimate = self.ledger.estimate(subject) or Estimate(unknown, SIGMA_MOST**2)
-        return (updated(estimate, own.reputation, SIGMA_LEAST**2, 0) if own else estimate).service
+        if network is not None:
+            estimate = updated(estimate, network, 1 / weight, self.settings.kalman.drift)
+            self.ledger.note_estimate(subject, estimate)
+        if own := self.own(subject, assessment.evidence.question):
+            return Score(updated(estimate, own.reputation, SIGMA_LEAST**2, 0).service, own.reputation, network, weight)
+        return Score(estimate.service, None, network, weight)
+
+    def service(self, peer: bytes) -> float:
+        """The estimate, for a peer that was never tried.
+
+        Estimates differ by chance, so ranking proven sources by them would swap one for another without end.
+        """
+        estimate = None if peer in self.ledger.sources else self.ledger.estimate(peer)
+        return estimate.service if estimate else super().service(peer)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 
 from crypto.identity import ID_BYTES
-from reputation.branches import Origin, addressed, branch_of, cousins
+from reputation.branches import Origin, addressed, branch_of, cousins, invited
 from testbed.invitations import Invitations
 from testbed.scenario import Scenario
 from testbed.world import Seat
@@ -13,9 +13,10 @@ from testbed.world import Seat
 class Origins:
     """Gives each new key its origin. Every peer knows the whole tree, and every source can be dialled."""
 
-    def __init__(self, scenario: Scenario, seed: int, seated: Sequence[tuple[Seat, bytes]]) -> None:
+    def __init__(self, scenario: Scenario, seed: int, seated: Sequence[tuple[Seat, bytes]], quota: int) -> None:
         self._scenario, self._invitations = scenario, Invitations(scenario, seed)
         self._members, self._unused = scenario.membership == "members", itertools.count(scenario.attackers.blocks)
+        self._founder, self._quota, self._by_founder = seated[0][1], quota, itertools.count()
         self._by_seat: dict[int, Origin] = {}
         self.of: dict[bytes, Origin] = {}
         self.blocks: dict[bytes, str] = {}
@@ -27,7 +28,7 @@ class Origins:
         for seat, key in seated[: scenario.honest.count]:
             self.seat(seat, key, newcomer=False)
         self._gates = [
-            (*self._by_seat[host], branch_of(gate.to_bytes(ID_BYTES)))
+            self._invited(self._by_seat[host], gate.to_bytes(ID_BYTES))
             for gate, host in enumerate(self._invitations.hosts)
         ]
         for seat, key in seated[scenario.honest.count :]:
@@ -41,7 +42,7 @@ class Origins:
         if (inviter := self._invitations.inviter(seat, newcomer=newcomer)) is None:
             origin: Origin = ()
         else:
-            origin = (*self._by_seat[inviter], branch_of(key)) if self._members else addressed(key, self.blocks[key])
+            origin = self._invited(self._by_seat[inviter], key) if self._members else addressed(key, self.blocks[key])
         if self._members and inviter is not None:
             self.inviters[seat.number] = inviter
         self._by_seat[seat.number] = origin
@@ -52,7 +53,7 @@ class Origins:
         owned, gate = self._scenario.attackers.blocks, self._invitations.gate(number)
         self.blocks[key] = _block(number % owned if owned else next(self._unused))
         if self._members:
-            self._place(key, (*(() if gate is None else self._gates[gate]), branch_of(key)))
+            self._place(key, self._invited(() if gate is None else self._gates[gate], key))
         else:
             self.of[key] = addressed(key, self.blocks[key])
         self.theirs.update(self.of[key])
@@ -61,6 +62,11 @@ class Origins:
         if not self._members:
             return {}
         return cousins([self.of[source] for source in sources], lambda group: self._inviting.get(group, ()))
+
+    def _invited(self, inviter: Origin, key: bytes) -> Origin:
+        if inviter:
+            return *inviter, branch_of(key)
+        return invited([self._founder, key], over_quota=next(self._by_founder) >= self._quota)
 
     def _place(self, key: bytes, origin: Origin) -> None:
         self.of[key] = origin

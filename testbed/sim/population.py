@@ -58,7 +58,8 @@ class Population:
         self.peers = [Peer(seat, rng.randbytes(ID_BYTES), settings) for seat in world.seats]
         self.by_id = {peer.id: peer for peer in self.peers}
         self.overlay = Overlay(len(self.peers), settings.network, rng, world.scenario.overlay.edges)
-        self.origins = Origins(world.scenario, seed, [(peer.seat, peer.id) for peer in self.peers])
+        seated = [(peer.seat, peer.id) for peer in self.peers]
+        self.origins = Origins(world.scenario, seed, seated, settings.trust.founder_quota)
         for peer in self.peers:
             self._introduce(peer)
         self._masks: dict[bytes, Seat] = {}

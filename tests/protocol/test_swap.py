@@ -63,3 +63,11 @@ def test_under_kalman_the_filter_says_which_neighbour_serves_worst(model, droppe
     own, ledger = swapper(model)
     ledger.note_estimate(FAIR, Estimate(0.1, 0.01))
     assert own.accepted(GOOD, [KEPT, b"untried", FAIR, GOOD]) == dropped
+
+
+def test_under_kalman_one_proven_source_is_not_swapped_for_another_with_a_better_estimate():
+    decisions, ledger = swapper("kalman")
+    for source, estimate in ((FAIR, 0.4), (b"proven", 0.5), (GOOD, 0.9)):
+        ledger.judge(source, bytes(32), True, 0)
+        ledger.note_estimate(source, Estimate(estimate, 0.001))
+    assert decisions.partner([KEPT, FAIR, b"proven"], Random(1)) is None

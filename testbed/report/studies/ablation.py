@@ -21,6 +21,7 @@ class Ablation(NamedTuple):
 
 _ABLATIONS = {
     "Shares": Ablation("combined.by_share", False, "young", members=True),
+    "The founder's quota": Ablation("trust.founder_quota", 1_000_000, "sponsor"),
     "Blame on groups": Ablation("combined.blame_weight", 0, "one-shot"),
     "Relief for cousins": Ablation("combined.explained_away", 0, "one-shot", members=True),
     "Good records lift blame": Ablation("combined.praise_offsets", 0, "real-users", members=True),

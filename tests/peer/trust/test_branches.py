@@ -112,3 +112,15 @@ def test_kalmans_estimate_survives_a_restart(cluster):
     asker.stop(signal.SIGKILL)
     asker.start()
     assert why(asker, source.id)["score"] == estimate < 0.4
+
+
+def test_founders_invitees_over_the_quota_answer_for_each_other_also_after_a_restart(cluster):
+    invitees = dict.fromkeys(["asker", "early", "late", "later"], "alder")
+    _, asker, early, late, later = grow(cluster, {"trust.founder_quota": 2}, **invitees)
+    late.offer("film.avi", b"fake")
+    get_and_rate(asker, "film", "bad")
+    for _ in range(2):
+        spared, blamed = (why(asker, peer.id)["origin"] for peer in (early, later))
+        assert spared["blame"] == 0 < blamed["blame"]
+        assert "The group of the founder's later invitees has offered you a fake once" in blamed["story"]
+        restart(asker)
