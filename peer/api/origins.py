@@ -15,7 +15,7 @@ _NAMED = 3
 
 class GroupView(TypedDict):
     branch: Label | None
-    """The member at its top."""
+    """The member at its top. The founder stands here for those whom it invited beyond its quota."""
     block: str | None
     good: int
     fakes: int

@@ -56,6 +56,10 @@ class Overlay:
     def is_neighbour(self, link: Link) -> bool:
         return self.neighbours.get(link.peer) is link
 
+    def has_link_to(self, peer: bytes) -> bool:
+        """As a neighbour, or with a proposal on its way."""
+        return peer in self.neighbours or peer in self._proposed
+
     def heeds(self, link: Link) -> bool:
         """Whether to take what only a neighbour may send. That can come before its consent, and then stands for it."""
         if self._proposed.get(link.peer) is link:
@@ -139,9 +143,9 @@ class Overlay:
         """Whether the other side agreed to be a neighbour. If not, the link is closed."""
         accepted = False
         try:
-            if link.peer not in self.neighbours and self._has_room_for(link):
-                first = self._proposed.setdefault(link.peer, link) is link
-                accepted = first and (await link.request(request, Joined)).accepted and self.heeds(link)
+            if not self.has_link_to(link.peer) and self._has_room_for(link):
+                self._proposed[link.peer] = link
+                accepted = (await link.request(request, Joined)).accepted and self.heeds(link)
         finally:
             if self._proposed.get(link.peer) is link:
                 del self._proposed[link.peer]
@@ -153,12 +157,12 @@ class Overlay:
         return Joined(self.is_neighbour(link) or self.adopt(link))
 
     def adopt(self, link: Link) -> bool:
-        if self._yields(link, self.neighbours.get(link.peer) or self._proposed.get(link.peer)):
+        if link.closed or self._yields(link, self.neighbours.get(link.peer) or self._proposed.get(link.peer)):
             return self._refuse(link)
         if rival := self.neighbours.get(link.peer):
             rival.close()
             self._drop(rival)
-        if link.closed or not self._has_room_for(link):
+        if not self._has_room_for(link):
             return self._refuse(link)
         self.neighbours[link.peer] = link
         # An address that this peer has just dialled is better than the one that the other side believes in.

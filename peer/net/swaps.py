@@ -50,7 +50,7 @@ class Swaps:
             self._swap(partner, self._swapper.accepted(partner, self._overlay.neighbours))
 
     def _on_swap(self, link: Link, swap: Swap) -> Joined:
-        if not self._enabled or link.peer in self._overlay.neighbours:
+        if not self._enabled or self._overlay.has_link_to(link.peer):
             return Joined(False)
         accepted, dropped = self._swapper.consider(link.peer, self._overlay.neighbours, time.monotonic())
         if accepted:

@@ -84,7 +84,8 @@ class Tree:
     def among_first(self, member: bytes, count: int) -> bool:
         """Of its inviter's invitees, in the order that this peer met them. Those that a lock lists came all at once."""
         place = self.places[member]
-        return place.listed or member in islice(self._invitees.get(place.inviter or b"", ()), count)
+        invitees = (one for one in self._invitees.get(place.inviter or b"", ()) if not self.places[one].listed)
+        return place.listed or member in islice(invitees, count)
 
     def branch(self, top: bytes) -> Iterator[bytes]:
         """`top` and all below it, each followed by its own branch."""

@@ -109,7 +109,7 @@ class Testimony(Struct, frozen=True, array_like=True):
     score: float
     votes: dict[bytes, float]
     heard: list[bytes] = []
-    """Those of the voters that had standing."""
+    """Those of the voters that had standing, and not from the charter."""
 
 
 @dataclass
@@ -144,6 +144,7 @@ class Assessment:
             said = tally.reputation[rows, column].tolist()
             votes = dict(zip([tally.voters[row] for row in rows], said, strict=True))
             heard = [tally.voters[row] for row in rows if not tally.stranger[row]]
+            heard = [voter for voter in heard if voter not in self.evidence.trust.pretrusted]
         return Testimony(self.scores[subject].value, votes, heard)
 
     def ranked_files(self) -> list[bytes]:

@@ -15,6 +15,7 @@ from statistics import fmean
 
 import numpy as np
 
+from config.wire import SUBJECTS_PER_POLL
 from reputation.branches import answerable, head_of
 from reputation.eigentrust import Floats
 from reputation.ledger import VoterRecord
@@ -49,10 +50,12 @@ class Combined(Model):
         return self.settings.combined.jitter / 20
 
     def subjects(self, question: Question) -> tuple[list[bytes], list[bytes]]:
-        """By share, so that a crowd of keys cannot push the others out of a poll."""
+        """By share, so that a crowd of keys cannot push the others out of a poll. Cousins get what is left."""
         share, groups = question.shares, question.groups
         files = sorted(question.files, key=lambda file: -sum([share[source] for source in question.files[file]]))
-        others = dict.fromkeys([*(group for above in groups.values() for group in above), *groups, *question.cousins])
+        others = dict.fromkeys([*(group for above in groups.values() for group in above), *groups])
+        spare = SUBJECTS_PER_POLL - 2 * self.settings.combined.controls - len(files) - len(others)
+        others |= dict.fromkeys([cousin for cousin in question.cousins if cousin not in others][: max(spare, 0)])
         return files, sorted(others, key=lambda subject: share.get(subject, 0), reverse=True)
 
     def controls(self, rng: Random) -> list[bytes]:
@@ -71,8 +74,11 @@ class Combined(Model):
         return evidence.tally.reputation, Scales(evidence, self.ledger, self.settings).weights()
 
     def charge(self, assessment: Assessment) -> dict[bytes, Charge]:
-        parents: dict[bytes, bytes | None] = dict(assessment.evidence.question.cousins)
-        for above in assessment.evidence.question.groups.values():
+        question = assessment.evidence.question
+        # A source may have lost its place while the poll ran.
+        present = {group for above in question.groups.values() for group in above}
+        parents: dict[bytes, bytes | None] = {one: above for one, above in question.cousins.items() if above in present}
+        for above in question.groups.values():
             parents.update(zip(above, [None, *above], strict=False))
         return charges(parents, assessment, self.ledger, self.settings.combined)
 
@@ -81,7 +87,8 @@ class Combined(Model):
         if is_anchor(source, self.ledger, trust):
             return self.score(source, assessment, tuning.anchor_prior)
         # Spies can pass global trust to any key, so it counts only as far as that key, or the untried, have credit.
-        belief = (credit_by_hearsay(source, self.ledger) - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED)
+        credit = credit_by_hearsay(source, self.ledger) if tuning.shared_credit else self.ledger.voter(source).credit
+        belief = (credit - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED)
         believed = min(max(belief, 0), 1) * math.sqrt(trust.standing(source))
         return self.score(source, assessment, tuning.prior + tuning.standing_prior * believed)
 
@@ -178,6 +185,9 @@ class Combined(Model):
             earned = fmean(self.credit(shared, vote, testimony.score, good, None) for vote in untried.values())
             ledger.note_voter(UNTRIED, VoterRecord(min(earned, 0)))
         super().learn(testimony, good, instead_of)
+        if (record := ledger.voter(UNTRIED)).credit:
+            # Written anew, or the records of enough fresh keys would push it out.
+            ledger.note_voter(UNTRIED, record)
 
     def credit(self, credit: float, vote: float, score: float, good: bool | None, instead_of: bool | None) -> float:
         if good is not None:

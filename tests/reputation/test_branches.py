@@ -7,6 +7,7 @@ from random import Random
 import pytest
 from pytest import approx
 
+from config.layers import Assignment
 from config.settings import Limits
 from config.wire import SUBJECTS_PER_POLL
 from protocol.poll import agenda
@@ -14,8 +15,10 @@ from protocol.shortlist import Shortlist
 from reputation import votes
 from reputation.branches import OUTSIDE, UNPROVED, addressed, block_named, branch_of, invited, is_group, shares
 from reputation.dealing import Dealing, settle
-from reputation.models.base import Question
+from reputation.ledger import VoterRecord
+from reputation.models.base import Evidence, Question
 from reputation.models.charges import culprits
+from reputation.models.weights import UNTRIED
 from reputation.standing import GlobalTrust
 from tests.reputation.scene import FILE, NOW, OTHER_FILE, SOURCE, SUBJECTS, Scene, ballot, peers
 
@@ -229,3 +232,29 @@ def test_crowd_that_answers_first_pushes_no_member_out_of_a_search(one_file):
 def test_lowest_branch_that_accounts_for_the_fakes_is_named(charged, named):
     found = culprits([[letter.encode() for letter in path] for path in charged.split()])
     assert b"".join(sorted(found)).decode() == named
+
+
+def test_founder_does_not_inherit_the_discredit_of_untried_voters():
+    scene, spy = Scene(), b"spy".ljust(20)
+    scene.trust = GlobalTrust({spy: 0.5}, 1.0, [FOUNDER])
+    scene.ledger.note_voter(UNTRIED, VoterRecord(-8))
+    said = scene.assess([ballot(voter, {SOURCE: 1}) for voter in (FOUNDER, spy)]).testimony(SOURCE)
+    scene.model.learn(said, False)
+    assert [scene.ledger.voter(voter).credit for voter in (FOUNDER, spy)] == [-1, -9]
+
+
+def test_discredit_of_untried_voters_outlasts_a_crowd_of_fresh_keys():
+    scene = Scene(changes=[Assignment("limits.voters", 5, "test")])
+    scene.ledger.note_voter(UNTRIED, VoterRecord(-8))
+    for key in peers(20):
+        scene.model.learn(scene.assess([ballot(key, {SOURCE: 1})]).testimony(SOURCE), False)
+    assert scene.ledger.voter(UNTRIED).credit == -8
+
+
+def test_cousins_take_no_files_place_in_a_poll_and_may_lose_their_source():
+    scene, files = Scene(), {number.to_bytes(32): [SOURCE] for number in range(200)}
+    cousins = {branch_of(key): branch_of(HOST) for key in peers(100)}
+    question = Question(["film"], files, origins={SOURCE: invited([FOUNDER, HOST, SOURCE])}, cousins=cousins)
+    assert files.keys() <= set(agenda(question, scene.model, Random(1), NOW).subjects)
+    moved = Evidence(Question(["film"], files, cousins=cousins), [], scene.tally([]), scene.trust, NOW)
+    assert scene.model.assess(moved).charges == {}

@@ -97,3 +97,10 @@ def test_private_ballot_has_no_vote_on_a_group():
     ledger.judge(SOURCE, FILE, False, NOW)
     conduct, poll = Conduct(None, ledger, None), Poll(bytes(32), "film", [branch_of(MEMBER), SOURCE])
     assert (votes.reputations(conduct.votes(poll)), conduct.private_votes(poll)) == ({0: 25, 1: 0}, {1: 0})
+
+
+def test_members_that_a_lock_lists_use_up_none_of_the_founders_quota():
+    tree, (listed, first, second) = Tree(FOUNDER, FOUNDER, 10), peers(3)
+    for member in (listed, first, second):
+        tree.add(member, Place(FOUNDER, listed=member == listed))
+    assert [tree.among_first(member, 1) for member in (listed, first, second)] == [True, True, False]
