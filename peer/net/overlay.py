@@ -150,6 +150,7 @@ class Overlay:
             if self._proposed.get(link.peer) is link:
                 del self._proposed[link.peer]
             if not accepted:
+                log.debug("No link to %s came of the call", link.peer.hex()[:8])
                 link.close()
         return accepted
 

@@ -17,28 +17,28 @@ def test_both_copies_and_their_neighbour_say_so_and_the_link_stops_flapping(
     cluster, tmp_path, original_dialled, original_has_lower_id
 ):
     """Which of two links a neighbour keeps depends on who dialled, and on whose id is lower."""
-    original, neighbour = sorted(map(cluster.add, "ab"), key=lambda one: one.id, reverse=not original_has_lower_id)
+    *pair, copy = (cluster.add(name, {"daemon.log_level": "debug"}) for name in ("a", "b", "copy"))
+    original, neighbour = sorted(pair, key=lambda one: one.id, reverse=not original_has_lower_id)
     first, second = (neighbour, original) if original_dialled else (original, neighbour)
     second.start(first.start())
     original.client.post("backup", file=str(tmp_path / "backup"))
-    copy = cluster.add("copy")
     backup.restore(copy.home, tmp_path / "backup", force=True)
     copy.start()
     for daemon in (original, copy, neighbour):
         wait_for(lambda one=daemon: says_so(one), f"{daemon.name} to warn")
     assert original.id[:8] in str(neighbour.status()["warnings"])
 
-    def lost(*daemons):
-        return sum(daemon.home.log.read_text().count("Lost neighbour") for daemon in daemons)
+    def logged(text, *daemons):
+        return sum(daemon.home.log.read_text().count(text) for daemon in daemons)
 
     def refused_again():
-        before = lost(original, copy)
-        wait_for(lambda: lost(original, copy) > before, "another call")
+        before = logged("No link to", original, copy)
+        wait_for(lambda: logged("No link to", original, copy) > before, "another call")
 
     refused_again()
-    settled = lost(neighbour)
+    settled = logged("Lost neighbour", neighbour)
     refused_again()
-    assert lost(neighbour) == settled
+    assert logged("Lost neighbour", neighbour) == settled
 
 
 def test_restarts_are_no_twins(cluster):
