@@ -16,7 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
-.PHONY: test-kills test-compat test-newest test-lowest test-package test-containers
+.PHONY: test-kills test-lines test-compat test-newest test-lowest test-package test-containers
 
 install: $(VENV)/installed
 
@@ -53,6 +53,10 @@ offline-image:
 
 test-kills: $(VENV)/installed-dev
 	VOUCHD_KILLS=1 $(BIN)/python -m pytest --numprocesses 2 tests/peer/members/test_kills.py
+
+# These mostly wait for their lines, so many run side by side.
+test-lines: $(VENV)/installed-dev
+	VOUCHD_LINES=1 $(BIN)/python -m pytest --numprocesses 4 tests/lines
 
 test-compat: $(VENV)/installed-dev $(RELEASES:%=.versions/%/installed)
 	VOUCHD_RELEASES="$(RELEASES:%=$(CURDIR)/.versions/%)" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/compat

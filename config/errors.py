@@ -46,7 +46,11 @@ class OwnFault(Unreachable):
 
 
 class Overrun(Unreachable):
-    """The other side took more time or memory than it may. It could be honest, so only keeping it up counts."""
+    """The other side tied up more memory than it may. A slow line does that too, so it is no offence."""
+
+
+class Excess(Unreachable):
+    """The other side sent faster than it was told it may. Only keeping that up counts against it."""
 
 
 def is_shortage(error: BaseException | None) -> bool:

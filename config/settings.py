@@ -38,7 +38,7 @@ class Daemon(Section, frozen=True):
 
 
 class Network(Section, frozen=True):
-    """Addresses, neighbours, rates and time-outs."""
+    """Addresses, neighbours, rates and time-outs. Waits for other peers grow by the round trips that they take."""
 
     listen: str = "[::]:7470"
     """Where other peers connect. `[::]` is every address, IPv4 and IPv6; `0.0.0.0` is every IPv4 address."""
@@ -73,7 +73,7 @@ class Network(Section, frozen=True):
     retry_first: Positive = 1
     """The first pause before redialling a peer. It doubles with each failure."""
     retry_longest: Positive = 300
-    """The longest such pause."""
+    """The longest such pause. A peer with no neighbours pauses for 10 s at most."""
 
 
 class Relay(Section, frozen=True):
@@ -146,7 +146,9 @@ class Sharing(Section, frozen=True):
     rescan: Positive = 600
     """How often shared folders are walked, besides being watched."""
     slots: Count = 8
-    """Peers served at once."""
+    """Peers served at once. The others get a place in line."""
+    turn: Positive = 600
+    """After this long in a slot, a peer makes way for one that waits."""
     slot_lease: Positive = 5
     """A peer that asks for no chunk for this long loses its slot."""
 
@@ -160,14 +162,18 @@ class Downloads(Section, frozen=True):
     """A command run on each download, with the path last or in place of `{}`. Exit 0: good; 1: bad."""
     checker_timeout: Positive = 300
     """The time allowed for it."""
+    at_once: Count = 8
+    """Downloads that run at once. The others wait in the queue."""
+    per_source: Count = 3
+    """Downloads that run at once from one source."""
     sources: Count = 4
-    """Sources used at once."""
+    """Sources used at once for one file."""
     pipeline: Annotated[int, Meta(ge=1, le=wire.REQUESTS_AT_ONCE - 1)] = 8
-    """Chunks requested from one source at once."""
+    """Chunks requested over one link at once, at most."""
     chunk_timeout: Positive = 25
-    """A source that sends next to nothing for this long is dropped. One that sends no whole chunk makes way."""
+    """A source that sends next to nothing for this long is dropped. After no whole chunk, another is brought in."""
     retries: CountOrNone = 4
-    """How often a busy or silent source is tried again."""
+    """How often a silent source is tried again. Unless this is 0, a busy one is waited for as long as it takes."""
     give_up_after: Count = 3
     """The number of bad sources after which a download stops."""
 

@@ -8,6 +8,7 @@ FILE_BYTES = 1 << 39
 """512 GiB, whose chunk hashes take 16 MiB."""
 HASHES_PER_PAGE = 16384
 REQUESTS_AT_ONCE = 12
+LINKS_PER_SOURCE = 6
 
 TTL = 7
 FLOOD_BYTES = 32 * 1024
@@ -51,3 +52,6 @@ SCORES_PER_REQUEST = 1024
 ROUNDS = 2000
 
 CLOCK_SKEW_SECONDS = 60
+"""What a tracker and the first release put up with."""
+EPOCH_SKEW_SECONDS = 2 * 86400
+"""Epochs go by their numbers, so their stamps need only be of the right days. A wrong time zone does no harm."""

@@ -18,7 +18,6 @@ from reputation.ledger import Ledger
 
 class FileIndex(Protocol):
     def find(self, query: Query) -> list[Offer]: ...
-    def starting_with(self, prefix: str) -> list[Offer]: ...
     def manifest(self, file: bytes) -> Manifest | None: ...
 
 
@@ -45,22 +44,16 @@ class Conduct:
         self.members: Members | None = None
 
     def offers(self, query: Query) -> list[Offer]:
-        return [offer for offer in self.library.index.find(query) if not self.ledger.spurns(offer.file, offer.name)]
+        return self.library.index.find(query)
 
     def sign(self, hit: Hit) -> Signed:
         return self.notary.sign(hit)
 
     def manifest(self, file: bytes) -> Manifest | None:
-        return None if self._spurned(file) else self.library.index.manifest(file)
+        return self.library.index.manifest(file)
 
     async def chunk(self, file: bytes, index: int) -> bytes | None:
-        return None if self._spurned(file) else await self.library.read(file, index)
-
-    def _spurned(self, file: bytes) -> bool:
-        """What no hit would offer is not served by its id either."""
-        return self.ledger.has_rated(file) and all(
-            self.ledger.spurns(file, offer.name) for offer in self.library.index.starting_with(file.hex())
-        )
+        return await self.library.read(file, index)
 
     def votes(self, poll: Poll) -> bytes:
         return votes.cast(self.ledger, poll.subjects, names.words(poll.words), time.time(), poll.claims)

@@ -9,7 +9,11 @@ from crypto.identity import Identity
 from peer.conduct import Conduct
 from peer.downloads.copies import Copies
 from peer.downloads.dispatcher import Dispatcher
+from peer.downloads.errand import Errands
+from peer.downloads.folders import Folders
+from peer.downloads.pipes import Pipes
 from peer.downloads.queue import DownloadQueue
+from peer.downloads.schedule import Schedule
 from peer.members.decrees import OwnDecrees
 from peer.members.gate import MembersGate
 from peer.members.gossip import Gossip
@@ -21,6 +25,7 @@ from peer.membership import Enrolment, Membership
 from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
+from peer.net.interruptions import Interruptions
 from peer.net.overlay import Overlay
 from peer.net.reach import Reach
 from peer.net.relay import Relay
@@ -84,7 +89,7 @@ class Node:
 
         self.ledger = database.ledger(settings)
         self.model = make_model(settings, self.ledger)
-        self.library = Library(database, home.folder, settings.sharing, self._tasks)
+        self.library = Library(database, home.folder, settings.sharing, self.ledger.spurns, self._tasks)
         self._conduct = make_conduct(self.library, self.ledger, self.notary)
         self._pool = PaillierPool(settings)
 
@@ -109,6 +114,7 @@ class Node:
         )
         self.overlay = overlay = Overlay(switchboard, book, invite.addresses, settings, tasks)
         self.membership = Membership(enrolment, self.notary, self.database, self.home.network, switchboard, overlay)
+        self._interruptions = Interruptions(switchboard, overlay, tasks)
         self.twins = Twins(self.notary.me, switchboard, settings.limits)
         self.swaps = Swaps(switchboard, overlay, self.model, settings, tasks)
         self._floods = Floods(switchboard, overlay, settings, tasks)
@@ -172,7 +178,7 @@ class Node:
         collector = BallotCollector(
             self.notary, self._floods, self.standings, self.ledger, self.gossip, settings.limits
         )
-        self.verifier = VoteVerifier(self.switchboard, settings.votes)
+        self.verifier = VoteVerifier(self.switchboard, settings.votes, self.standings.knows_for_certain)
         private = PrivatePoller(
             collector=collector,
             verifier=self.verifier,
@@ -205,6 +211,7 @@ class Node:
         self.searcher = Searcher(
             notary=self.notary,
             floods=self._floods,
+            overlay=self.overlay,
             poller=self.poller,
             standings=self.standings,
             origins=self.origins,
@@ -217,16 +224,33 @@ class Node:
     def _build_downloading(self) -> None:
         self.ratings = Ratings(self.database, self.model, self.origins.of)
         self.ratings.on_rated.append(lambda dealing, rating: self.watch.outdate())
-        self.dispatcher = Dispatcher(self.model, self.ratings, self._rendezvous, self.rates.down, self.settings)
+        pipes = Pipes(self._rendezvous, self.rates.down, self.settings.downloads)
+        self.dispatcher = Dispatcher(self.model, self.ratings, pipes, self.settings)
         self.copies = Copies(self.database, self.ledger, self.ratings, self.library, self.settings)
+        folders, schedule = Folders(self.database), Schedule(self.settings)
+        errands = Errands(
+            searcher=self.searcher,
+            dispatcher=self.dispatcher,
+            copies=self.copies,
+            folders=folders,
+            schedule=schedule,
+            switchboard=self.switchboard,
+        )
         self.downloads = DownloadQueue(
-            self.database, self.searcher, self.dispatcher, self.copies, self.overlay, self._tasks
+            database=self.database,
+            dispatcher=self.dispatcher,
+            errands=errands,
+            schedule=schedule,
+            folders=folders,
+            copies=self.copies,
+            overlay=self.overlay,
+            tasks=self._tasks,
         )
 
     def _build_answering(self) -> None:
-        """These parts are only ever called through the handlers that they register."""
+        """These parts are called through the handlers that they register."""
         conduct, switchboard, settings = self._conduct, self.switchboard, self.settings
-        Uploads(conduct, switchboard, self.standings, self.rates.up, settings)
+        self.uploads = Uploads(conduct, switchboard, self.standings, self.rates.up, settings)
         answering = Answering(conduct, switchboard, self._floods, self._rendezvous.key, settings)
         Voter(
             conduct=conduct,
@@ -265,6 +289,7 @@ class Node:
                 self.membership.save()
                 for part in (
                     self.overlay,
+                    self._interruptions,
                     self.gossip,
                     self.reach,
                     self.swaps,

@@ -24,7 +24,7 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta, Struct
 
 from config import wire
-from config.errors import Overrun
+from config.errors import Excess
 from config.settings import Limits
 from protocol.address import Scope
 from protocol.bounded import Bucket, Recent
@@ -155,7 +155,7 @@ class Router:
         flood_id, ttl = flood.id, min(flood.ttl, wire.TTL)
         known, neighbour, weight = self._routes.get(flood_id), self._neighbours.get(sender), flood.weight
         if neighbour and not neighbour.sent.take(now, weight):
-            raise Overrun("it floods faster than it may")
+            raise Excess("it floods faster than it may")
         if ttl <= (known.ttl if known else 0) or not neighbour or not neighbour.served.take(now, weight):
             yield Send([sender], Done(flood_id))
             return

@@ -44,8 +44,9 @@ class Ping(Message, frozen=True):
     pass
 
 
-class Pong(Message, frozen=True):
-    pass
+class Pong(Message, frozen=True, omit_defaults=True):
+    time: Natural | None = None
+    """In answer to a ping, the sender's Unix time."""
 
 
 class Unknown(Message, frozen=True):

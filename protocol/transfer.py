@@ -5,12 +5,15 @@ A source is in one of three states, and starts out waiting:
     waiting --recruit--> active --part("gone" or "bad")--> finished with
        ^                   |
        +---part("busy")----+      after a pause that doubles, and only so many times
+       +--part("in line")--+      after a short pause, for as long as it takes
 
 One source is recruited at first, to fetch the chunk hashes. Once `plan` has named the missing chunks, more are.
 
-A chunk is unasked, asked of one source or more, or stored. `assign` hands out the unasked ones in order, and after
-them those that other sources still owe. When a source parts, the chunks that only it was asked for are unasked
-again. The transfer is `complete` when every chunk is stored, and `hopeless` when no source is left to try.
+A chunk is unasked, asked of one source or more, or stored. `assign` hands out the unasked ones in order. Sources
+mostly share the downloader's line, so asking two for one chunk only wastes it. That is done only for the chunks of
+a source that is `lagging`, and such a source keeps its own chance to finish. When a source parts, the chunks that
+only it was asked for are unasked again. The transfer is `complete` when every chunk is stored, and `hopeless`
+when no source is left to try.
 """
 
 from collections import Counter, deque
@@ -22,6 +25,7 @@ from msgspec import Meta
 from config import wire
 from config.settings import Downloads
 from protocol.codec import Bytes32, Message, Natural
+from protocol.slots import ASK_AGAIN_SECONDS
 
 
 class AskHashes(Message, frozen=True):
@@ -40,10 +44,13 @@ class Data(Message, frozen=True):
     status: Annotated[str, Meta(max_length=16)]
     """`ok`, `busy` or `gone`. Anything else is taken as `gone`."""
     data: Annotated[bytes, Meta(max_length=wire.CHUNK_BYTES)] = b""
+    place: Natural | None = None
+    """With `busy`: the asker's place in line, from 1, which it keeps by asking again."""
 
 
-Parting = Literal["bad", "gone", "busy"]
-"""Why a source stopped: it sent a bad chunk, it withdrew the file, or it was busy or silent."""
+Parting = Literal["bad", "gone", "busy", "in line"]
+"""Why a source stopped: it sent a bad chunk, withdrew the file, was busy or silent, or gave a place in line."""
+_MOST_ACTIVE = 16
 
 
 class Transfer:
@@ -54,11 +61,12 @@ class Transfer:
         self._settings = settings
         self._waiting = dict.fromkeys(sources, 0.0)
         self._tries: Counter[bytes] = Counter()
-        self._outstays: Counter[bytes] = Counter()
         self._unasked: deque[int] = deque()
         self._asked: dict[int, set[bytes]] = {}
         self._planned = False
         self.active: set[bytes] = set()
+        self.lagging: set[bytes] = set()
+        """Each is a reason to recruit one more, until it delivers."""
         self.bad: list[bytes] = []
 
     def plan(self, missing: Iterable[int]) -> None:
@@ -81,7 +89,7 @@ class Transfer:
     def recruit(self, now: float) -> bytes | None:
         """The next source to start on, if one more is of use."""
         wanted = min(self._settings.sources, len(self._unasked) + len(self._asked)) if self._planned else 1
-        if len(self.active) >= wanted or self.given_up:
+        if len(self.active) >= max(wanted, min(wanted + len(self.lagging), _MOST_ACTIVE)) or self.given_up:
             return None
         source = next((source for source, rested in self._waiting.items() if rested <= now), None)
         if source:
@@ -92,20 +100,24 @@ class Transfer:
     def wake_at(self, now: float) -> float | None:
         return min((rested for rested in self._waiting.values() if rested > now), default=None)
 
-    def outstayed(self, source: bytes, waited: float, now: float) -> bool:
-        """Whether a source that has sent no whole chunk for that long should make way. Its time doubles each turn."""
-        patience = self._settings.chunk_timeout * 2 ** self._outstays[source]
-        overdue = waited >= patience and self._tries[source] < self._settings.retries
-        if outstayed := overdue and any(rested <= now for rested in self._waiting.values()):
-            self._outstays[source] += 1
-        return outstayed
+    @property
+    def has_unasked(self) -> bool:
+        return bool(self._unasked)
 
-    def assign(self, source: bytes) -> int | None:
-        """At the end, chunks that others have yet to deliver are asked again, so a slow source holds up nothing."""
+    def owed(self) -> Counter[bytes]:
+        """How many chunks each source has been asked for, and has yet to send."""
+        return Counter(source for asked in self._asked.values() for source in asked)
+
+    def assign(self, source: bytes, window: int = 1) -> int | None:
+        """The next chunk to ask of a source that may owe `window` of them. The last few go to those that owe none."""
+        owed = self.owed()
+        if owed[source] and (owed[source] >= window or len(self._unasked) <= len(self.active - owed.keys())):
+            return None
         if self._unasked:
             index = self._unasked.popleft()
-        elif open_to_it := [index for index, asked in self._asked.items() if source not in asked]:
-            index = min(open_to_it, key=lambda index: len(self._asked[index]))
+        elif overdue := [index for index, asked in self._asked.items() if asked <= self.lagging]:
+            # The one that was asked for last is the least likely to be half way here.
+            index = overdue[-1]
         else:
             return None
         self._asked.setdefault(index, set()).add(source)
@@ -114,9 +126,11 @@ class Transfer:
     def stored(self, source: bytes, index: int) -> None:
         self._asked.pop(index, None)
         del self._tries[source]
+        self.lagging.discard(source)
 
     def part(self, source: bytes, why: Parting, now: float) -> None:
         self.active.discard(source)
+        self.lagging.discard(source)
         for index, asked in list(self._asked.items()):
             asked.discard(source)
             if not asked:
@@ -124,6 +138,8 @@ class Transfer:
                 self._unasked.appendleft(index)
         if why == "bad":
             self.bad.append(source)
+        elif why == "in line" and self._settings.retries:
+            self._waiting[source] = now + ASK_AGAIN_SECONDS
         elif why == "busy" and self._tries[source] < self._settings.retries:
             self._waiting[source] = now + 2 ** self._tries[source]
             self._tries[source] += 1

@@ -28,8 +28,7 @@ Settings = Mapping[str, object]
 
 # Daemons are forked from a process that has done their imports, which saves a second or two each.
 _processes = multiprocessing.get_context("forkserver")
-# Watching a folder loads anyio's backend, which costs more than all the rest of a start.
-_PRELOADED = [__name__, "testbed.attackers", "uvloop", "watchfiles", "anyio._backends._asyncio", "encodings.idna"]
+_PRELOADED = [__name__, "testbed.attackers", "uvloop", "inotify_simple", "encodings.idna"]
 # Each child runs the imports of its parent's script again.
 _SCRIPT_IMPORTS = [name for name in ("vouchd.launcher", "testbed.cli") if name in sys.modules]
 _processes.set_forkserver_preload(_SCRIPT_IMPORTS + _PRELOADED)

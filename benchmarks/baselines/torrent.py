@@ -1,9 +1,11 @@
 """One end of a libtorrent transfer on loopback, with its high-performance settings and no discovery.
 
 `seed FORM TORRENT FILE` prints its port and seeds until its input closes.
-`get FORM TORRENT FOLDER PORT` prints the seconds that the download took.
+`get FORM TORRENT FOLDER PEER...` prints the seconds that the download took. A PEER is a port, or HOST:PORT.
+`TORRENT_LISTEN` gives another address to listen on, inside a network namespace.
 """
 
+import os
 import sys
 import time
 from pathlib import Path
@@ -18,7 +20,8 @@ def session(form):
         | dict.fromkeys(("enable_dht", "enable_lsd", "enable_upnp", "enable_natpmp"), False)
         | dict.fromkeys(("enable_incoming_utp", "enable_outgoing_utp"), False)
         | {"in_enc_policy": policy, "out_enc_policy": policy, "allowed_enc_level": int(lt.enc_level.rc4)}
-        | {"listen_interfaces": "127.0.0.1:0", "dht_bootstrap_nodes": "", "allow_multiple_connections_per_ip": True}
+        | {"listen_interfaces": os.environ.get("TORRENT_LISTEN", "127.0.0.1:0")}
+        | {"dht_bootstrap_nodes": "", "allow_multiple_connections_per_ip": True}
         | {"alert_mask": int(lt.alert.category_t.status_notification)}
     )
 
@@ -38,9 +41,10 @@ def until(running, condition):
 
 def seed(form, torrent, file):
     files, folder = lt.list_files(file), Path(file).parent
-    made = lt.create_torrent(files, 1 << 20, lt.create_torrent.v2_only if form == "v2" else lt.create_torrent.v1_only)
-    lt.set_piece_hashes(made, str(folder))
-    Path(torrent).write_bytes(lt.bencode(made.generate()))
+    if not Path(torrent).exists():
+        kind = lt.create_torrent.v2_only if form == "v2" else lt.create_torrent.v1_only
+        lt.set_piece_hashes(made := lt.create_torrent(files, 1 << 20, kind), str(folder))
+        Path(torrent).write_bytes(lt.bencode(made.generate()))
     # Not in seed mode, which would hash each piece as it is first asked for.
     handle = added(running := session(form), torrent, folder)
     until(running, lambda: handle.status().is_seeding)
@@ -48,11 +52,13 @@ def seed(form, torrent, file):
     sys.stdin.read()
 
 
-def get(form, torrent, folder, port):
+def get(form, torrent, folder, *peers):
     handle = added(running := session(form), torrent, folder)
     until(running, lambda: handle.status().state == lt.torrent_status.downloading)
     began = time.perf_counter()
-    handle.connect_peer(("127.0.0.1", int(port)))
+    for peer in peers:
+        host, _, port = peer.rpartition(":")
+        handle.connect_peer((host or "127.0.0.1", int(port)))
     until(running, lambda: handle.status().is_seeding)
     print(time.perf_counter() - began)
 

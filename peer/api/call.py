@@ -18,6 +18,9 @@ from peer.node import Node
 from protocol.address import Address
 from protocol.query import Sighting, words_of
 
+ID_NOT_WORD = 8
+"""From this many hex digits on, text is taken for the start of an id."""
+
 
 class Request(Struct, forbid_unknown_fields=True):
     pass
@@ -118,18 +121,29 @@ class Call:
         if not is_id(prefix):
             return {}
         node, prefix = self.node, prefix.lower()
-        rated = [(file, name) for file, name in node.ledger.rated_files() if file.hex().startswith(prefix)]
+        named = [*node.copies.named().items(), *node.ledger.rated_files()]
+        held = [(file, name) for file, name in named if file.hex().startswith(prefix)]
         sightings = [
-            *(Sighting(file, name, 0, words_of(name)) for file, name in rated),
+            *(Sighting(file, name, 0, words_of(name)) for file, name in held),
             *(Sighting(o.file, o.name, o.size, words_of(o.name)) for o in node.library.index.starting_with(prefix)),
             *(download.sighting for download in node.downloads.all.values()),
             *node.searcher.seen.values(),
         ]
         return {sighting.file: sighting for sighting in sightings if sighting.file.hex().startswith(prefix)}
 
+    async def find_files(self, prefixes: Iterable[str]) -> list[Sighting]:
+        """Each of them, or an error."""
+        found = []
+        for prefix in prefixes:
+            if not (sighting := await self.find_file(prefix)):
+                raise VouchdError(f"No known file has an id that starts with {prefix!r}. Search for it first.")
+            found.append(sighting)
+            await asyncio.sleep(0)
+        return found
+
     async def find_file(self, prefix: str) -> Sighting | None:
         """The network is asked only for a prefix too long to be a word."""
         files = self.known_files(prefix)
-        if not files and is_id(prefix) and len(prefix) >= 8:
+        if not files and is_id(prefix) and len(prefix) >= ID_NOT_WORD:
             files = {sighting.file: sighting for sighting in await self.node.searcher.discover(prefix.lower())}
         return files[file] if (file := one_of(prefix, files)) else None

@@ -1,31 +1,40 @@
-"""Operations on downloads."""
+"""Operations on downloads. Those that take a list of hashes answer with a list."""
 
 import asyncio
 import os
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+from itertools import islice
+from pathlib import Path
 from typing import Literal, TypedDict
 
 from config.errors import VouchdError
 from config.paths import real
 from peer.api.call import Call, Request, one_of
-from peer.api.files import AbsolutePath, File, FileView, NamedFile, as_words
+from peer.api.files import AbsolutePath, Files, FileView, Hashes, NamedFile, ResultView, result_view
+from peer.api.wanted import candidates
 from peer.downloads.record import Download
 from peer.runtime.tasks import Tasks
-from peer.search.asking import Result
+from protocol.query import Sighting
 from reputation.experience import Rating
 
 _PROGRESS_EVERY = 0.1
+_CHOICES = 9
 
 
 class Get(Request):
-    what: str
+    what: str | Hashes
     to: AbsolutePath | None = None
     source: str | None = None
     force: bool = False
     wait: bool = True
     heed: bool = False
+    choose: bool = False
 
 
 class DownloadView(FileView):
+    """A download, and how far it is."""
+
     state: Literal["running", "waiting", "paused", "finished", "failed"]
     rating: Rating | None
     done_bytes: int
@@ -34,39 +43,76 @@ class DownloadView(FileView):
     bad_sources: list[str]
     note: str
     warning: str
+    position: int | None
+    """In this peer's queue, from 1, while it waits for its turn."""
+    place: int | None
+    """In a busy source's line, from 1."""
+    speed: float
+    """Bytes per second."""
+    seconds_left: float | None
 
 
 class Downloads(TypedDict):
     downloads: list[DownloadView]
 
 
-async def get(call: Call, request: Get) -> DownloadView:
+class Dropped(TypedDict):
+    downloads: list[NamedFile]
+
+
+class Choices(TypedDict):
+    choices: list[ResultView]
+
+
+async def get(call: Call, request: Get) -> DownloadView | Downloads:
     """Download a file and verify it.
 
-    `what` is a file's id, a prefix of one, or else words, whose best result is taken. With `wait` false the answer
-    comes as soon as the download has started. A file's `warning` comes in a first progress event, before anything
-    is fetched; with `heed`, such a file is then refused.
+    `what` is a file's id, a prefix of one, or else words, of whose results an exact name is taken, or else the best.
+    With `choose`, words that could mean several files are refused, after a choices event. With `wait` false the
+    download goes to the end of the queue, and the answer comes at once. A file's `warning` comes in a first progress
+    event, before anything is fetched; with `heed`, such a file is then refused.
+
+    A list of ids is queued in that order. Each file is judged when its turn comes, and fails by itself.
     """
-    node = call.node
-    folder = real(request.to or node.home.downloads(node.settings.downloads.folder))
+    folder = real(request.to or call.node.home.downloads(call.node.settings.downloads.folder))
     if in_the_way := next(filter(os.path.isfile, (folder, *folder.parents)), None):
         raise VouchdError(f"{in_the_way} is a file. Give --to the folder to save in.")
-    result = await _wanted(call, request.what, request.source)
+    if isinstance(request.what, list):
+        return await _get_several(call, request, folder, request.what)
+    results, certain = await candidates(call, request.what, request.source)
+    if request.choose and not certain:
+        call.emit({"event": "choices", "choices": [result_view(result) for result in results[:_CHOICES]]})
+        raise VouchdError(f"{request.what!r} could mean several files. Give the id of one.")
+    result = results[0]
     source = (one_of(request.source, result.sources) or call.peer(request.source)) if request.source else None
-    if not request.to:
-        folder = node.downloads.begun_in(result.sighting.file) or folder
+    download = _planned(call, request, result.sighting, folder, source)
     if warning := result.score.warning:
-        planned = Download(result.sighting, os.fsencode(folder), state="waiting", warning=warning)
-        call.emit({"event": "progress", **download_view(call, planned)})
-        if request.heed:
-            raise VouchdError(f"{result.sighting.name!r} was not downloaded. {warning}")
-    reporter = Tasks()
-    reporter.start(_report_progress(call, result.sighting.file))
-    try:
-        download = await node.downloads.get(result, folder, source, force=request.force, wait=request.wait)
+        download.warning = warning
+        call.emit({"event": "progress", **download_view(call, download)})
+    download = await call.node.downloads.add(download, result)
+    if not request.wait:
         return download_view(call, download)
-    finally:
-        await reporter.close()
+    async with _reporting(call, [result.sighting.file]):
+        ended = await call.node.downloads.outcome(result.sighting.file)
+    if not ended or ended.state != "finished":
+        raise VouchdError(download_view(call, ended)["note"] if ended else "The download was cancelled.")
+    return download_view(call, ended)
+
+
+async def _get_several(call: Call, request: Get, folder: Path, prefixes: list[str]) -> Downloads:
+    queue, source = call.node.downloads, call.peer(request.source) if request.source else None
+    sightings = {sighting.file: sighting for sighting in await call.find_files(prefixes)}
+    added = [await queue.add(_planned(call, request, one, folder, source)) for one in sightings.values()]
+    if request.wait:
+        async with _reporting(call, sightings):
+            added = list(filter(None, [await queue.outcome(file) for file in sightings]))
+    return {"downloads": [download_view(call, download) for download in added]}
+
+
+def _planned(call: Call, request: Get, sighting: Sighting, folder: Path, source: bytes | None) -> Download:
+    begun_in = None if request.to else call.node.downloads.begun_in(sighting.file)
+    place = os.fsencode(begun_in or folder)
+    return Download(sighting, place, source, request.force, "waiting", urgent=request.wait, heed=request.heed)
 
 
 async def downloads(call: Call, request: Request) -> Downloads:
@@ -74,46 +120,68 @@ async def downloads(call: Call, request: Request) -> Downloads:
     return {"downloads": [download_view(call, download) for download in call.node.downloads.all.values()]}
 
 
-async def pause(call: Call, request: File) -> DownloadView:
+async def pause(call: Call, request: Files) -> DownloadView | Downloads:
     """Stop a download and keep what it has fetched."""
-    return download_view(call, await call.node.downloads.pause(_download(call, request)))
+    views = [download_view(call, download) for download in await _each(call, request, call.node.downloads.pause)]
+    return views[0] if isinstance(request.hash, str) else {"downloads": views}
 
 
-async def resume(call: Call, request: File) -> DownloadView:
-    """Go on with a paused download."""
-    return download_view(call, call.node.downloads.resume(_download(call, request)))
+async def resume(call: Call, request: Files) -> DownloadView | Downloads:
+    """Go on with a paused download, or look for a waiting one's sources now."""
+    views = [download_view(call, call.node.downloads.resume(file)) for file in _unfinished(call, request)]
+    return views[0] if isinstance(request.hash, str) else {"downloads": views}
 
 
-async def cancel(call: Call, request: File) -> NamedFile:
+async def cancel(call: Call, request: Files) -> NamedFile | Dropped:
     """Stop a download and remove what it has fetched."""
-    download = await call.node.downloads.cancel(_download(call, request))
-    for listener in call.on_cancelled:
-        listener(download)
-    return named(download)
+    dropped = _dropped(call, await _each(call, request, call.node.downloads.cancel))
+    return dropped["downloads"][0] if isinstance(request.hash, str) else dropped
 
 
-def _download(call: Call, request: File) -> bytes:
-    return one_of(request.hash, call.node.downloads.all) or b""
+async def clear_downloads(call: Call, request: Request) -> Dropped:
+    """Forget the finished downloads. Their files and ratings stay."""
+    return _dropped(call, call.node.downloads.clear())
 
 
-async def _wanted(call: Call, what: str, only_from: str | None) -> Result:
-    searcher = call.node.searcher
-    if sighting := await call.find_file(what):
-        if not (result := await searcher.refresh(sighting)).sources:
-            raise VouchdError(f"Nobody offers {sighting.name!r} just now. Try again later.")
-        return result
-    results, _ = await searcher.search(as_words(what))
-    if not results:
-        raise VouchdError(f"Nothing was found for {what!r}. Try fewer or other words.")
-    return next((result for result in results if only_from and one_of(only_from, result.sources)), results[0])
+def _dropped(call: Call, gone: list[Download]) -> Dropped:
+    for download in gone:
+        for listener in call.on_cancelled if download.state != "finished" else ():
+            listener(download)
+    return {"downloads": list(map(named, gone))}
 
 
-async def _report_progress(call: Call, file: bytes) -> None:
-    downloads = call.node.downloads
-    while True:
-        await asyncio.sleep(_PROGRESS_EVERY)
-        if file in call.node.dispatcher.attempts and file in downloads.all:
-            call.emit({"event": "progress", **download_view(call, downloads.all[file])})
+def _unfinished(call: Call, request: Files) -> list[bytes]:
+    """All are checked before any is touched."""
+    queue, prefixes = call.node.downloads, [request.hash] if isinstance(request.hash, str) else request.hash
+    files = {one_of(prefix, queue.all) or b"": prefix for prefix in prefixes}
+    for file, prefix in files.items():
+        queue.unfinished(file, f"The file {prefix!r}" if len(prefixes) > 1 else "That file")
+    return list(files)
+
+
+async def _each(call: Call, request: Files, step: Callable[[bytes], Awaitable[Download]]) -> list[Download]:
+    """Together, or the end of one would start the next."""
+    return await asyncio.gather(*map(step, _unfinished(call, request)))
+
+
+@asynccontextmanager
+async def _reporting(call: Call, files: Iterable[bytes]) -> AsyncIterator[None]:
+    """On each that runs, or else on the first that waits."""
+    queue, wanted = call.node.downloads, set(files)
+
+    async def report() -> None:
+        while True:
+            await asyncio.sleep(_PROGRESS_EVERY)
+            running = [file for file in call.node.dispatcher.attempts if file in wanted and file in queue.all]
+            for file in running or islice(filter(wanted.__contains__, queue.positions), 1):
+                call.emit({"event": "progress", **download_view(call, queue.all[file])})
+
+    reporter = Tasks()
+    reporter.start(report())
+    try:
+        yield
+    finally:
+        await reporter.close()
 
 
 def named(download: Download) -> NamedFile:
@@ -121,17 +189,26 @@ def named(download: Download) -> NamedFile:
 
 
 def download_view(call: Call, download: Download) -> DownloadView:
-    sighting = download.sighting
-    attempt = call.node.dispatcher.attempts.get(sighting.file)
+    sighting, queue, state, note = download.sighting, call.node.downloads, download.state, download.note
+    attempt, place = call.node.dispatcher.attempts.get(sighting.file), None
+    if state == "waiting":
+        note = queue.reason(download)
+    elif state == "running" and attempt and attempt.in_line:
+        source, place = attempt.in_line
+        state, note = "waiting", f"Its source {source.hex()[:8]} is busy. This peer is number {place} in its line."
     return {
         **named(download),
         "size": sighting.size,
-        "state": download.state,
+        "state": state,
         "rating": call.node.copies.rating(download),
         "done_bytes": attempt.done_bytes if attempt and attempt.manifest else download.done_bytes,
         "path": os.fsdecode(download.path) if download.path else None,
         "sources": [peer.hex() for peer in (attempt.served if attempt else download.sources)],
         "bad_sources": [peer.hex() for peer in (attempt.bad_sources if attempt else download.bad_sources)],
-        "note": download.note,
+        "note": note,
         "warning": download.warning,
+        "position": queue.positions.get(sighting.file),
+        "place": place,
+        "speed": attempt.speed if attempt else 0,
+        "seconds_left": attempt.seconds_left if attempt else None,
     }

@@ -13,6 +13,7 @@ from peer.api.history import EpochRecord, PollRecord
 from peer.api.ratings import Rated
 from peer.api.shares import Sharing, sharing_view
 from peer.api.stream import NDJSON, SSE, Stream
+from peer.api.uploads import Uploads, uploads_view
 from peer.downloads.record import Download
 from peer.runtime.tasks import Tasks
 from reputation.dealing import Dealing
@@ -38,6 +39,7 @@ EVENTS: dict[str, type | None] = {
     "poll": PollRecord,
     "epoch": EpochRecord,
     "shares": Sharing,
+    "uploads": Uploads,
     "members": None,
 }
 
@@ -100,12 +102,15 @@ class Events:
     async def _watch(self, shared: Sharing) -> None:
         """Progress and indexing change too often to tell of each step."""
         downloads, beat = self._call.node.downloads, time.monotonic()
+        sending = Uploads(uploads=[])
         while True:
             await asyncio.sleep(_LOOK_EVERY)
             for file in self._call.node.dispatcher.attempts.keys() & downloads.all.keys():
                 self._on_download(downloads.all[file])
             if shared != (shared := sharing_view(self._call)):
                 self._publish("shares", shared)
+            if sending != (sending := uploads_view(self._call)):
+                self._publish("uploads", sending)
             if time.monotonic() >= beat + _HEARTBEAT_EVERY:
                 beat = time.monotonic()
                 self._publish("heartbeat", {})

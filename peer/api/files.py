@@ -12,6 +12,7 @@ from protocol.codec import Natural
 from reputation.models.base import Verdict
 
 AbsolutePath = Annotated[str, Meta(pattern=r"\A/[^\0]*\Z")]
+Hashes = Annotated[list[str], Meta(min_length=1)]
 
 
 class Search(Request):
@@ -21,6 +22,10 @@ class Search(Request):
 
 class File(Request):
     hash: str
+
+
+class Files(Request):
+    hash: str | Hashes
 
 
 class NamedFile(TypedDict):
@@ -61,7 +66,7 @@ async def search(call: Call, request: Search) -> Results:
 
     results, survey = await call.node.searcher.search(as_words(request.words), request.min_bandwidth, on_hit)
     return {
-        "results": [_result_view(result) for result in results],
+        "results": [result_view(result) for result in results],
         "votes": ballots_view(survey),
         "private": secrecy_view(survey),
         "notice": survey.notice,
@@ -78,7 +83,7 @@ def as_words(text: str) -> str:
     return text
 
 
-def _result_view(result: Result) -> ResultView:
+def result_view(result: Result) -> ResultView:
     sighting, score = result.sighting, result.score
     return {
         "hash": sighting.file.hex(),

@@ -1,12 +1,13 @@
 """Rating a file, taking that back, and what either did to its sources."""
 
+import asyncio
 from collections.abc import Sequence
 from typing import TypedDict
 
 from config.display import count
 from config.errors import VouchdError
 from peer.api.call import Call, Label
-from peer.api.files import File, NamedFile
+from peer.api.files import File, Files, NamedFile
 from peer.api.origins import group_name, named
 from protocol.query import Sighting, words_of
 from reputation.branches import answerable, block_named, head_of
@@ -16,7 +17,7 @@ from reputation.models.base import Verdict
 _TOLD = 3
 
 
-class Rate(File):
+class Rate(Files):
     rating: Rating
 
 
@@ -43,25 +44,39 @@ class RatedWithEffects(Rated, Effects):
     pass
 
 
+class AllRated(TypedDict):
+    downloads: list[RatedWithEffects]
+
+
 class Unrated(NamedFile, Effects):
     pass
 
 
-async def rate(call: Call, request: Rate) -> RatedWithEffects:
-    """Say whether a file is what its name says."""
-    sighting = await _known(call, request)
+async def rate(call: Call, request: Rate) -> RatedWithEffects | AllRated:
+    """Say whether a file, or each of a list, is what its name says."""
+    sightings = await call.find_files(request.hash if isinstance(request.hash, list) else [request.hash])
+    rated = []
+    for sighting in sightings:
+        rated.append(_rate(call, sighting, request.rating))
+        await asyncio.sleep(0)
+    return rated[0] if isinstance(request.hash, str) else {"downloads": rated}
+
+
+def _rate(call: Call, sighting: Sighting, rating: Rating) -> RatedWithEffects:
     download = call.node.downloads.all.get(sighting.file)
     # What the user has opened is the download. Only blame may go to a name under which the file turned up since.
     renamed = download and download.sighting.name != sighting.name
-    if download and renamed and (request.rating == "good" or not call.node.copies.rating(download)):
+    if download and renamed and (rating == "good" or not call.node.copies.rating(download)):
         sighting = download.sighting
-    effects = _apply(call, [sighting], request.rating)
-    return {"hash": sighting.file.hex(), "name": sighting.name, "rating": request.rating, **effects}
+    effects = _apply(call, [sighting], rating)
+    if rating == "good":
+        call.node.copies.release(call.node.copies.of(sighting.file), alone_too=True)
+    return {"hash": sighting.file.hex(), "name": sighting.name, "rating": rating, **effects}
 
 
 async def unrate(call: Call, request: File) -> Unrated:
     """Take back a file's ratings, under every name, with the outcomes that came of them."""
-    sighting = await _known(call, request)
+    (sighting,) = await call.find_files([request.hash])
     if not (names := call.node.ledger.rated_as(sighting.file)):
         raise VouchdError(f"You have not rated {sighting.name!r}, so there is nothing to take back.")
     judged = call.node.ledger.judged_by(sighting.file)
@@ -69,12 +84,6 @@ async def unrate(call: Call, request: File) -> Unrated:
         call, [Sighting(sighting.file, name, sighting.size, words_of(name)) for name in names], None, judged
     )
     return {"hash": sighting.file.hex(), "name": names[-1], **effects}
-
-
-async def _known(call: Call, request: File) -> Sighting:
-    if not (sighting := await call.find_file(request.hash)):
-        raise VouchdError(f"No known file has an id that starts with {request.hash!r}. Search for it first.")
-    return sighting
 
 
 def _apply(

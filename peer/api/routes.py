@@ -16,6 +16,7 @@ from peer.api import (
     shares,
     status,
     trust,
+    uploads,
     why,
 )
 from peer.api.call import Call
@@ -25,12 +26,12 @@ Operation = Callable[[Call, Any], Awaitable[Mapping[str, object]]]
 ROUTES: dict[str, tuple[Operation, ...]] = {
     "GET": (
         *(status.status, daemon.invite, daemon.config, daemon.web, daemon.history),
-        *(shares.shares, downloads.downloads, peers.peers, members.members, invites.invites),
+        *(shares.shares, downloads.downloads, uploads.uploads, peers.peers, members.members, invites.invites),
     ),
     "POST": (
         *(daemon.limit, backup.backup, daemon.stop),
         *(shares.share, shares.unshare, files.search, ratings.rate, ratings.unrate),
-        *(downloads.get, downloads.pause, downloads.resume, downloads.cancel),
+        *(downloads.get, downloads.pause, downloads.resume, downloads.cancel, downloads.clear_downloads),
         *(why.why, peers.vouch, peers.block, peers.forget, peers.pretrust, trust.trust),
         *(invites.add_invite, invites.revoke_invite, members.fetch_members, members.expel, members.lock),
         *(community.join_community, community.community),
@@ -39,5 +40,5 @@ ROUTES: dict[str, tuple[Operation, ...]] = {
 # The events that come before the answer, for a client that accepts a stream.
 PROGRESS: dict[Operation, dict[str, type]] = {
     files.search: {"hit": files.Hit},
-    downloads.get: {"progress": downloads.DownloadView},
+    downloads.get: {"progress": downloads.DownloadView, "choices": downloads.Choices},
 }

@@ -1,15 +1,18 @@
 """What needs the attention of a peer's owner, and what to do about it."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
+from statistics import median_low
 
-from config.display import count
+from config.display import count, span
+from config.wire import CLOCK_SKEW_SECONDS
 from peer.api.call import Call
 from peer.api.origins import named
 from peer.node import Node
 from peer.runtime.faults import faults
 from protocol.link import Feature
 
-_BRANCHES_TOLD = 3
+_TOLD = 3
 
 
 def warnings_of(node: Node) -> list[str]:
@@ -28,7 +31,9 @@ def warnings_of(node: Node) -> list[str]:
         )
     if node.participant.untimely:
         warnings.append("This machine's clock and that of an epoch's opener disagree. Set whichever is wrong.")
-    warnings += [*node.twins.warnings, *_of_membership(node)]
+    warnings += [*_of_clocks(node), *node.twins.warnings, *_of_membership(node)]
+    if node.epochs.failure:
+        warnings.append(f"{node.epochs.failure} Check that the managers are running, and that their clocks are right.")
     if not node.overlay.neighbours and not (node.gate.refusal or node.register.is_expelled(node.notary.me)):
         warnings.append(
             "This peer has no neighbours. `vouchd invite --for NAME` prints what a friend needs to join it. "
@@ -36,7 +41,7 @@ def warnings_of(node: Node) -> list[str]:
         )
     if node.reach.advice:
         warnings.append(node.reach.advice)
-    warnings += node.library.troubles
+    warnings += [*node.library.troubles, *node.downloads.troubles]
     if summary and not summary.eligible:
         warnings.append(
             "The pre-trusted peers trust nobody, so nobody else has global trust. "
@@ -52,7 +57,7 @@ def warnings_of(node: Node) -> list[str]:
 
 def of_branches(call: Call, suspects: Sequence[bytes]) -> Iterator[str]:
     node, tree = call.node, call.node.register.tree
-    for member in suspects[:_BRANCHES_TOLD]:
+    for member in suspects[:_TOLD]:
         short, inviter = member.hex()[:8], tree.path(member)[-2]
         size = count(sum(not node.register.is_expelled(one) for one in tree.branch(member)), "member")
         yield (
@@ -60,8 +65,23 @@ def of_branches(call: Call, suspects: Sequence[bytes]) -> Iterator[str]:
             f"{'you' if inviter == node.notary.me else named(call, inviter)}. "
             f"`vouchd why {short}` has the reasons, and `vouchd expel {short} --branch` expels it."
         )
-    if rest := suspects[_BRANCHES_TOLD:]:
+    if rest := suspects[_TOLD:]:
         yield f"So have those of {count(len(rest), 'more member')}. `vouchd status --json` lists them as suspects."
+
+
+def _of_clocks(node: Node) -> Iterator[str]:
+    leads = {peer: link.clock_lead for peer, link in node.overlay.neighbours.items() if link.clock_lead is not None}
+    off = {peer: lead for peer, lead in leads.items() if abs(lead) > CLOCK_SKEW_SECONDS}
+
+    def told(lead: float) -> str:
+        return f"{span(abs(lead) + 30)} {'ahead of' if lead > 0 else 'behind'}"
+
+    harm = "Trackers, and managers on the first release, allow only a minute."
+    if len(off) > 1 and 2 * len(off) > len(leads):
+        yield f"This machine's clock is {told(-median_low(off.values()))} those of its neighbours. Set it. {harm}"
+    elif off:
+        clocks = ", ".join(f"that of {peer.hex()[:8]} is {told(lead)} it" for peer, lead in islice(off.items(), _TOLD))
+        yield f"This machine's clock differs from a neighbour's: {clocks}. Set whichever is wrong. {harm}"
 
 
 def _of_membership(node: Node) -> Iterator[str]:

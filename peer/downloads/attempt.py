@@ -1,30 +1,26 @@
-"""Drives one transfer, with a link of its own to each source, so that chunks never hold up floods."""
+"""Drives one transfer: a worker for each source in use, and a look at their pace now and then."""
 
 import asyncio
 import logging
-import math
 import os
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import closing
 
 from config import wire
-from config.errors import PeerError, Unreachable, Violation
+from config.errors import PeerError, Violation
 from config.settings import Settings
 from crypto.manifest import Manifest, chunk_count
 from peer.downloads.partial import Partial
-from peer.net.link import Link
-from peer.net.rendezvous import Rendezvous
+from peer.downloads.pipes import Pipe, Pipes
 from peer.net.sockets import NotDialled
 from peer.runtime.tasks import Tasks, nap
-from protocol.bounded import Throttle
-from protocol.link import Ping
+from protocol.pace import Pace, Speed
 from protocol.query import Source
-from protocol.transfer import AskChunk, AskHashes, Data, Parting, Transfer
+from protocol.transfer import AskChunk, AskHashes, Parting, Transfer
 
 _SYNC_EVERY = 32
-_TRICKLE_BYTES = 8192
+_SAMPLE_SECONDS, _SPEED_SECONDS = 0.25, 20
 log = logging.getLogger(__name__)
 
 
@@ -40,26 +36,28 @@ class Attempt:
         self,
         sources: Sequence[Source],
         partial: Partial,
-        rendezvous: Rendezvous,
-        throttle: Throttle,
+        pipes: Pipes,
         settings: Settings,
         on_served: Callable[[bytes], None],
         on_bad: Callable[[bytes], None],
     ) -> None:
         self._sources = {source.contact.id: source for source in sources}
-        self._partial, self._rendezvous, self._settings = partial, rendezvous, settings
-        self._throttle, self._on_served, self._on_bad = throttle, on_served, on_bad
-        self._waiting_since: dict[bytes, float] = {}
+        self._partial, self._pipes, self._settings = partial, pipes, settings
+        self._on_served, self._on_bad = on_served, on_bad
         self._transfer = Transfer(self._sources, settings.downloads)
+        self._pace = Pace(settings.downloads.chunk_timeout, time.monotonic())
+        self._using: dict[bytes, Pipe] = {}
+        self._stirs = {peer: asyncio.Event() for peer in self._sources}
         self._missing: set[int] = set()
         self._disk_error: OSError | None = None
         self._wake, self._unsynced = asyncio.Event(), asyncio.Event()
-        self._syncing = asyncio.Lock()
-        # With more threads than cores all lanes would finish together, and the link would stand idle meanwhile.
+        self._planning, self._syncing = asyncio.Lock(), asyncio.Lock()
+        # With more threads than cores all chunks would finish together, and the link would stand idle meanwhile.
         self._hashing = asyncio.Semaphore(os.cpu_count() or 1)
         self.manifest: Manifest | None = None
-        self.done_bytes = 0
+        self.done_bytes, self.speed = 0, 0.0
         self.served: Counter[bytes] = Counter()
+        self._places: dict[bytes, int] = {}
 
     @property
     def bad_sources(self) -> Sequence[bytes]:
@@ -70,15 +68,31 @@ class Attempt:
         """Whether it ended on bad sources, and not merely on absent ones."""
         return self._transfer.given_up or len(self._transfer.bad) == len(self._sources)
 
+    @property
+    def in_line(self) -> tuple[bytes, int] | None:
+        """The source whose line is shortest, and the place in it, if no source is serving."""
+        if self._places and self._using.keys() <= self._places.keys() and not self._arriving():
+            return min(self._places.items(), key=lambda item: item[1])
+        return None
+
+    @property
+    def seconds_left(self) -> float | None:
+        if not (self.manifest and self.speed):
+            return None
+        return max(self.manifest.size - self.done_bytes - self._arriving(), 0) / self.speed
+
     async def run(self) -> bool:
         """Whether the file is whole. Raises `OSError` if the local disk fails, which is no source's fault."""
         transfer, workers = self._transfer, Tasks()
         try:
-            workers.start(self._keep_syncing())
+            for chore in (self._keep_syncing, self._keep_measuring, self._keep_pace):
+                workers.start(chore())
             while not (transfer.complete or transfer.hopeless):
                 now = time.monotonic()
                 while source := transfer.recruit(now):
                     workers.start(self._work(self._sources[source]))
+                for source in transfer.active:
+                    self._stirs[source].set()
                 rested = transfer.wake_at(now)
                 await nap(self._wake, rested - now if rested else None)
                 if self._disk_error:
@@ -102,19 +116,40 @@ class Attempt:
             self._disk_error = error
             self._wake.set()
 
+    def _arriving(self) -> int:
+        return sum(pipe.arriving(self._sources[peer].offer.file) for peer, pipe in self._using.items())
+
+    async def _keep_measuring(self) -> None:
+        speed = Speed(_SPEED_SECONDS)
+        while True:
+            self.speed = speed.note(time.monotonic(), self.served.total() + self._arriving())
+            await asyncio.sleep(_SAMPLE_SECONDS)
+
+    async def _keep_pace(self) -> None:
+        transfer = self._transfer
+        while True:
+            before = {pipe: pipe.received for pipe in self._using.values()}
+            await asyncio.sleep(max([pipe.horizon for pipe in before], default=_SAMPLE_SECONDS))
+            now, pipes = time.monotonic(), self._using
+            if any(pipe.held_back for pipe in pipes.values()):
+                self._pace.excuse(now)
+            came = {peer: pipe.received - before.get(pipe, pipe.received) for peer, pipe in pipes.items()}
+            owing = transfer.owed() if self.manifest else pipes
+            owed = {peer: pipes[peer].owed for peer in owing if peer in pipes and peer not in transfer.lagging}
+            if lagging := self._pace.lagging(now, came, owed, spare=transfer.has_unasked):
+                log.info("Looking for help for %s", ", ".join(peer.hex()[:8] for peer in lagging))
+                transfer.lagging.update(lagging)
+                self._wake.set()
+
     async def _work(self, source: Source) -> None:
         peer = source.contact.id
         why: Parting = "gone"
         try:
-            with closing(await self._rendezvous.link_to(source)) as link:
-                link.limit_receiving(self._throttle)
-                async with asyncio.TaskGroup() as work:
-                    watch = work.create_task(self._watch(link))
-                    if not self.manifest:
-                        await self._plan(link, source)
-                    lanes = range(self._settings.downloads.pipeline)
-                    await asyncio.wait([work.create_task(self._lane(link, source.offer.file)) for _ in lanes])
-                    watch.cancel()
+            async with self._pipes.to(source) as pipe:
+                self._using[peer] = pipe
+                if not self.manifest:
+                    await self._plan(pipe, source)
+                await self._fetch(pipe, source)
         except* _Parted as group:
             reasons = [error.why for error in group.exceptions if isinstance(error, _Parted)]
             why = "bad" if "bad" in reasons else reasons[0]
@@ -126,63 +161,64 @@ class Attempt:
         except* OSError as group:
             self._disk_error = next(error for error in group.exceptions if isinstance(error, OSError))
         finally:
+            self._using.pop(peer, None)
+            if why != "in line":
+                self._places.pop(peer, None)
             self._transfer.part(peer, why, time.monotonic())
             self._wake.set()
         if why == "bad":
             log.warning("Source %s sent data that fails its hash", peer.hex()[:8])
             self._on_bad(peer)
 
-    async def _watch(self, link: Link) -> None:
-        """Progress is judged by bytes, since under a rate limit one honest chunk can take minutes."""
-        window = self._settings.downloads.chunk_timeout
-        heard, flowed_at = 0, time.monotonic()
-        while True:
-            await asyncio.sleep(window / 4)
-            link.send(Ping())
-            now, excused = time.monotonic(), link.held_back or not link.unanswered
-            if excused or link.heard_bytes - heard >= _TRICKLE_BYTES:
-                heard, flowed_at = link.heard_bytes, now
-            waited = 0 if excused else now - self._waiting_since[link.peer]
-            if min(waited, now - flowed_at) >= window or self._transfer.outstayed(link.peer, waited, now):
-                raise Unreachable("it is too slow")
-
-    async def _plan(self, link: Link, source: Source) -> None:
-        file, size = source.offer.file, source.offer.size
+    async def _plan(self, pipe: Pipe, source: Source) -> None:
+        peer, file, size = source.contact.id, source.offer.file, source.offer.size
         pages = range(-(-chunk_count(size) // wire.HASHES_PER_PAGE))
-        manifest = Manifest(size, b"".join([await self._ask(link, AskHashes(file, page)) for page in pages]))
+        manifest = Manifest(size, b"".join([await self._ask(pipe, peer, AskHashes(file, page)) for page in pages]))
         if manifest.id != file or not manifest.well_formed:
             raise _Parted("bad")
-        missing = await asyncio.to_thread(self._partial.prepare, manifest, self._settings.limits.disk_free)
-        self.manifest, self._missing = manifest, set(missing)
-        self.done_bytes = size - sum(map(manifest.length, missing))
-        self._transfer.plan(missing)
-        self._wake.set()
-
-    async def _lane(self, link: Link, file: bytes) -> None:
-        assert self.manifest
-        while (index := self._transfer.assign(link.peer)) is not None:
-            data = await self._ask(link, AskChunk(file, index))
-            async with self._hashing:
-                sound = await asyncio.to_thread(self._partial.store, self.manifest, index, data)
-            if not sound:
-                raise _Parted("bad")
-            if index in self._missing:
-                self._missing.remove(index)
-                self.done_bytes += len(data)
-                if not self.served[link.peer]:
-                    self._on_served(link.peer)
-                self.served[link.peer] += len(data)
-            self._transfer.stored(link.peer, index)
-            if index and not index % _SYNC_EVERY:
-                self._unsynced.set()
-            if self._transfer.complete:
+        async with self._planning:
+            if not self.manifest:
+                missing = await asyncio.to_thread(self._partial.prepare, manifest, self._settings.limits.disk_free)
+                self.manifest, self._missing = manifest, set(missing)
+                self.done_bytes = size - sum(map(manifest.length, missing))
+                self._transfer.plan(missing)
                 self._wake.set()
 
-    async def _ask(self, link: Link, request: AskHashes | AskChunk) -> bytes:
-        if not link.unanswered:
-            self._waiting_since[link.peer] = time.monotonic()
-        answer = await link.request(request, Data, math.inf)
-        self._waiting_since[link.peer] = time.monotonic()
+    async def _fetch(self, pipe: Pipe, source: Source) -> None:
+        """Until it fails or is cancelled. With nothing to fetch it stands by, for the chunks of one that lags."""
+        peer = source.contact.id
+        async with asyncio.TaskGroup() as chunks:
+            while True:
+                await nap(self._stirs[peer], None)
+                window = 1 if peer in self._places else pipe.window
+                while (index := self._transfer.assign(peer, window)) is not None:
+                    chunks.create_task(self._chunk(pipe, peer, AskChunk(source.offer.file, index)))
+
+    async def _chunk(self, pipe: Pipe, peer: bytes, request: AskChunk) -> None:
+        assert self.manifest
+        data, index = await self._ask(pipe, peer, request), request.index
+        self._places.pop(peer, None)
+        async with self._hashing:
+            sound = await asyncio.to_thread(self._partial.store, self.manifest, index, data)
+        if not sound:
+            raise _Parted("bad")
+        if index in self._missing:
+            self._missing.remove(index)
+            self.done_bytes += len(data)
+            if not self.served[peer]:
+                self._on_served(peer)
+            self.served[peer] += len(data)
+        self._transfer.stored(peer, index)
+        self._pace.delivered(time.monotonic())
+        if index and not index % _SYNC_EVERY:
+            self._unsynced.set()
+        self._wake.set()
+
+    async def _ask(self, pipe: Pipe, peer: bytes, request: AskHashes | AskChunk) -> bytes:
+        answer = await pipe.ask(request)
+        if answer.status == "busy" and answer.place:
+            self._places[peer] = answer.place
+            raise _Parted("in line")
         if answer.status != "ok":
             raise _Parted("busy" if answer.status == "busy" else "gone")
         return answer.data

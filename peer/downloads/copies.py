@@ -2,9 +2,10 @@
 
 import asyncio
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from config.errors import StorageError
 from config.paths import real
@@ -30,7 +31,38 @@ class Copies:
         self._settings, self._inspector = settings, Inspector(settings.downloads)
         # Every path ever downloaded to, since a file can be fetched again elsewhere.
         self._copies = database.read("copies", tuple[bytes, str])
-        ratings.on_rated.append(lambda dealing, rating: self._share_if_good(dealing.file))
+        self._withheld = database.read("withheld", str)
+        """Those that the user has stopped sharing, by path: each `alone`, or with its `folder`."""
+        ratings.on_rated.append(lambda dealing, rating: self._share_if_good([dealing.file]))
+        ratings.on_rated.append(lambda dealing, rating: library.review(dealing.file))
+
+    def named(self) -> dict[bytes, str]:
+        """Each file that was ever downloaded, by the name that it came under."""
+        return dict(self._copies.values())
+
+    def of(self, file: bytes) -> list[bytes]:
+        return [path for path, (held, _) in self._copies.items() if held == file]
+
+    def inside(self, folder: Path) -> list[bytes]:
+        top = bytes(folder).rstrip(b"/") + b"/"
+        return [path for path in self._copies if path.startswith(top)]
+
+    def withhold(self, paths: Iterable[bytes], how: Literal["alone", "folder"]) -> None:
+        """Stop sharing these onward, however they are rated."""
+        self._note_withheld([path for path in paths if self._withheld.get(path) != "alone"], how)
+
+    def release(self, paths: Iterable[bytes], *, alone_too: bool) -> None:
+        kinds = ("folder", "alone") if alone_too else ("folder",)
+        self._note_withheld([path for path in paths if self._withheld.get(path) in kinds], None)
+
+    def _note_withheld(self, paths: list[bytes], how: str | None) -> None:
+        if not paths:
+            return
+        with self._database.transaction(durable=True):
+            for path in paths:
+                self._database.put("withheld", path, how)
+        self._withheld = self._database.read("withheld", str)
+        self._share_if_good({self._copies[path][0] for path in paths})
 
     def rating(self, download: Download) -> Rating | None:
         return self._ledger.rating_as(download.sighting.file, download.sighting.name)
@@ -78,10 +110,11 @@ class Copies:
             self._ratings.rate(sighting, rating)
         download.inspected = True
 
-    def _share_if_good(self, only: bytes | None = None) -> None:
+    def _share_if_good(self, only: Container[bytes] | None = None) -> None:
         for path, (file, name) in self._copies.items():
-            if only in (None, file):
+            if only is None or file in only:
                 good = self._ledger.rating_as(file, name) == "good" and self._settings.discloses("reshare")
+                good = good and path not in self._withheld
                 self._library.note_download(Path(os.fsdecode(path)), file, good=good)
 
 

@@ -5,11 +5,10 @@ import random
 from config.errors import VouchdError
 from config.settings import Settings
 from peer.downloads.attempt import Attempt
+from peer.downloads.pipes import Pipes
 from peer.downloads.record import Download
-from peer.net.rendezvous import Rendezvous
 from peer.search.asking import Result
 from peer.trust.ratings import Ratings
-from protocol.bounded import Throttle
 from protocol.query import Source
 from reputation.models.base import Model
 
@@ -17,11 +16,8 @@ from reputation.models.base import Model
 class Dispatcher:
     """Picks the sources for each attempt, runs it, and records how they served."""
 
-    def __init__(
-        self, model: Model, ratings: Ratings, rendezvous: Rendezvous, throttle: Throttle, settings: Settings
-    ) -> None:
-        self._model, self._ratings, self._rendezvous = model, ratings, rendezvous
-        self._throttle, self._settings = throttle, settings
+    def __init__(self, model: Model, ratings: Ratings, pipes: Pipes, settings: Settings) -> None:
+        self._model, self._ratings, self._pipes, self._settings = model, ratings, pipes, settings
         self.attempts: dict[bytes, Attempt] = {}
 
     def choose(self, download: Download, result: Result) -> list[Source]:
@@ -30,6 +26,8 @@ class Dispatcher:
             raise VouchdError(
                 f"{name!r} is marked avoid. See `vouchd why {file.hex()[:8]}`, or add --force to get it anyway."
             )
+        if download.heed and result.score.warning:
+            raise VouchdError(f"{name!r} was not downloaded. {result.score.warning}")
         chosen = self._model.choose(file, result.survey.assessment, random.Random(), force=download.force)
         if download.only_from:
             if download.only_from not in result.sources:
@@ -46,8 +44,7 @@ class Dispatcher:
         attempt = self.attempts[file] = Attempt(
             sources,
             download.partial(),
-            self._rendezvous,
-            self._throttle,
+            self._pipes,
             self._settings,
             on_served=lambda peer: self._ratings.served(dealing, peer, assessment),
             on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, assessment.testimony(peer)),
@@ -57,7 +54,7 @@ class Dispatcher:
                 return True
         finally:
             del self.attempts[file]
-            download.done_bytes = max(download.done_bytes, attempt.done_bytes)
+            download.done_bytes = attempt.done_bytes if attempt.manifest else download.done_bytes
             download.sources = list(dict.fromkeys([*download.sources, *attempt.served]))
             download.bad_sources = list(dict.fromkeys([*download.bad_sources, *attempt.bad_sources]))
         if attempt.cheated:

@@ -38,7 +38,6 @@ class Partial:
 
     def prepare(self, manifest: Manifest, keep_free: float) -> list[int]:
         """The chunks still missing. What is there is hashed again, so no record of progress can be wrong."""
-        self.path.parent.mkdir(parents=True, exist_ok=True)
         with open(self.path, "a+b", opener=_no_links) as file:
             length = file.seek(0, os.SEEK_END)
             missing = [
@@ -52,6 +51,9 @@ class Partial:
         if missing and space.free - sum(map(manifest.length, missing)) < keep_free * space.total:
             raise OSError(errno.ENOSPC, "there is not enough free space")
         return missing
+
+    def exists(self) -> bool:
+        return os.path.lexists(self.path)
 
     def store(self, manifest: Manifest, index: int, data: bytes) -> bool:
         """False if the chunk fails its hash."""
@@ -84,7 +86,6 @@ class Partial:
 
     def move_to(self, other: "Partial") -> None:
         """The chunks are given up only for a folder that can be written to, and that is on another disk."""
-        other.path.parent.mkdir(parents=True, exist_ok=True)
         os.close(_no_links(str(other.path), os.O_WRONLY | os.O_CREAT))
         try:
             self.path.replace(other.path)

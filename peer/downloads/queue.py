@@ -1,116 +1,185 @@
-"""The queue of downloads: starting, pausing and cancelling them, and resuming those that wait."""
+"""The queue of downloads. It lasts across restarts, and runs a few at a time, in order.
+
+waiting --its turn--> running --> finished, or failed
+ ^  ^                  |  |
+ |  +--lost its sources+  |
+ +---resume--- paused <---+ pause
+"""
 
 import asyncio
 import errno
 import logging
 import os
+import random
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 from config.errors import StorageError, VouchdError
 from peer.downloads.copies import Copies
 from peer.downloads.dispatcher import Dispatcher
+from peer.downloads.errand import Errands
+from peer.downloads.folders import Folders
 from peer.downloads.partial import is_copy
 from peer.downloads.record import Download
+from peer.downloads.schedule import Schedule
+from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.runtime.tasks import Started, Tasks, nap
-from peer.search.asking import Result, Searcher
+from peer.search.asking import Result
 from peer.storage.database import Database
 
-_RESUME_EVERY = 60
-_NO_SOURCE = "No source can serve the file just now. The download resumes when one can."
+_CALL_EVERY = 60
+_LOOK_EVERY = 1
 log = logging.getLogger(__name__)
 
 
 class DownloadQueue:
-    """Every download and its state. It runs one task for each that has sources."""
+    """Every download and its state. It has one task for each whose turn it is."""
 
     def __init__(
         self,
+        *,
         database: Database,
-        searcher: Searcher,
         dispatcher: Dispatcher,
+        errands: Errands,
+        schedule: Schedule,
+        folders: Folders,
         copies: Copies,
         overlay: Overlay,
         tasks: Tasks,
     ) -> None:
-        self._database, self._searcher, self._dispatcher, self._copies = database, searcher, dispatcher, copies
-        self._tasks = tasks
-        self._running: dict[bytes, asyncio.Task[None]] = {}
-        self._wake = asyncio.Event()
+        self._database, self._dispatcher, self._errands, self._schedule = database, dispatcher, errands, schedule
+        self._folders, self._copies, self._overlay, self._tasks = folders, copies, overlay, tasks
+        self._begun: dict[bytes, asyncio.Task[None]] = {}
+        self._wake, self._changed = asyncio.Event(), asyncio.Event()
         self.on_change: list[Callable[[Download], None]] = []
-        self.all = database.read("downloads", Download)
+        self.all = dict(sorted(database.read("downloads", Download).items(), key=lambda item: item[1].number))
         for download in self.all.values():
             if download.state == "running":
                 download.state = "waiting"
         copies.recover(self.all.values())
-        overlay.on_arrival.append(lambda link: self._wake.set())
+        overlay.on_arrival.append(self._on_arrival)
 
     def start(self) -> Started:
-        return [self._tasks.start(self._inspect_leftovers()), self._tasks.start(self._resume_waiting())]
+        chores = self._inspect_leftovers, self._keep_advancing, self._keep_calling
+        return [self._tasks.start(chore()) for chore in chores]
 
-    async def get(
-        self, result: Result, folder: Path, only_from: bytes | None, *, force: bool, wait: bool = True
-    ) -> Download:
-        """The download goes on if the caller stops waiting for it."""
-        file = result.sighting.file
-        download = Download(result.sighting, os.fsencode(folder), only_from, force, warning=result.score.warning)
-        if not await self._already_there(download):
+    @cached_property
+    def positions(self) -> dict[bytes, int]:
+        """Of each that waits for its turn, from 1."""
+        waiting = [file for file, one in self.all.items() if one.state == "waiting" and file not in self._begun]
+        waiting.sort(key=lambda file: not self.all[file].urgent)
+        return {file: position for position, file in enumerate(waiting, 1)}
+
+    @property
+    def troubles(self) -> list[str]:
+        return [rest.why for rest in self._schedule.folders.values()]
+
+    def reason(self, download: Download) -> str:
+        """Why it waits."""
+        if rests := self._schedule.rests(download):
+            return rests[0].why
+        return "Looking for sources." if download.sighting.file in self._begun else "Queued behind other downloads."
+
+    async def add(self, download: Download, result: Result | None = None) -> Download:
+        """Returns the one that stands for it, which may be older. With a `result`, what would stop it is raised now."""
+        file = download.sighting.file
+        if await self._already_there(download):
+            return self.all.get(file, download)
+        if result:
+            self._dispatcher.choose(download, result)
+        try:
+            provided = await self._folders.provide(Path(os.fsdecode(download.folder)))
+            if file in self._begun:
+                return self._joined(download)
+            if earlier := self.all.get(file):
+                self._take_over(download, earlier, provided=provided)
+        except OSError as error:
+            raise VouchdError(_cannot_write(download, error)) from None
+        self.all.pop(file, None)
+        download.state, download.number = "waiting", next(reversed(self.all.values())).number + 1 if self.all else 1
+        self.all[file] = download
+        self._schedule.clear(download)
+        self._record(download)
+        if result and provided and any(due is download for due in self._due()):
             self._begin(download, result)
-        if not wait and file in self.all:
-            return self.all[file]
-        if task := self._running.get(file):
-            await asyncio.wait([task])
-        if not (ended := self.all.get(file)) or ended.state != "finished":
-            raise VouchdError(ended.note if ended else "The download was cancelled.")
-        return ended
+        return download
+
+    async def outcome(self, file: bytes) -> Download | None:
+        """Once it has ended or is stuck, and None if it was cancelled. It goes on if the caller stops waiting."""
+        while (download := self.all.get(file)) and (
+            file in self._begun
+            or (download.state == "waiting" and not self._schedule.is_resting(download, time.monotonic()))
+        ):
+            await self._changed.wait()
+        return download
 
     def begun_in(self, file: bytes) -> Path | None:
-        """The folder that holds the chunks of an unfinished download."""
+        """The folder that an unfinished download goes to, unless it has failed before it had any chunks there."""
         if not (download := self.all.get(file)):
             return None
-        chunks = download.partial().path
-        return chunks.parent if file in self._running or os.path.lexists(chunks) else None
+        partial = download.partial()
+        return partial.path.parent if download.state in ("running", "waiting") or partial.exists() else None
 
     async def pause(self, file: bytes) -> Download:
         """It stays paused, across restarts too, until it is resumed or asked for again."""
-        download = self._unfinished(file)
+        download = self.unfinished(file)
         download.state, download.note = "paused", f"The download is paused. `vouchd resume {file.hex()[:8]}` goes on."
         await self._halt(file)
         self._record(download)
         return download
 
     def resume(self, file: bytes) -> Download:
-        if (download := self._unfinished(file)).state != "running":
-            download.state, download.note = "waiting", "Looking for sources."
+        if (download := self.unfinished(file)).state != "running":
+            download.state, download.note, download.heed = "waiting", "", download.heed and not download.warning
+            self._schedule.clear(download)
             self._record(download)
-            self._wake.set()
         return download
 
     async def cancel(self, file: bytes) -> Download:
-        download = self._unfinished(file)
+        download = self.unfinished(file)
         self._database.put("downloads", file, None)
         del self.all[file]
+        self._stir()
         await self._halt(file)
         download.partial().discard()
         return download
 
-    def _unfinished(self, file: bytes) -> Download:
+    def clear(self) -> list[Download]:
+        """Forget those that have finished. Their files and ratings stay."""
+        done = {file: one for file, one in self.all.items() if one.state == "finished" and file not in self._begun}
+        with self._database.transaction(durable=True):
+            for file in done:
+                self._database.put("downloads", file, None)
+        for file in done:
+            del self.all[file]
+        return list(done.values())
+
+    def unfinished(self, file: bytes, called: str = "That file") -> Download:
         if not (download := self.all.get(file)) or download.state == "finished":
-            raise VouchdError("That file is not being downloaded. `vouchd downloads` lists those that are.")
+            raise VouchdError(f"{called} is not being downloaded. `vouchd downloads` lists those that are.")
         return download
 
     async def _halt(self, file: bytes) -> None:
-        if task := self._running.get(file):
+        if task := self._begun.get(file):
             task.cancel()
             await asyncio.wait([task])
 
     def _record(self, download: Download) -> None:
         if self.all.get(file := download.sighting.file) is download:
             self._database.put("downloads", file, download)
+            self._stir()
             for listener in self.on_change:
                 listener(download)
+
+    def _stir(self) -> None:
+        self.__dict__.pop("positions", None)
+        self._wake.set()
+        self._changed.set()
+        self._changed.clear()
 
     async def _already_there(self, wanted: Download) -> bool:
         held, sighting = self.all.get(wanted.sighting.file), wanted.sighting
@@ -122,70 +191,98 @@ class DownloadQueue:
             return False
         return await asyncio.to_thread(is_copy, Path(os.fsdecode(held.path)), sighting.file, held.sighting.size)
 
-    def _begin(self, download: Download, result: Result) -> None:
-        earlier = self.all.get(file := download.sighting.file)
-        if file in self._running:
-            if earlier and (download.folder != earlier.folder or download.only_from not in (None, earlier.only_from)):
-                raise VouchdError(
-                    f"That file is already being downloaded to {os.fsdecode(earlier.folder)}.\n"
-                    f"For another folder or source, `vouchd pause {file.hex()[:8]}` and get it again."
-                )
-            return
-        self._dispatcher.choose(download, result)
-        if earlier and earlier.folder != download.folder:
-            try:
-                earlier.partial().move_to(download.partial())
-            except OSError as error:
-                raise VouchdError(_cannot_write(download, error)) from None
-        self._launch(download, result)
+    def _joined(self, download: Download) -> Download:
+        earlier = self.all.get(file := download.sighting.file, download)
+        if download.folder != earlier.folder or download.only_from not in (None, earlier.only_from):
+            raise VouchdError(
+                f"That file is already being downloaded to {os.fsdecode(earlier.folder)}.\n"
+                f"For another folder or source, `vouchd pause {file.hex()[:8]}` and get it again."
+            )
+        return earlier
 
-    def _launch(self, download: Download, result: Result) -> None:
+    def _take_over(self, download: Download, earlier: Download, *, provided: bool) -> None:
+        if earlier.folder != download.folder:
+            if not provided:
+                raise OSError(errno.ENODEV, "its disk is not there")
+            earlier.partial().move_to(download.partial())
+        elif earlier.state != "finished":
+            download.done_bytes = earlier.done_bytes
+
+    def _on_arrival(self, link: Link) -> None:
+        self._schedule.appeared(link.peer if len(self._overlay.neighbours) > 1 else None)
+        self._wake.set()
+
+    def _due(self) -> list[Download]:
+        begun = [self.all[file] for file in self._begun if file in self.all]
+        in_line = sum(attempt.in_line is not None for attempt in self._dispatcher.attempts.values())
+        return list(self._schedule.due(map(self.all.__getitem__, self.positions), begun, in_line, time.monotonic()))
+
+    async def _keep_advancing(self) -> None:
+        while True:
+            self._schedule.keep_only([one for one in self.all.values() if one.state in ("waiting", "running")])
+            for download in self._due():
+                self._begin(download, None)
+            # Nothing tells of a download that has been put in line, and so has made room.
+            now = time.monotonic()
+            until = now + _LOOK_EVERY if self._begun and self.positions else self._schedule.wake_at(now)
+            await nap(self._wake, until - now if until else None)
+
+    async def _keep_calling(self) -> None:
+        """A source that comes back need not become a neighbour."""
+        while True:
+            await asyncio.sleep(_CALL_EVERY)
+            absent = list(self._schedule.absent().difference(self._overlay.neighbours))
+            for peer in await self._errands.present(random.sample(absent, len(absent))):
+                self._schedule.appeared(peer)
+                self._wake.set()
+
+    def _begin(self, download: Download, result: Result | None) -> None:
+        def ended(task: asyncio.Task[None]) -> None:
+            del self._begun[file]
+            self._stir()
+
         file = download.sighting.file
-        download.state, download.note = "running", ""
-        self.all.pop(file, None)
-        self.all[file] = download
-        self._running[file] = self._tasks.start(self._run(download, result))
-        self._running[file].add_done_callback(lambda task: self._running.pop(file))
-        self._record(download)
+        self._begun[file] = self._tasks.start(self._run(download, result))
+        self._begun[file].add_done_callback(ended)
+        self.__dict__.pop("positions", None)
+        if result:
+            download.state = "running"
 
-    async def _run(self, download: Download, result: Result) -> None:
+    async def _run(self, download: Download, result: Result | None) -> None:
+        def on_running() -> None:
+            download.state = "running"
+            self._record(download)
+
+        reason = self.reason(download)
         try:
-            if await self._dispatcher.fetch(download, result):
-                await self._copies.keep(download)
-            else:
-                download.state, download.note = "waiting", _NO_SOURCE
+            await self._errands.run(download, result, on_running)
         except OSError as error:
             if error.errno in (errno.EMFILE, errno.ENFILE):
-                download.state, download.note = "waiting", "Too many files are open. The download resumes by itself."
-                return
-            download.state, download.note = "failed", _cannot_write(download, error)
+                why = "Too many files are open. The download resumes by itself."
+                self._schedule.missed(download, why, time.monotonic(), absent=False)
+            else:
+                download.state, download.note = "failed", _cannot_write(download, error)
         except VouchdError as error:
             download.state, download.note = "failed", str(error)
+        except Exception:
+            download.state, download.note = "failed", "The daemon has run into a bug. Its log has the details."
+            raise
         finally:
-            self._record(download)
-        log.info("Download of %a: %s %a", download.sighting.name, download.state, download.note)
+            news = download.state != "waiting" or self.reason(download) != reason
+            if download.state == "running":
+                download.state = "waiting"
+            if news:
+                self._record(download)
+        if news:
+            note = self.reason(download) if download.state == "waiting" else download.note
+            log.info("Download of %a: %s %a", download.sighting.name, download.state, note)
 
     async def _inspect_leftovers(self) -> None:
-        """DownloadQueue that finished just before a stop."""
+        """Downloads that finished just before a stop."""
         for download in list(self.all.values()):
             if download.path and not download.inspected:
                 with suppress(OSError, StorageError):
                     await self._copies.inspect(download, Path(os.fsdecode(download.path)))
-                    self._record(download)
-
-    async def _resume_waiting(self) -> None:
-        while True:
-            await nap(self._wake, _RESUME_EVERY)
-            for download in [download for download in self.all.values() if download.state == "waiting"]:
-                result = await self._searcher.refresh(download.sighting)
-                offered = download.only_from in result.sources if download.only_from else result.sources
-                file = download.sighting.file
-                if download.state != "waiting" or self.all.get(file) is not download or file in self._running:
-                    continue
-                if offered:
-                    self._launch(download, result)
-                elif download.note != _NO_SOURCE:
-                    download.note = _NO_SOURCE
                     self._record(download)
 
 

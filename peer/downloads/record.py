@@ -18,7 +18,7 @@ class Download(Struct):
     only_from: bytes | None = None
     force: bool = False
     state: Literal["running", "waiting", "paused", "finished", "failed"] = "running"
-    """A waiting download has no source just now, and is tried again."""
+    """A waiting download is behind others in the queue, or lacks a source or its disk just now."""
     path: bytes | None = None
     done_bytes: int = 0
     sources: list[bytes] = []
@@ -30,6 +30,17 @@ class Download(Struct):
     """The whole file's time of change, stored before it is named, by which it is found after a kill just then."""
     warning: str = ""
     """What was known against the file when it was asked for."""
+    number: int = 0
+    """Counts the downloads in the order that they were asked for."""
+    urgent: bool = False
+    """Someone has waited for it, so it goes before those that were left to the background."""
+    heed: bool = False
+    """Whether a warning, found when its turn comes, is to stop it."""
+
+    @property
+    def expected(self) -> frozenset[bytes]:
+        """The sources that it is likely to come from."""
+        return frozenset([self.only_from] if self.only_from else self.sighting.offered)
 
     def partial(self) -> Partial:
         return Partial(Path(os.fsdecode(self.folder)), self.sighting.file)

@@ -49,7 +49,7 @@ class Gossip:
         tasks: Tasks,
     ) -> None:
         self.register, self._overlay, self._floods = register, overlay, floods
-        self._settings, self._tasks = settings, tasks
+        self._switchboard, self._settings, self._tasks = switchboard, settings, tasks
         self._syncing = asyncio.Lock()
         self.behind = False
         """Whether the last sync was cut short. What it brought is kept, and the next goes on from there."""
@@ -84,7 +84,7 @@ class Gossip:
         """Those of `peers` whose hits and ballots count. Under a lock, the neighbours are asked about the unknown."""
         for link in self._some_neighbours() if self.register.lock else ():
             with suppress(PeerError, TimeoutError):
-                async with asyncio.timeout(self._settings.trust.lookup_timeout):
+                async with asyncio.timeout(self._switchboard.allow(self._settings.trust.lookup_timeout, 2)):
                     await self._fetch(link, peers, whole=True)
         return set(filter(self.register.admits, peers))
 

@@ -29,7 +29,7 @@ class Floods:
     """Sends this peer's floods, relays those of others, and hands each topic to its responder."""
 
     def __init__(self, switchboard: Switchboard, overlay: Overlay, settings: Settings, tasks: Tasks) -> None:
-        self._overlay, self._settings, self._tasks = overlay, settings, tasks
+        self._switchboard, self._overlay, self._settings, self._tasks = switchboard, overlay, settings, tasks
         self._router = router = Router(settings.limits)
         self._responders: dict[str, tuple[type[Message], Callable[[Any, bytes], Iterable[bytes]]]] = {}
         self._slow_responders: dict[str, tuple[type[Message], SlowResponder[Any]]] = {}
@@ -54,7 +54,7 @@ class Floods:
         self._asking[flood.id] = on_reply, finished
         try:
             self._perform(self._router.start(flood, time.monotonic()))
-            await nap(finished, wait or self._settings.network.flood_wait)
+            await nap(finished, self._switchboard.allow(wait or self._settings.network.flood_wait, 4))
         finally:
             del self._asking[flood.id]
 

@@ -5,7 +5,7 @@ import resource
 import time
 from collections.abc import Iterator, Mapping
 
-from config.errors import Overrun, OwnFault, Unreachable, Violation
+from config.errors import Excess, Overrun, OwnFault, Unreachable, Violation
 from config.settings import Settings
 from peer.net.link import Link
 from protocol.admission import Admission
@@ -46,7 +46,9 @@ class ConnectionLimits:
     def remove(self, link: Link) -> None:
         """Nobody is blamed over a relay, since either end of it could frame the other."""
         self._links.discard(link)
-        if isinstance(link.closed, Violation | Overrun) and not link.relayed:
+        if isinstance(link.closed, Violation | Excess) and not link.relayed:
+            if link.peer:
+                log.info("Offence by %s: %s", link.peer.hex()[:8], link.closed)
             self._blame(link.peer, str(link.closed))
             if not link.outgoing:
                 self._blame(link.origin, str(link.closed))

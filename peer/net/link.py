@@ -22,7 +22,7 @@ from protocol.address import Contact, ip_of, scope_of
 from protocol.admission import origin_of
 from protocol.codec import Message, convert
 from protocol.framing import PREFIX_BYTES, RECORD_BYTES, Frame, Octets, Splitter, frame, frames_in, pack_records, prefix
-from protocol.link import Hello, Unknown
+from protocol.link import Hello, Ping, Pong, Unknown
 
 M = TypeVar("M", bound=Message)
 Handler = Callable[["Link", M], Message | Coroutine[Any, Any, Message] | None]
@@ -31,7 +31,14 @@ Handlers = dict[str, tuple[type[Message], Handler[Any]]]
 _HANDSHAKE_BYTES = 512
 _REQUEST_BYTES = 4096
 _TURN_SECONDS = 0.002
+_LONGEST_ROUND_TRIP = 5
+"""The other side can make a round trip as long as it likes."""
 log = logging.getLogger(__name__)
+
+
+def allowing(seconds: float, trips: int, round_trip: float) -> float:
+    """A time-out that was chosen for a fast line, with room for the round trips of its exchange."""
+    return seconds + trips * min(round_trip, _LONGEST_ROUND_TRIP)
 
 
 class Budget(Protocol):
@@ -71,7 +78,7 @@ class Link(Stream):
         self._awaited: dict[int, asyncio.Future[Frame]] = {}
         self._tasks = Tasks()
         self._timer = self._loop.call_later(
-            settings.network.handshake_timeout, self.close, Overrun("the handshake took too long")
+            settings.network.handshake_timeout, self.close, Unreachable("the handshake took too long")
         )
         self.outgoing = handshake.my_turn
         self.greeted = asyncio.Event()
@@ -84,8 +91,12 @@ class Link(Stream):
         self.admitted = self.twin = False
         self.contact = Contact(b"")
         self.closed: PeerError | None = None
-        self.heard_at = self.cleared_at = time.monotonic()
-        self.heard_bytes = self._written_bytes = 0
+        self.began_at = self.heard_at = self.cleared_at = time.monotonic()
+        self._written_bytes = 0
+        self._shook_at = self.round_trip = 0.0
+        """From the handshake, and then from each `ping`."""
+        self.clock_lead: float | None = None
+        """How far the other side's clock is ahead, if it has said."""
         self.turn = asyncio.Lock()
         """For handlers whose large answers should be made one at a time."""
 
@@ -120,6 +131,11 @@ class Link(Stream):
         return self._written_bytes - super().backlog
 
     @property
+    def arriving(self) -> int:
+        """How much of the next record has come."""
+        return len(self._splitter)
+
+    @property
     def unanswered(self) -> int:
         return len(self._awaited)
 
@@ -142,10 +158,9 @@ class Link(Stream):
         ref = next(self._refs)
         future = self._awaited[ref] = self._loop.create_future()
         self.send_frame(frame(message, ref))
+        timeout = allowing(timeout or self._settings.network.request_timeout, 2, self.round_trip)
         try:
-            async with asyncio.timeout(
-                None if timeout == math.inf else timeout or self._settings.network.request_timeout
-            ):
+            async with asyncio.timeout(None if timeout == math.inf else timeout):
                 answer = await future
         except TimeoutError:
             raise Unreachable("it did not answer in time") from None
@@ -154,6 +169,14 @@ class Link(Stream):
         if answer.kind != wanted.kind():
             raise Unreachable(f"it does not serve {message.kind()}")
         return convert(answer.body, wanted)
+
+    async def ping(self, timeout: float = 0) -> None:
+        sent = time.monotonic()
+        pong = await self.request(Ping(), Pong, timeout)
+        self.round_trip = time.monotonic() - sent
+        # The stamp was made at some moment of the round trip, so only what exceeds that is certain.
+        if pong.time is not None:
+            self.clock_lead = max(pong.time - time.time(), min(pong.time + self.round_trip - time.time(), 0))
 
     def close(self, reason: PeerError | None = None) -> None:
         if self.closed:
@@ -203,7 +226,7 @@ class Link(Stream):
 
     def received(self, data: bytes) -> None:
         if self.peer:
-            self.heard_at, self.heard_bytes = time.monotonic(), self.heard_bytes + len(data)
+            self.heard_at = time.monotonic()
         self._splitter.feed(data)
         if self._budget:
             self._budget.note_buffered(len(data))
@@ -272,9 +295,12 @@ class Link(Stream):
         self.close(Unreachable("it hung up" if self.peer else "it hung up: another network, or a wrong secret"))
 
     def _shake(self) -> None:
+        if self._shook_at:
+            self.round_trip = time.monotonic() - self._shook_at
         if self._handshake.my_turn and not self._handshake.finished:
             message = self._handshake.write()
             self.write(prefix(message), message)
+            self._shook_at = time.monotonic()
         if self._handshake.finished:
             self._sending, self._receiving = self._handshake.ciphers()
             self.send(self._hello)

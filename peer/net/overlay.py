@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import random
 import time
 from collections.abc import Callable, Sequence
@@ -18,8 +19,9 @@ from protocol.address import Address, Contact, Scope
 from protocol.bounded import Recent
 from protocol.codec import Message
 from protocol.framing import frame
-from protocol.link import AskContacts, Contacts, Join, Joined, Ping
+from protocol.link import AskContacts, Contacts, Join, Joined
 
+_PAUSE_ALONE = 10
 log = logging.getLogger(__name__)
 
 
@@ -37,9 +39,10 @@ class Overlay:
         self._switchboard, self._book, self._settings, self._tasks = switchboard, book, settings.network, tasks
         self._per_host = max(1, settings.limits.connections_per_host // 4)
         self._invited_by = invited_by if settings.network.discover else invited_by[:1]
-        self._dialling: set[bytes | None] = set()
+        self._dialling: dict[bytes | None, asyncio.Task[None]] = {}
         self._proposed: dict[bytes, Link] = {}
         """Links on which this peer awaits the consent. They carry no floods yet, so giving one up loses nothing."""
+        self._adopted_at: dict[bytes, float] = {}
         self._backoff = Recent[bytes | None, tuple[float, float]](settings.limits.known_peers)
         """The last pause and its end, by peer. None stands for the addresses in the invite."""
         self._wake = asyncio.Event()
@@ -84,6 +87,21 @@ class Overlay:
             link.close()
             self._drop(link)
 
+    def redial(self) -> None:
+        """Forget every pause, since what caused it may be over."""
+        self._backoff.clear()
+        self._dial_more()
+
+    async def reconnect(self) -> None:
+        """If there is no neighbour, redial, and return once there is one or nobody answers."""
+        if self.neighbours:
+            return
+        self.redial()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._settings.handshake_timeout):
+                while not self.neighbours and (dials := [dial for dial in self._dialling.values() if not dial.done()]):
+                    await asyncio.wait(dials, return_when=asyncio.FIRST_COMPLETED)
+
     async def enter(self) -> None:
         """Link to the first address in the invite that answers."""
         failures = []
@@ -100,14 +118,16 @@ class Overlay:
     async def _maintain(self) -> None:
         while True:
             now = time.monotonic()
-            # Some neighbours are always of this peer's choosing, so that callers cannot surround it.
-            chosen, aim = sum(link.outgoing for link in self.neighbours.values()), self._settings.neighbours
-            wanted = max(aim - len(self.neighbours), aim // 4 - chosen) - len(self._dialling)
-            for peer in self._candidates(now)[: max(wanted, 0)]:
-                self._dialling.add(peer)
-                self._tasks.start(self._court(peer))
+            self._dial_more()
             rests = [until - now for _, until in self._backoff.values() if until > now]
             await nap(self._wake, min(rests, default=None))
+
+    def _dial_more(self) -> None:
+        # Some neighbours are always of this peer's choosing, so that callers cannot surround it.
+        chosen, aim = sum(link.outgoing for link in self.neighbours.values()), self._settings.neighbours
+        wanted = max(aim - len(self.neighbours), aim // 4 - chosen) - len(self._dialling)
+        for peer in self._candidates(time.monotonic())[: max(wanted, 0)]:
+            self._dialling[peer] = self._tasks.start(self._court(peer))
 
     def _candidates(self, now: float) -> list[bytes | None]:
         known = [k for k in self._book if k.contact.address and (k.was_neighbour or self._settings.discover)]
@@ -125,10 +145,16 @@ class Overlay:
         finally:
             # Also after a success, or a peer that accepts and hangs up would be redialled without pause.
             pause = self._backoff.get(peer, (self._settings.retry_first / 2, 0))[0] * 2
-            pause = min(pause, self._settings.retry_longest)
+            pause = min(pause, self._longest_pause(peer))
             self._backoff[peer] = pause, time.monotonic() + pause * random.uniform(0.75, 1.25)
-            self._dialling.discard(peer)
+            del self._dialling[peer]
             self._wake.set()
+
+    def _longest_pause(self, peer: bytes | None) -> float:
+        """A peer that has lost everyone is probably offline itself, and nothing tells it when its line is back."""
+        known, longest = self._book.get(peer) if peer else None, self._settings.retry_longest
+        alone = not self.neighbours and (not known or known.was_neighbour)
+        return min(longest, _PAUSE_ALONE) if alone else longest
 
     async def _join(self, link: Link) -> None:
         """Even a peer with no room gives contacts, so a full inviter still leads into the network."""
@@ -165,7 +191,8 @@ class Overlay:
             self._drop(rival)
         if not self._has_room_for(link):
             return self._refuse(link)
-        self.neighbours[link.peer] = link
+        self.neighbours[link.peer], self._adopted_at[link.peer] = link, time.monotonic()
+        self._tasks.start(link.ping())
         # An address that this peer has just dialled is better than the one that the other side believes in.
         known = self._book.get(link.peer)
         address = known.contact.address if known and link.outgoing else link.contact.address
@@ -177,11 +204,15 @@ class Overlay:
         return True
 
     def _yields(self, link: Link, rival: Link | None) -> bool:
-        """When two peers dial each other at once, both keep the link that the lower id dialled."""
+        """When two peers dial each other at once, both keep the link that the lower id dialled.
+
+        One that calls later has lost the earlier link, though this end may not know that yet.
+        """
         if not rival or rival.closed:
             return False
         preferred = link.outgoing == (self._switchboard.me().id < link.peer)
-        return link.twin or (rival.outgoing != link.outgoing and not preferred)
+        at_once = link.began_at <= self._adopted_at.get(link.peer, math.inf)
+        return link.twin or (at_once and rival.outgoing != link.outgoing and not preferred)
 
     def _has_room_for(self, link: Link) -> bool:
         """Callers cannot take the places that this peer fills by its own choice, nor one host many of the rest."""
@@ -200,7 +231,7 @@ class Overlay:
 
     def _drop(self, link: Link) -> None:
         if self.is_neighbour(link):
-            del self.neighbours[link.peer]
+            del self.neighbours[link.peer], self._adopted_at[link.peer]
             log.info("Lost neighbour %s: %s", link.peer.hex()[:8], link.closed)
             for listener in self.on_departure:
                 listener(link.peer)
@@ -220,8 +251,8 @@ class Overlay:
     async def _keep_alive(self) -> None:
         while True:
             await asyncio.sleep(self._settings.keepalive)
-            self.tell_all(Ping())
-            for peer in self.neighbours:
+            for peer, link in self.neighbours.items():
+                self._tasks.start(link.ping())
                 self._backoff.pop(peer, None)
             if 0 < len(self.neighbours) < self._settings.neighbours:
                 self._tasks.start(self._ask_around())

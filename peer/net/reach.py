@@ -10,7 +10,7 @@ from typing import Literal
 from config.errors import OwnFault, PeerError
 from config.settings import Settings
 from peer.net.addressbook import AddressBook
-from peer.net.link import Link
+from peer.net.link import Link, allowing
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
@@ -107,7 +107,7 @@ class Reach:
     async def _probe(self, link: Link, address: Address) -> Witness | None:
         nonce, wait = (
             secrets.token_bytes(16),
-            self._settings.votes.check_timeout + self._settings.network.request_timeout,
+            allowing(self._settings.votes.check_timeout + self._settings.network.request_timeout, 6, link.round_trip),
         )
         self._knocked[nonce] = False
         try:
@@ -131,7 +131,7 @@ class Reach:
         address = probe.address.seen_from(link.host)
         with suppress(PeerError, TimeoutError):
             try:
-                async with link.turn, asyncio.timeout(self._settings.votes.check_timeout):
+                async with link.turn, asyncio.timeout(allowing(self._settings.votes.check_timeout, 6, link.round_trip)):
                     with closing(await self._switchboard.dial(address, link.scope, link.peer, anonymous=True)) as back:
                         await back.request(Knock(probe.nonce), Pong)
             except OwnFault:

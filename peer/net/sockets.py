@@ -90,9 +90,26 @@ def dialable(listening: Address) -> Address:
     """A listening address with this machine's outward address in place of a wildcard."""
     if not listening.wildcard:
         return listening
-    for family, outside in _OUTSIDE[: 2 if ":" in listening.host else 1]:
+    hosts = outward_hosts()[: 2 if ":" in listening.host else 1]
+    return Address(next(filter(None, hosts), "127.0.0.1"), listening.port)
+
+
+def outward_hosts() -> list[str | None]:
+    """This machine's addresses on its default routes, of IPv4 and then IPv6."""
+    hosts: list[str | None] = [None, None]
+    for place, (family, outside) in enumerate(_OUTSIDE):
         # Connecting a UDP socket sends nothing.
         with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
             probe.connect((outside, 9))
-            return Address(probe.getsockname()[0].partition("%")[0], listening.port)
-    return Address("127.0.0.1", listening.port)
+            hosts[place] = probe.getsockname()[0].partition("%")[0]
+    return hosts
+
+
+def is_own(host: str) -> bool:
+    """Whether this machine still has that address."""
+    try:
+        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            probe.bind((host, 0))
+    except OSError as error:
+        return error.errno != errno.EADDRNOTAVAIL
+    return True

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import partial
 from itertools import product
+from statistics import median_low
 from typing import Protocol
 
 from config import wire
@@ -16,7 +17,7 @@ from crypto.channel import Handshake
 from crypto.identity import Identity
 from peer.net.addressbook import AddressBook
 from peer.net.limits import ConnectionLimits
-from peer.net.link import Handler, Handlers, Link, M
+from peer.net.link import Handler, Handlers, Link, M, allowing
 from peer.net.own_address import OwnAddress
 from peer.net.race import race
 from peer.net.sockets import NotDialled, cannot_dial, listen, resolve
@@ -65,7 +66,7 @@ class Switchboard:
         self._limits = ConnectionLimits(settings, self.neighbours)
         self.on_greeted: list[Callable[[Link], None]] = []
         self.on_closed: list[Callable[[Link], None]] = []
-        self.on(Ping, lambda link, ping: Pong(), relayed=True, public=True)
+        self.on(Ping, lambda link, ping: Pong(int(time.time())), relayed=True, public=True)
         self.on(Stay, self._on_stay)
 
     def on(self, wanted: type[M], handler: Handler[M], *, relayed: bool = False, public: bool = False) -> None:
@@ -96,6 +97,15 @@ class Switchboard:
     def listening(self) -> Address:
         return self.own_address.listening
 
+    @property
+    def round_trip(self) -> float:
+        """What this peer's own line costs. By the median, so that no one neighbour can lengthen every wait."""
+        return median_low([link.round_trip for link in self.neighbours.values()] or [0])
+
+    def allow(self, seconds: float, trips: int) -> float:
+        """A time-out for an exchange of that many round trips. Dialling takes three."""
+        return allowing(seconds, trips, self.round_trip)
+
     def me(self) -> Contact:
         """Without an address while calls may not get through, since a voter that fails its check looks a forger."""
         address = self.own_address.address if self.own_address.accepts_inbound else None
@@ -115,7 +125,7 @@ class Switchboard:
         if not address or (peer and self.refuses(peer)):
             raise NotDialled("it is blocked, dropped or expelled" if address else "its address is not known")
         try:
-            async with asyncio.timeout(self._settings.network.handshake_timeout):
+            async with asyncio.timeout(self.allow(self._settings.network.handshake_timeout, 3)):
                 link = await self._connect(address, via, anonymous)
         except TimeoutError:
             raise Unreachable("it did not answer in time") from None

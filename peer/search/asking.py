@@ -12,6 +12,7 @@ from config.settings import Limits
 from peer.members.gossip import Gossip
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
+from peer.net.overlay import Overlay
 from peer.trust.origins import Origins
 from peer.trust.poller import Poller, Survey
 from peer.trust.standings import Standings
@@ -45,6 +46,7 @@ class Searcher:
         *,
         notary: Notary,
         floods: Floods,
+        overlay: Overlay,
         poller: Poller,
         standings: Standings,
         origins: Origins,
@@ -55,7 +57,7 @@ class Searcher:
     ) -> None:
         self._notary, self._floods, self._poller, self._standings = notary, floods, poller, standings
         self._ledger, self._book, self._gossip, self._limits = ledger, book, gossip, limits
-        self._origins = origins
+        self._origins, self._overlay = origins, overlay
         self.seen = Recent[bytes, Sighting](limits.files_remembered)
 
     async def search(
@@ -82,9 +84,25 @@ class Searcher:
 
     async def refresh(self, sighting: Sighting) -> Result:
         """A known file's sources and score as they are now."""
-        file, name = sighting.file, sighting.name
+        return await self.assess(sighting, await self.locate(sighting.file))
+
+    async def locate(self, file: bytes) -> Sources:
+        """Without a poll."""
         files, _ = await self._flood(Query(secrets.token_bytes(16), file=file.hex()))
-        sources = files.get(file, {})
+        return files.get(file, {})
+
+    async def successor(self, sighting: Sighting) -> Sighting | None:
+        """Another file that one of its sources now offers under the same name."""
+        files, _ = await self._flood(Query(secrets.token_bytes(16), words_of(sighting.name)))
+        for file, sources in files.items():
+            for peer in sources.keys() & sighting.offered if file != sighting.file else ():
+                if (offer := sources[peer].offer).name == sighting.name:
+                    self.seen[file] = Sighting(file, offer.name, offer.size, sighting.words, [peer])
+                    return self.seen[file]
+        return None
+
+    async def assess(self, sighting: Sighting, sources: Sources) -> Result:
+        file, name = sighting.file, sighting.name
         offered = list(dict.fromkeys([*sighting.offered, *_offering(sources, name)]))
         sighting = self.seen[file] = Sighting(file, name, sighting.size, sighting.words, offered)
         return Result(sighting, sources, await self._survey(sighting.words, {file: sources}, {file: sighting}))
@@ -117,6 +135,7 @@ class Searcher:
                 if on_hit and register.admits(next(reversed(sources))):
                     on_hit(file, sources)
 
+        await self._overlay.reconnect()
         await self._floods.ask(query, collect)
         heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
         admitted = await self._gossip.admitted(heard)

@@ -30,16 +30,22 @@ def _stamp(status: os.stat_result) -> Stamp:
     return Stamp(status.st_size, status.st_mtime_ns % 2**63, status.st_ctime_ns % 2**63, status.st_ino % 2**63)
 
 
-def walk(top: Path, offers: Callable[[Path, bool], bool], stopping: threading.Event) -> dict[bytes, Stamp]:
-    """The regular files on offer at or below `top`. No link is followed, and no home or withheld folder entered."""
+def walk(
+    top: Path,
+    wanted: Callable[[Path, os.stat_result], bool],
+    stopping: threading.Event,
+    enter: Callable[[Path], None] = lambda folder: None,
+) -> dict[bytes, Stamp]:
+    """The regular files at or below `top` that are wanted, in folders that are. No link is followed."""
     found, pending = {}, [top] if real(top) == top else []
     while pending and not stopping.is_set():
         path = pending.pop()
         try:
             status = path.lstat()
-            if stat.S_ISDIR(status.st_mode) and offers(path, True) and not secrecy.is_home(path):
+            if stat.S_ISDIR(status.st_mode) and wanted(path, status):
+                enter(path)
                 pending += path.iterdir()
-            elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES and offers(path, False):
+            elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES and wanted(path, status):
                 found[bytes(path)] = _stamp(status)
         except OSError as error:
             # A folder that could not be opened for want of a descriptor has not gone.

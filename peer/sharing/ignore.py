@@ -20,15 +20,12 @@ IGNORE_FILE = ".vouchdignore"
 _FILE, _FOLDER, _EITHER = "\0f", "\0d", "\0?"
 
 
-class Patterns:
-    """The ignore patterns of one shared folder.
+class _Rules:
+    """The patterns of one ignore file. If it cannot be read, everything is ignored."""
 
-    Those of `sharing.ignore`, then the folder's own. If any cannot be read, everything is ignored.
-    """
-
-    def __init__(self, folder: Path, general: Sequence[str]) -> None:
-        self._depth, self._spec = len(folder.parts), None
+    def __init__(self, folder: Path, general: Sequence[str] = ()) -> None:
         self.lines: list[str] = []
+        self.spec: GitIgnoreSpec | None = None
         self.trouble = ""
         self.shortage: BaseException | None = None
         """What kept the file from being read, if it will pass."""
@@ -36,23 +33,55 @@ class Patterns:
             own = _lines_of(folder / IGNORE_FILE)
             self.lines = [*general, *own]
             if any(self.lines):
-                self._spec = _compile(tuple(general), tuple(own), folder / IGNORE_FILE)
+                self.spec = _compile(tuple(general), tuple(own), folder / IGNORE_FILE)
         except UsageError as error:
             self.trouble = f"Nothing in {folder} is shared. {error}"
             self.shortage = error.__context__ if is_shortage(error.__context__) else None
 
+
+class Patterns:
+    """The ignore patterns of one shared folder: those of `sharing.ignore`, its own, and those of its subfolders."""
+
+    def __init__(self, folder: Path, general: Sequence[str]) -> None:
+        self._depth, self._top = len(folder.parts), _Rules(folder, general)
+        self._below: dict[tuple[str, ...], _Rules] = {}
+        """Filled by walks, from their thread."""
+        self.trouble, self.shortage = self._top.trouble, self._top.shortage
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Patterns) and (self.lines, self.trouble) == (other.lines, other.trouble)
+        return isinstance(other, Patterns) and (self._top.lines, self.trouble) == (other._top.lines, other.trouble)
+
+    @property
+    def troubles(self) -> list[str]:
+        return [rules.trouble for rules in (self._top, *self._below.copy().values()) if rules.trouble]
+
+    def read(self, subfolder: Path) -> None:
+        """Take in its ignore file as it is now."""
+        if parts := subfolder.parts[self._depth :]:
+            if (rules := _Rules(subfolder)).shortage:
+                raise rules.shortage
+            if rules.spec or rules.trouble:
+                self._below[parts] = rules
+            else:
+                self._below.pop(parts, None)
 
     def ignore(self, path: Path, *, is_folder: bool) -> bool:
-        """As in git, nothing is let back in from a folder that is ignored."""
-        if not self._spec:
+        """As in git, the nearest file that speaks of a path prevails, and nothing comes back from an ignored folder."""
+        if self.trouble or not (self._top.spec or self._below):
             return bool(self.trouble)
-        parts = [_comparable(part) for part in path.parts[self._depth :]]
-        return any(
-            self._spec.match_file("/".join(parts[:end]) + (_FOLDER if is_folder or end < len(parts) else _FILE))
-            for end in range(1, len(parts) + 1)
-        )
+        parts = path.parts[self._depth :]
+        plain, in_force = list(map(_comparable, parts)), [(0, self._top)]
+        for end in range(1, len(parts) + 1):
+            ending = _FOLDER if is_folder or end < len(parts) else _FILE
+            for start, rules in reversed(in_force):
+                said = rules.spec.check_file("/".join(plain[start:end]) + ending).include if rules.spec else None
+                if said or rules.trouble:
+                    return True
+                if said is not None:
+                    break
+            if own := self._below.get(parts[:end]):
+                in_force.append((end, own))
+        return False
 
 
 def check(general: Sequence[str]) -> None:

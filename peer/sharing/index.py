@@ -20,6 +20,8 @@ from reputation import names
 PAGE = 250
 """Files handled between two turns of the event loop."""
 _KEPT_SECONDS = 30 * 86400
+_ONE_SWEEP = 2
+"""Files withdrawn within this many seconds went together."""
 _STAMP = "size, modified, changed, inode"
 
 
@@ -61,6 +63,19 @@ class Index:
         while rows := rows + self._sql.execute(select, (after, top + b"0")).fetchall():
             yield [(path, file, Stamp(*stamp)) for path, file, withdrawn, *stamp in rows if withdrawn is None]
             rows, after = [], max(after, rows[-1][0])
+
+    def latest(self, under: Path, count: int) -> dict[bytes, Stamp]:
+        """Some of the files below a folder that are on offer, or else were last."""
+        top = bytes(under).rstrip(b"/")
+        select = f"SELECT path, withdrawn, {_STAMP} FROM files WHERE path > ? AND path < ? "
+        select += f"ORDER BY withdrawn IS NOT NULL, withdrawn DESC, random() LIMIT {count}"
+        rows = self._sql.execute(select, (top + b"/", top + b"0")).fetchall()
+        last = rows[0][1] if rows else None
+        return {path: Stamp(*stamp) for path, at, *stamp in rows if at == last or (last and last - at < _ONE_SWEEP)}
+
+    def paths_of(self, file: bytes, *, withdrawn: bool) -> list[bytes]:
+        select = f"SELECT path FROM files WHERE withdrawn {'> 0' if withdrawn else 'IS NULL'} AND id = ?"
+        return [path for (path,) in self._sql.execute(select, (file,))]
 
     def put(self, entry: Entry, manifest: Manifest) -> None:
         words = names.words(shown_name(entry.path))

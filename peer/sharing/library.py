@@ -19,9 +19,9 @@ from peer.sharing.backlog import Backlog
 from peer.sharing.ignore import IGNORE_FILE
 from peer.sharing.index import Index
 from peer.sharing.mounts import Mounts
-from peer.sharing.policy import SharePolicy
+from peer.sharing.policy import SharePolicy, Spurns
 from peer.sharing.scan import Scanner
-from peer.sharing.watcher import watch
+from peer.sharing.watcher import SystemWatch
 from peer.storage.database import Database
 
 _RETRY_SECONDS = 5
@@ -35,15 +35,15 @@ log = logging.getLogger(__name__)
 class Library:
     """The shared folders, and the loops that keep their index current."""
 
-    def __init__(self, database: Database, home: Path, settings: Sharing, tasks: Tasks) -> None:
+    def __init__(self, database: Database, home: Path, settings: Sharing, spurns: Spurns, tasks: Tasks) -> None:
         self._database, self._home, self._settings, self._tasks = database, home, settings, tasks
-        self._policy = SharePolicy(home, settings.ignore)
+        self._policy = SharePolicy(home, settings.ignore, spurns)
         self.index = Index(database, self._policy.offers_file)
-        self._stale, self._mounts = Backlog(self._policy), Mounts(database)
-        self._scanner = Scanner(database, self.index, self._policy, self._mark)
+        self._stale, self._mounts = Backlog(self._policy), Mounts(database, self.index)
+        self._watch = SystemWatch(lambda: self.folders, self._changed)
+        self._scanner = Scanner(database, self.index, self._policy, self._watch, self._mark)
         self._refreshing, self._unswept, self._trouble = False, True, ""
-        self._wake, self._newly_shared = asyncio.Event(), asyncio.Event()
-        self._watcher: asyncio.Task[None] | None = None
+        self._wake = asyncio.Event()
         for raw in database.read("shares", bool):
             self._policy.read(Path(os.fsdecode(raw)))
 
@@ -54,18 +54,21 @@ class Library:
     @property
     def troubles(self) -> list[str]:
         """Why any shared folder offers nothing, or less than it holds."""
-        each = [self._mounts.trouble(folder) or patterns.trouble for folder, patterns in self._policy.folders.items()]
-        return [trouble for trouble in (*each, self._trouble) if trouble]
+        ignoring = [trouble for patterns in self._policy.folders.values() for trouble in patterns.troubles]
+        return list(filter(None, [*self.suspended.values(), *ignoring, self._watch.trouble, self._trouble]))
+
+    @property
+    def suspended(self) -> dict[Path, str]:
+        """The shares whose own folder is not there, each with what to do about it."""
+        return {folder: why for folder, why in self._mounts.troubles.items() if folder in self._policy.folders}
 
     @property
     def indexing(self) -> bool:
         return self._refreshing or bool(self._stale)
 
     def start(self) -> Started:
-        self._rewatch()
         self._rescan()
-        loops = [self._tasks.start(self._keep_up()), self._tasks.start(self._follow_mounts())]
-        return [*loops, self._watcher] if self._watcher else loops
+        return [self._tasks.start(self._keep_up()), self._tasks.start(self._follow_mounts())]
 
     def check_shareable(self, folder: Path) -> Path:
         """One that is shared already may be away, so that an unplugged disk does not stop a start."""
@@ -76,14 +79,17 @@ class Library:
             raise VouchdError(f"{home} is a peer's home and holds its key. Share a folder outside it.")
         return folder
 
-    def share(self, folder: Path) -> Path:
+    def share(self, folder: Path, *, confirm: bool = False) -> Path:
+        """Only a user who asks can `confirm`. The flags of a start are the same whatever disk is plugged in."""
         folder = self.check_shareable(folder)
         if folder not in self.folders:
             self._database.put("shares", os.fsencode(folder), True)
             self._reread(folder)
-            self._rewatch()
-            self._newly_shared.set()
-        self._mark(folder)
+            self._watch.reset(folder)
+        if confirm:
+            self._mounts.confirm(folder)
+            self._policy.suspended = list(self.suspended)
+        self._rescan(folder)
         return folder
 
     def unshare(self, folder: Path) -> Path:
@@ -97,9 +103,7 @@ class Library:
         self._database.put("shares", os.fsencode(folder), None)
         self._policy.drop(folder)
         self._mounts.forget(folder)
-        self._rewatch()
-        self._prune(folder)
-        self._rescan(folder)
+        self._moved(folder)
         return folder
 
     def note_download(self, path: Path, file: bytes, *, good: bool) -> None:
@@ -111,6 +115,15 @@ class Library:
             # The policy withholds it already, so a failed write can wait for the next sweep.
             with suppress(*_WRITE_ERRORS):
                 self.index.withdraw(bytes(path))
+
+    def review(self, file: bytes) -> None:
+        """After a rating, which may bar a file wherever it lies, or let it back."""
+        for path in self.index.paths_of(file, withdrawn=True):
+            self._mark(Path(os.fsdecode(path)))
+        for path in self.index.paths_of(file, withdrawn=False):
+            if not self.index.covers(path, file):
+                with suppress(*_WRITE_ERRORS):
+                    self.index.withdraw(path)
 
     async def read(self, file: bytes, index: int) -> bytes | None:
         """None if the chunk has gone or changed. Sending new bytes under the old id would get this peer blamed."""
@@ -165,9 +178,11 @@ class Library:
                 await nap(self._wake, max(0, rescan_at - time.monotonic()))
                 if time.monotonic() >= rescan_at:
                     rescan_at, self._unswept = time.monotonic() + self._settings.rescan, True
+                    self._watch.trouble = ""
                     self._rescan()
         finally:
             stopping.set()
+            self._watch.close()
 
     async def _catch_up(self) -> None:
         while self._unswept or self._stale:
@@ -184,32 +199,46 @@ class Library:
                 raise
 
     async def _refresh(self, top: Path) -> None:
-        for folder in self.folders:
-            if _nested(folder, top):
-                self._reread(folder)
-                if shortage := self._policy.folders[folder].shortage:
-                    raise shortage
-        await self._scanner.refresh(top)
+        shares = [folder for folder in self.folders if _nested(folder, top)]
+        for folder in shares:
+            self._reread(folder)
+            if shortage := self._policy.folders[folder].shortage:
+                raise shortage
+        top, found = await self._scanner.walk(top)
+        # After the walk, so that a disk which came in the middle of it is not taken for the share either.
+        if await self._look(shares):
+            self._mark(top)
+        else:
+            await self._scanner.update(top, found)
 
     async def _follow_mounts(self) -> None:
         """No watch reports that a disk has come back, and none outlives its going."""
         while True:
-            if moved := await self._mounts.look(self.folders):
-                self._rewatch()
-                for folder in moved:
-                    self._rescan(folder)
-            await nap(self._newly_shared, _LOOK_SECONDS)
+            with suppress(*_PASSING):
+                await self._look(self.folders)
+            await asyncio.sleep(_LOOK_SECONDS)
 
-    def _rewatch(self) -> None:
-        if self._watcher:
-            self._watcher.cancel()
-        if self.folders:
-            self._watcher = self._tasks.start(watch(self.folders, self._changed))
+    async def _look(self, shares: list[Path]) -> bool:
+        """Whether any of them has gone, come back or been replaced."""
+        moved = False
+        for folder in shares:
+            if await self._mounts.has_moved(folder):
+                moved = True
+                self._moved(folder)
+        return moved
+
+    def _moved(self, share: Path) -> None:
+        self._policy.suspended = list(self.suspended)
+        self._watch.reset(share)
+        self._prune(share)
+        self._rescan(share)
 
     def _changed(self, path: Path) -> None:
-        if path.name == IGNORE_FILE and path.parent in self._policy.folders:
-            self._reread(path.parent)
-        elif self._policy.offers(path) or self._policy.offers(path, is_folder=True):
+        if path.name == IGNORE_FILE:
+            path = path.parent
+            if path in self._policy.folders:
+                self._reread(path)
+        if self._policy.offers(path) or self._policy.offers(path, is_folder=True):
             self._mark(path)
 
 

@@ -1,62 +1,121 @@
-"""Notices when the disk under a shared folder goes or comes back."""
+"""Notices when the folder at a share's path goes, comes back, or is another one.
+
+Nothing is written into a share, which may be read-only. A folder is known by its mark: its file system, inode and
+generation. A remount can change a mark, and two memory sticks can have the same, so in doubt its files decide.
+"""
 
 import asyncio
+import fcntl
 import os
 import sqlite3
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from config.errors import VouchdError
+from config.errors import VouchdError, is_shortage
+from peer.sharing.index import Index, Stamp
 from peer.storage.database import Database
+
+_GET_GENERATION = 0x80087601
+"""FS_IOC_GETVERSION. Linux reuses inodes, and counts in the generation how often."""
+_SAMPLE = 32
 
 
 class _Sight(NamedTuple):
-    identity: str = ""
-    """The folder's device and inode, or nothing if it cannot be read."""
+    mark: str = ""
+    """Nothing if the folder cannot be read."""
+    unique: bool = False
+    """Whether no other folder can have that mark."""
+    place: str = ""
+    """The device and inode, which the first release stored in place of a mark."""
     filled: bool = False
     error: str | None = None
 
 
 class Mounts:
-    """The disk that each shared folder was last seen on.
+    """The folder that each share stands for, and why any share is suspended."""
 
-    An empty mount point differs from a folder that was emptied in that it is not the one that held the files.
-    """
-
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._last_filled = database.read("mounts", str)
+    def __init__(self, database: Database, index: Index) -> None:
+        self._database, self._index = database, index
+        self._accepted = database.read("mounts", str)
         self._seen: dict[Path, _Sight] = {}
+        self.troubles: dict[Path, str] = {}
 
-    def trouble(self, folder: Path) -> str:
-        if not (sight := self._seen.get(folder)):
-            return ""
-        if sight.identity and (sight.filled or self._last_filled.get(bytes(folder)) in (None, sight.identity)):
-            return ""
-        why = sight.error or "It is empty, and not the folder that held the files"
-        return f"Nothing in {folder} is shared. {why}. Plug its disk in, or give it up with `vouchd unshare`."
+    async def has_moved(self, folder: Path) -> bool:
+        """Whether it has gone, come back or been replaced since the last look."""
+        sight, before = await asyncio.to_thread(_sight, folder), self._seen.get(folder)
+        if before and before.mark == sight.mark and (before == sight or folder not in self.troubles):
+            return False
+        trouble = await self._trouble(folder, sight)
+        if self._seen.get(folder) is not before:
+            # It has been confirmed meanwhile, or another look was quicker.
+            return await self.has_moved(folder)
+        if trouble:
+            self._seen[folder], self.troubles[folder] = sight, trouble
+        else:
+            with suppress(VouchdError, sqlite3.Error):
+                self._accept(folder, sight)
+        return bool(trouble or before)
 
-    async def look(self, folders: list[Path]) -> list[Path]:
-        """The folders that have gone, come back or been replaced since the last look."""
-        before = self._seen
-        self._seen = await asyncio.to_thread(lambda: {folder: _sight(folder) for folder in folders}) if folders else {}
-        for folder, sight in self._seen.items():
-            if sight.filled and self._last_filled.get(bytes(folder)) != sight.identity:
-                with suppress(VouchdError, sqlite3.Error):
-                    self._database.put("mounts", bytes(folder), sight.identity)
-                    self._last_filled[bytes(folder)] = sight.identity
-        return [folder for folder, now in self._seen.items() if before.get(folder, now).identity != now.identity]
+    def confirm(self, folder: Path) -> None:
+        """What is at that path now is what the user means to share."""
+        if (sight := _sight(folder)).mark:
+            self._accept(folder, sight)
 
     def forget(self, folder: Path) -> None:
         self._database.put("mounts", bytes(folder), None)
-        self._last_filled.pop(bytes(folder), None)
+        self._accepted.pop(bytes(folder), None)
+        self._seen.pop(folder, None)
+        self.troubles.pop(folder, None)
+
+    def _accept(self, folder: Path, sight: _Sight) -> None:
+        self._seen[folder] = sight
+        self.troubles.pop(folder, None)
+        if self._accepted.get(bytes(folder)) != sight.mark:
+            self._accepted[bytes(folder)] = sight.mark
+            self._database.put("mounts", bytes(folder), sight.mark)
+
+    async def _trouble(self, folder: Path, sight: _Sight) -> str:
+        accepted = self._accepted.get(bytes(folder))
+        same = bool(sight.mark) and accepted in (None, sight.mark, sight.place)
+        if same and (accepted is None or sight.unique or not sight.filled):
+            return ""
+        if not sight.filled:
+            why = sight.error or "It is empty, and not the folder that held the files"
+            return f"Nothing in {folder} is shared. {why}. Plug its disk in, or give it up with `vouchd unshare`."
+        known = self._index.latest(folder, _SAMPLE)
+        found = await asyncio.to_thread(_count_unchanged, known)
+        if (found or not known) if same else 2 * found > len(known):
+            return ""
+        return (
+            f"Nothing in {folder} is shared, since another disk or folder has appeared there. "
+            "If you mean to share that one, confirm it with `vouchd share` and its path."
+        )
 
 
 def _sight(folder: Path) -> _Sight:
     try:
-        with os.scandir(folder) as entries:
-            status = folder.stat()
-            return _Sight(f"{status.st_dev}:{status.st_ino}", any(entries))
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            status, generation = os.fstat(descriptor), 0
+            with suppress(OSError):
+                generation = int.from_bytes(fcntl.ioctl(descriptor, _GET_GENERATION, bytes(8)))
+            mark = f"{os.fstatvfs(descriptor).f_fsid}:{status.st_ino}:{generation}"
+            with os.scandir(descriptor) as entries:
+                return _Sight(mark, bool(generation), f"{status.st_dev}:{status.st_ino}", any(entries))
+        finally:
+            os.close(descriptor)
     except OSError as error:
+        if is_shortage(error):
+            raise
         return _Sight(error=error.strerror)
+
+
+def _count_unchanged(files: Mapping[bytes, Stamp]) -> int:
+    found = 0
+    for path, stamp in files.items():
+        with suppress(OSError):
+            status = os.lstat(path)
+            found += (status.st_size, status.st_mtime_ns % 2**63) == (stamp.size, stamp.modified)
+    return found

@@ -1,21 +1,31 @@
-"""Which paths this peer offers: those in its shared folders that nothing withholds, and downloads judged good."""
+"""What this peer offers: the files in its shared folders that nothing withholds, and downloads judged good.
+
+All of that is decided here. The index withdraws what the policy refuses, so hits, counts and lists agree.
+"""
 
 import logging
-from collections.abc import Sequence
+import os
+import stat
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from peer.sharing import ignore, secrecy
 from peer.sharing.ignore import Patterns
+from peer.sharing.index import shown_name
 
+Spurns = Callable[[bytes, str], bool]
+"""Whether the user has rated a file bad under that name, or harmful."""
 log = logging.getLogger(__name__)
 
 
 class SharePolicy:
     """Decides whether a path is on offer."""
 
-    def __init__(self, home: Path, general: Sequence[str]) -> None:
+    def __init__(self, home: Path, general: Sequence[str], spurns: Spurns = lambda file, name: False) -> None:
         ignore.check(general)
-        self._home, self._general = home, general
+        self._home, self._general, self._spurns = home, general, spurns
+        self._own = secrecy.HomeFiles(home)
+        self.suspended: Collection[Path] = ()
         self.folders: dict[Path, Patterns] = {}
         """Replaced and never changed, since a walk reads it from its thread."""
         self.downloads: dict[Path, bytes | None] = {}
@@ -33,8 +43,26 @@ class SharePolicy:
     def drop(self, folder: Path) -> None:
         self.folders = {kept: patterns for kept, patterns in self.folders.items() if kept != folder}
 
+    def approach(self, top: Path) -> None:
+        """Before a walk, read what bears on it from outside."""
+        self._own.read()
+        for folder in reversed(top.parents):
+            self.enter(folder)
+
+    def enter(self, folder: Path) -> None:
+        for patterns in self._around(folder).values():
+            patterns.read(folder)
+
+    def walks(self, path: Path, status: os.stat_result) -> bool:
+        """Whether a walk is to enter this folder, or take this file."""
+        if stat.S_ISDIR(status.st_mode):
+            return self.offers(path, True) and not secrecy.is_home(path)
+        return not self._own.is_link(status) and self.offers(path)
+
     def offers(self, path: Path, is_folder: bool = False) -> bool:
         """Where shares are nested, the patterns of each hold."""
+        if any(map(path.is_relative_to, self.suspended)):
+            return False
         around = self._around(path)
         if is_folder or path not in self.downloads:
             wanted = bool(around)
@@ -44,6 +72,8 @@ class SharePolicy:
 
     def offers_file(self, path: Path, file: bytes | None) -> bool:
         """A download that was edited is the user's own file, which only a share offers. None is a file yet to hash."""
+        if file and (file in self._own.ids or self._spurns(file, shown_name(bytes(path)))):
+            return False
         edited = file is not None and self.downloads.get(path, file) != file
         return self.offers(path) and (not edited or (bool(self._around(path)) and not secrecy.home_around(path)))
 

@@ -14,6 +14,7 @@ from crypto.manifest import Manifest
 from peer.sharing import disk, secrecy
 from peer.sharing.index import PAGE, Entry, Index, Stamp
 from peer.sharing.policy import SharePolicy
+from peer.sharing.watcher import Watch
 from peer.storage.database import Database
 
 _BATCH_SECONDS = 0.2
@@ -24,8 +25,10 @@ log = logging.getLogger(__name__)
 class Scanner:
     """Walks a path, hashes what is new there, and withdraws what has gone."""
 
-    def __init__(self, database: Database, index: Index, policy: SharePolicy, mark: Callable[[Path], None]) -> None:
-        self._database, self._index, self._policy, self._mark = database, index, policy, mark
+    def __init__(
+        self, database: Database, index: Index, policy: SharePolicy, watch: Watch, mark: Callable[[Path], None]
+    ) -> None:
+        self._database, self._index, self._policy, self._watch, self._mark = database, index, policy, watch, mark
         self.stopping = threading.Event()
 
     def sweep(self, under: Path) -> Iterator[None]:
@@ -40,8 +43,12 @@ class Scanner:
         while self._index.expire():  # noqa: ASYNC110
             await asyncio.sleep(0)
 
-    async def refresh(self, top: Path) -> None:
-        top, found = await asyncio.to_thread(self._walk, top)
+    async def walk(self, top: Path) -> tuple[Path, dict[bytes, Stamp]]:
+        """With the path that the finding holds for. One new file can make a home of a folder that is indexed."""
+        await self._watch.prepare()
+        return await asyncio.to_thread(self._walk, top)
+
+    async def update(self, top: Path, found: dict[bytes, Stamp]) -> None:
         for page in self._index.pages(top):
             outdated = []
             for path, _, stamp in page:
@@ -65,10 +72,14 @@ class Scanner:
             log.info("Indexed %d files under %a", len(found), str(top))
 
     def _walk(self, top: Path) -> tuple[Path, dict[bytes, Stamp]]:
-        """With the path that the finding holds for. One new file can make a home of a folder that is indexed."""
         if top not in self._policy.downloads and (home := secrecy.home_around(top)):
             return home, {}
-        return top, disk.walk(top, self._policy.offers, self.stopping)
+        self._policy.approach(top)
+        return top, disk.walk(top, self._policy.walks, self.stopping, self._enter)
+
+    def _enter(self, folder: Path) -> None:
+        self._watch.enter(folder)
+        self._policy.enter(folder)
 
     def _withdraw(self, paths: list[bytes]) -> None:
         if paths:

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
 
 from config import wire
 from config.errors import Overrun
@@ -13,11 +14,22 @@ from peer.conduct import Conduct
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.trust.standings import Standings
-from protocol.bounded import Throttle
+from protocol.bounded import Recent, Throttle
 from protocol.slots import Slots
 from protocol.transfer import AskChunk, AskHashes, Data
 
 _PAGE_BYTES = wire.HASHES_PER_PAGE * HASH_BYTES
+_LINK_BYTES = 5 * wire.CHUNK_BYTES // 2
+"""What a link that is being served ties up, with some to spare."""
+_REMEMBERED, _SHOWN_PER_PEER = 1024, 8
+
+
+@dataclass
+class Upload:
+    """What one peer has had of one file."""
+
+    sent_bytes: int = 0
+    asked_at: float = 0
 
 
 class Uploads:
@@ -32,12 +44,26 @@ class Uploads:
         settings: Settings,
     ) -> None:
         self._conduct, self._standings, self._throttle = conduct, standings, throttle
-        self._slots = Slots(settings.sharing, settings.trust.stranger_below)
+        self.slots = Slots(settings.sharing, settings.trust.stranger_below)
         self._reading = asyncio.Semaphore(settings.sharing.slots)
+        self._further_links = settings.limits.buffered_bytes // _LINK_BYTES - settings.sharing.slots
+        self._lease = settings.sharing.slot_lease
         self._served = Counter[Link]()
+        self._uploads = Recent[tuple[bytes, bytes], Upload](_REMEMBERED)
         switchboard.on_closed.append(self._on_closed)
         switchboard.on(AskHashes, self._hashes, relayed=True)
         switchboard.on(AskChunk, self._chunk, relayed=True)
+
+    def current(self) -> dict[tuple[bytes, bytes], Upload]:
+        """By peer and file. The last few of a peer count for as long as it is in line or bytes leave for it."""
+        now = time.monotonic()
+        present = {link.peer for link in self._served if link.backlog}.union(self.slots.line(now))
+        found, newer = {}, Counter[bytes]()
+        for (peer, file), upload in reversed(self._uploads.items()):
+            if newer[peer] < _SHOWN_PER_PEER and (peer in present or now - upload.asked_at < self._lease):
+                found[peer, file] = upload
+                newer[peer] += 1
+        return found
 
     async def _hashes(self, link: Link, request: AskHashes) -> Data:
         async with self._turn(link):
@@ -47,18 +73,36 @@ class Uploads:
 
     async def _chunk(self, link: Link, request: AskChunk) -> Data:
         async with self._turn(link):
+            if not self._has_room_for(link):
+                return Data("busy")
             if not self._admit(link):
                 # Only when slots are short is it worth asking the managers who this is.
                 await self._standings.look_up([link.peer])
                 if not self._admit(link):
-                    return Data("busy")
+                    self._note(link, request, 0)
+                    return Data("busy", place=self.slots.place(link.peer, time.monotonic()))
             async with self._reading:
                 data = await self._conduct.chunk(request.file, request.index)
-            return Data("gone") if data is None else Data("ok", data)
+            if data is None:
+                return Data("gone")
+            self._note(link, request, len(data))
+            return Data("ok", data)
+
+    def _note(self, link: Link, request: AskChunk, sent: int) -> None:
+        upload = self._uploads[link.peer, request.file] = self._uploads.get((link.peer, request.file)) or Upload()
+        upload.sent_bytes, upload.asked_at = upload.sent_bytes + sent, time.monotonic()
 
     def _turn(self, link: Link) -> AbstractAsyncContextManager[None]:
         link.limit_sending(self._throttle)
         return link.answering()
+
+    def _has_room_for(self, link: Link) -> bool:
+        """The first release opens a link for each file. Serving them all would finish none, and exhaust the buffers."""
+        if link in self._served:
+            return True
+        callers = Counter((other.peer, other.host) for other in self._served)
+        further, own = callers.total() - len(callers), callers[link.peer, link.host]
+        return not own or (own < wire.LINKS_PER_SOURCE and further < self._further_links)
 
     def _admit(self, link: Link) -> bool:
         sending = {other.peer for other in self._served if other.backlog}
@@ -68,10 +112,10 @@ class Uploads:
             if chunks == 1 and (other.unheeded or (other.turn.locked() and not other.backlog))
         }
         standing = self._standings.shown(link.peer)
-        if admitted := self._slots.admit(link.peer, standing, time.monotonic(), link.origin, sending, untried):
+        if admitted := self.slots.admit(link.peer, standing, time.monotonic(), link.origin, sending, untried):
             self._served[link] += 1
         return admitted
 
     def _on_closed(self, link: Link) -> None:
         if self._served.pop(link, 0) and (link.congested or isinstance(link.closed, Overrun)):
-            self._slots.release(link.peer)
+            self.slots.release(link.peer)

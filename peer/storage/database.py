@@ -39,7 +39,7 @@ MIGRATIONS = (
 
 LEDGER_BOOKS = {book.name: get_args(book.type)[1] for book in fields(Books)}
 # What the daemon notes of its own accord. Nobody waits to hear that it is stored, so no link or loop fails over it.
-_NOTED_BOOKS = {"contacts", "members", "downloads", "copies", "dealings", "notices", "decrees"}
+_NOTED_BOOKS = {"contacts", "members", "downloads", "copies", "download_folders", "dealings", "notices", "decrees"}
 _NOTED_STATE = {b"epoch", b"scores", b"relay", b"paillier"}
 
 

@@ -67,6 +67,8 @@ class Epochs:
         self._wake = asyncio.Event()
         self._news_at = time.monotonic()
         self._told = participant.summary
+        self.failure = ""
+        """Why this peer's last epoch failed, until one succeeds."""
         self.on_summary: list[Callable[[Summary], None]] = []
         switchboard.on(News, self._on_news)
         overlay.on_arrival.append(lambda link: link.send(participant.news()))
@@ -80,10 +82,13 @@ class Epochs:
             raise VouchdError("Only a pre-trusted peer can run an epoch. `vouchd trust` marks those that are.")
         async with self._opening:
             for _ in range(self._settings.attempts):
+                before = self._participant.openings()
                 if not (failure := await self._try_once()):
                     return
-                log.warning("An epoch failed: %s", failure)
-        raise VouchdError(f"The epoch failed: {failure}. The last scores stay in force.")
+                opened = [one.epoch.number for one in self._participant.openings()[-1:] if one not in before]
+                log.warning("%s failed: %s", f"Epoch {opened[0]}" if opened else "An epoch", failure)
+        self.failure = f"The epoch failed: {failure}. The last scores stay in force."
+        raise VouchdError(self.failure)
 
     async def _take_turns(self) -> None:
         if summary := self._participant.summary:
@@ -127,8 +132,10 @@ class Epochs:
 
     async def _open(self, roster: list[Contact], barred: list[bytes]) -> str | None:
         attempt = self._attempt = asyncio.get_running_loop().create_future()
-        self._perform(self._participant.open(self._switchboard.me(), roster, self._rng, _moment(), barred))
-        await asyncio.wait([attempt], timeout=self._settings.deadline + self._settings.patience)
+        me, round_trip = self._switchboard.me(), self._switchboard.allow(0, 1)
+        self._perform(self._participant.open(me, roster, self._rng, _moment(), barred, round_trip))
+        opening = self._participant.openings()[-1]
+        await asyncio.wait([attempt], timeout=opening.deadline + opening.patience)
         return attempt.result() if attempt.done() else "another opener took over, and did not finish"
 
     async def _roster(self) -> list[_Seat]:
@@ -149,7 +156,7 @@ class Epochs:
         if peer == (me := self._switchboard.me()).id:
             return _Seat(me, self._switchboard.features) if me.address else None
         try:
-            async with asyncio.timeout(self._settings.patience):
+            async with asyncio.timeout(self._switchboard.allow(self._settings.patience, 5)):
                 (link := await self._switchboard.call(peer)).close()
         except (PeerError, TimeoutError):
             return None
@@ -197,7 +204,7 @@ class Epochs:
             opening = summary.opening
             log.info("Epoch %d: %d managers, %d rounds", opening.epoch.number, len(opening.roster), summary.rounds)
             if summary != self._told:
-                self._told = summary
+                self._told, self.failure = summary, ""
                 for listener in self.on_summary:
                     listener(summary)
             if not self._participant.unfinished:

@@ -96,7 +96,7 @@ class Origins:
         peer, address = source.contact.id, source.contact.address
         self._failed[peer, address] = time.monotonic() + _RETRY_SECONDS
         with suppress(PeerError, TimeoutError):
-            async with asyncio.timeout(self._timeout):
+            async with asyncio.timeout(self._switchboard.allow(self._timeout, 4)):
                 with closing(await self._switchboard.dial(address, source.via, peer, anonymous=True)) as link:
                     ip = ip_of(link.host)
                     self._proved[peer] = addressed(peer, block_of(ip) if ip else None)

@@ -69,7 +69,7 @@ class Scores:
         said: dict[bytes, m.Values] = {}
         asks = [self._ask(manager, epoch, list(hand), said) for manager, hand in seating.deal(wanted).items() if hand]
         with suppress(TimeoutError):
-            async with asyncio.timeout(None if insist else self._timeout):
+            async with asyncio.timeout(None if insist else self._switchboard.allow(self._timeout, 6)):
                 await asyncio.gather(*asks)
         for peer in wanted:
             value = seating.agreed(peer, said)

@@ -24,5 +24,11 @@ class Standings:
     def knows(self, peer: bytes) -> bool:
         return self.of(peer) >= self._settings.trust.stranger_below
 
+    async def knows_for_certain(self, peer: bytes) -> bool:
+        """Asks the managers before it says no."""
+        if not self.knows(peer):
+            await self.look_up([peer])
+        return self.knows(peer)
+
     async def look_up(self, peers: Iterable[bytes]) -> None:
         await self._scores.look_up(peers)

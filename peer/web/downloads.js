@@ -8,14 +8,12 @@ import {
 } from "./parts.js";
 import { act, redraw, remote } from "./state.js";
 
-const SAMPLES = 12;
-const STALLED_STEPS = 6;
+const ROWS = 300;
 const RATINGS = {
   good: ["Good", "It is what its name says. Its sources gain trust."],
   bad: ["Bad", "It is not what its name says."],
   harmful: ["Harmful", "It is bad under every name."],
 };
-const samples = new Map();
 
 export const title = "Downloads";
 export const list = remote(async () => (await get("downloads")).downloads);
@@ -27,27 +25,16 @@ export const find = (hash) => list.value?.find((download) => download.hash === h
 export const percent = ({ done_bytes, size }) => (size ? Math.floor((100 * done_bytes) / size) : 100);
 
 export function update(download) {
-  const { hash, state, done_bytes } = download;
-  const earlier = samples.get(hash) ?? [];
-  if (state !== "running") samples.delete(hash);
-  else if (done_bytes !== earlier.at(-1)?.done_bytes) {
-    samples.set(hash, [...earlier, { time: performance.now() / 1000, done_bytes }].slice(-SAMPLES));
-  }
+  const { hash, state, place } = download;
   // Only progress is taken from the event. For all else the list is the one truth, whatever order answers come in.
-  if (state === "running" && find(hash)?.state === state) Object.assign(find(hash), download);
+  if ((state === "running" || place) && find(hash)?.state === state) Object.assign(find(hash), download);
   else list.load();
   redraw();
 }
 
-/** Progress comes a chunk at a time, so speed is taken between moments at which it moved. The first may not be one. */
-function pace({ hash, size: total, done_bytes }) {
-  const moves = samples.get(hash)?.slice(1) ?? [];
-  if (moves.length < 2) return [];
-  const [first, last] = [moves[0], moves.at(-1)];
-  const step = (last.time - first.time) / (moves.length - 1);
-  if (performance.now() / 1000 - last.time > STALLED_STEPS * step) return ["stalled"];
-  const speed = (last.done_bytes - first.done_bytes) / (last.time - first.time);
-  return speed > 0 ? [`${size(speed)}/s`, `${span((total - done_bytes) / speed)} left`] : [];
+function pace({ position, speed, seconds_left }) {
+  if (position) return [`number ${position.toLocaleString("en")} in the queue`];
+  return seconds_left === null ? [] : [`${size(speed)}/s`, `${span(seconds_left)} left`];
 }
 
 const order = (route, request, done) =>
@@ -109,10 +96,21 @@ function row(download) {
   );
 }
 
+/** What needs a look, then the queue in its order, then what has finished. */
+const rank = ({ state, position }) => (state === "finished" ? Number.MAX_SAFE_INTEGER : (position ?? 0));
+
 function rows(downloads) {
   if (!downloads.length) return empty("No downloads yet", h("a", { href: "#search" }, "Search"), " to find a file.");
   const hint = "An unrated download teaches nobody anything. Look at the file, then rate it.";
-  return [h("ul.card.rows", downloads.map(row).reverse()), downloads.some(unrated) && h("p.muted", hint)];
+  const inOrder = downloads.toReversed().toSorted((one, other) => rank(one) - rank(other));
+  const more = downloads.length - ROWS;
+  return [
+    h("ul.card.rows", inOrder.slice(0, ROWS).map(row)),
+    more > 0 && h("p.muted", `And ${more.toLocaleString("en")} more.`),
+    downloads.some(unrated) && h("p.muted", hint),
+    downloads.some(({ state }) => state === "finished") &&
+      h("p", button("Clear finished", () => order("clear_downloads", {}, "Cleared. The files and your ratings stay."))),
+  ];
 }
 
 export const view = () => [heading(title), loaded(list, rows)];

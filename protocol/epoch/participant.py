@@ -134,8 +134,15 @@ class Participant:
         return draw(trust, (self._silent - {self._notary.me}).union(self.liars()), rng)
 
     def open(
-        self, me: Contact, roster: Sequence[Contact], rng: Random, at: Moment, barred: Sequence[bytes] = ()
+        self,
+        me: Contact,
+        roster: Sequence[Contact],
+        rng: Random,
+        at: Moment,
+        barred: Sequence[bytes] = (),
+        round_trip: float = 0,
     ) -> list[Event]:
+        """On a slow line each step gets longer. A letter may have to be dialled for, and rounds are many."""
         charter, tuning = self._charter(), self._settings.epochs
         opening = m.Opening(
             epoch=m.EpochId(charter.version, self._latest().number + 1, me.id),
@@ -147,9 +154,9 @@ class Participant:
             committee=tuning.committee,
             a=tuning.a,
             epsilon=tuning.epsilon,
-            row_window=tuning.row_window,
-            patience=tuning.patience,
-            deadline=tuning.deadline,
+            row_window=min(tuning.row_window + 6 * round_trip, 600),
+            patience=min(tuning.patience + 6 * round_trip, 600),
+            deadline=min(tuning.deadline + 120 * round_trip, 3600),
             row_lifetime=tuning.row_lifetime,
             barred=tuple(barred),
         )
@@ -202,7 +209,7 @@ class Participant:
             return False
         if opening.epoch.number > _NUMBER_LEAD + stamp:
             return False
-        self.untimely = stamp > at.time + wire.CLOCK_SKEW_SECONDS
+        self.untimely = stamp > at.time + wire.EPOCH_SKEW_SECONDS
         return not self.untimely
 
     def _hear_summary(self, signed: Signed, at: Moment) -> None:
@@ -226,7 +233,7 @@ class Participant:
         self._manager = self._opener = None
         self._events.append(m.News(opening=signed))
         early, self._early, self._early_bytes = self._early, deque(), 0
-        if at.time > opening.time + opening.deadline + wire.CLOCK_SKEW_SECONDS:
+        if at.time > opening.time + opening.deadline + wire.EPOCH_SKEW_SECONDS:
             return
         seating, me = seating_of(opening), self._notary.me
         if me in seating.roster:

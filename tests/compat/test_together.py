@@ -7,7 +7,7 @@ import pytest
 from testbed.cluster import wait_for
 from tests import oracle
 from tests.compat.installs import CURRENT
-from tests.peer.scenes import content, get_and_rate, has_neighbours, search, why
+from tests.peer.scenes import all_finish, content, get_and_rate, has_neighbours, search, why
 
 
 @pytest.fixture(params=["the release founds", "this tree founds"])
@@ -63,3 +63,15 @@ def test_epoch_and_private_poll(sides, peer):
     for voter in voters:
         voter.client.post("rate", hash=file, rating="good")
     assert why(asker, file)["private"] == {"method": "shuffled", "fallback": None, "aggregate": 1, "ballots": 3}
+
+
+def test_many_files_at_once_from_a_limited_source_all_arrive_and_get_nobody_banned(sides, peer):
+    """A release starts them all together, each over a link of its own."""
+    one, other = sides
+    source = peer("source", one, {"network.upload_limit": 4_000_000}).found()
+    asker = peer("asker", other).join(source)
+    for number in range(48):
+        source.offer(f"track {number}", content(1.25, number))
+    for result in search(asker, "track"):
+        asker.client.post("get", what=result["hash"], wait=False)
+    assert len(all_finish(asker, 200)) == 48

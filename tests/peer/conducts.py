@@ -1,6 +1,8 @@
 """Sources that a test controls. They are in a module of their own so that daemons can import them."""
 
 import asyncio
+import time
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -46,3 +48,18 @@ class Boasting(Conduct):
     def offers(self, query):
         size = 10**15 if query.words == "petabyte" else wire.FILE_BYTES
         return [Offer(offer.file, offer.name, size) for offer in super().offers(query)]
+
+
+def _with_clock(offset, library, ledger, notary):
+    real = time.time
+    time.time = lambda: real() + int(offset.readlink().name)
+    return Conduct(library, ledger, notary)
+
+
+def skew(daemon, seconds):
+    """Sets the clock of the daemon's own process: before its start, and again whenever the clock is to jump."""
+    if not (offset := daemon.shared.with_name("clock")).is_symlink():
+        daemon.conduct = partial(_with_clock, offset)
+    (draft := offset.with_suffix(".new")).symlink_to(str(seconds))
+    draft.replace(offset)
+    return daemon

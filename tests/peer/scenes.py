@@ -49,3 +49,30 @@ def why(daemon, subject):
 def outcomes(daemon, source):
     counted = why(daemon, source.id)["outcomes"]
     return counted["good"], counted["bad"]
+
+
+def downloads(daemon):
+    return daemon.client.get("downloads")["downloads"]
+
+
+def all_finish(daemon, timeout=60):
+    wait_for(lambda: all(one["state"] == "finished" for one in downloads(daemon)), "the downloads", timeout)
+    return downloads(daemon)
+
+
+def offered(daemon):
+    return sorted(file["name"] for file in daemon.client.get("shares")["files"])
+
+
+def warned(daemon, words):
+    return any(words in warning for warning in daemon.status()["warnings"])
+
+
+def offences(daemon):
+    return [line for line in daemon.home.log.read_text().splitlines() if "Offence by" in line]
+
+
+def found(daemon, name):
+    """The id of the file that is offered under exactly that name."""
+    (file,) = (result["hash"] for result in search(daemon, name) if result["name"] == name)
+    return file

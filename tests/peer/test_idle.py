@@ -27,7 +27,7 @@ def test_idle_daemon_has_not_imported_what_only_some_paths_need(cluster, tmp_pat
         finally:
             process.terminate()
     imported = {line.rpartition("|")[2].strip() for line in log.read_text().splitlines()}
-    assert "watchfiles" in imported
+    assert "inotify_simple" in imported
     assert not imported & {*HEAVY, "numpy.random", "peer.community", "tracker"}
 
 

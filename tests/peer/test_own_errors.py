@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+from unittest.mock import AsyncMock
 
 import pytest
 
@@ -13,12 +14,12 @@ from peer.trust.verifier import VoteVerifier
 from protocol import framing, poll
 from protocol.address import Scope
 from protocol.check import Confirm, Confirmed
-from protocol.link import AskContacts, Contacts, Hello, Ping, Pong
+from protocol.link import AskContacts, Contacts, Hello
 from protocol.poll import Cast
 from protocol.signing import Signed
 from testbed.cluster import Cluster
 from tests.conftest import PATIENT
-from tests.peer.net.boards import link
+from tests.peer.net.boards import answers, link
 from tests.peer.scenes import get_and_rate, outcomes, start_all
 
 
@@ -54,7 +55,7 @@ async def test_handler_that_fails_is_answered_for_and_logged_once(board, faults,
         opened.send(AskContacts())
         with pytest.raises(Unreachable, match="does not serve"):
             await opened.request(AskContacts(), Contacts, 100)
-    assert await opened.request(Ping(), Pong) == Pong()
+    assert await answers(opened)
     assert (faults.bugs, caplog.text.count("Serving askcontacts failed")) == (10, 1)
 
 
@@ -77,7 +78,9 @@ async def test_check_that_fails_at_this_end_does_not_make_the_voter_a_forger(boa
         asked.set()
     voter.on(Confirm, confirm)
     cast = Cast(voter.me(), Scope.LOOPBACK, b"", Signed(bytes(32), b"", bytes(64)))
-    check = asyncio.create_task(VoteVerifier(poller, poller.settings.votes).confirm(cast, 100))
+    check = asyncio.create_task(
+        VoteVerifier(poller, poller.settings.votes, AsyncMock(return_value=False)).confirm(cast, 100)
+    )
     await asked.wait()
     if cause == "too many connections":
         await link(poller, voter)
@@ -94,7 +97,9 @@ async def test_voter_cannot_crowd_out_the_check_that_it_stalls(board):
 
     voter.on(Confirm, stall)
     cast = Cast(voter.me(), Scope.LOOPBACK, b"", Signed(bytes(32), b"", bytes(64)))
-    check = asyncio.create_task(VoteVerifier(poller, poller.settings.votes).confirm(cast, 100))
+    check = asyncio.create_task(
+        VoteVerifier(poller, poller.settings.votes, AsyncMock(return_value=False)).confirm(cast, 100)
+    )
     await asked.wait()
     for _ in range(8):
         await link(voter, poller)

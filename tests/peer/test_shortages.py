@@ -3,19 +3,17 @@
 import asyncio
 import os
 import resource
-import time
 from contextlib import closing, contextmanager, suppress
-from functools import partial
 
 import pytest
 
 from config.errors import StorageError, VouchdError
 from config.settings import Settings
-from peer.conduct import Conduct
 from peer.runtime import tasks
 from peer.storage.database import Database
 from testbed.cluster import wait_for
-from tests.peer.scenes import content, friends, get_and_rate, has_neighbours, outcomes, search, start_all, why
+from tests.peer.conducts import skew
+from tests.peer.scenes import content, friends, get_and_rate, has_neighbours, outcomes, search, start_all, warned, why
 
 YEARS = 10 * 365 * 86400
 on_linux = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs prlimit")
@@ -29,10 +27,6 @@ def limited(daemon, kind, limit):
         yield
     finally:
         resource.prlimit(daemon.process.pid, kind, before)
-
-
-def warned(daemon, words):
-    return any(words in warning for warning in daemon.status()["warnings"])
 
 
 def test_full_database_takes_back_the_ledger_and_stores_its_notes_later(tmp_path):
@@ -116,35 +110,22 @@ def test_share_that_is_walked_without_descriptors_is_whole_once_there_are_some(c
     wait_for(lambda: alder.status()["shared_files"] == 2, "both files to be offered")
 
 
-def with_clock(offset, library, ledger, notary):
-    real = time.time
-    time.time = lambda: real() + int(offset.readlink().name)
-    return Conduct(library, ledger, notary)
-
-
-def set_clock(offset, seconds):
-    (draft := offset.with_suffix(".new")).symlink_to(str(seconds))
-    draft.replace(offset)
-
-
-def test_clock_that_jumps_years_either_way_wedges_no_epoch_and_reorders_no_rating(cluster, tmp_path):
-    set_clock(offset := tmp_path / "offset", 0)
+def test_clock_that_jumps_years_either_way_wedges_no_epoch_and_reorders_no_rating(cluster):
     quick = {"epochs.row_window": 0.1, "epochs.roster": 1, "epochs.committee": 1, "trust.model": "fuzzy"}
     alder, birch = cluster.add("alder", quick), cluster.add("birch", quick)
-    alder.conduct = partial(with_clock, offset)
-    start_all(alder, birch)
+    start_all(skew(alder, 0), birch)
     birch.offer("song.txt", b"song")
     song = alder.client.post("get", what="song")["hash"]
     # Before any rating, birch cannot be drawn as the manager of an epoch that it would refuse.
-    set_clock(offset, YEARS)
+    skew(alder, YEARS)
     alder.client.post("trust", now=True)
     wait_for(lambda: warned(birch, "clock"), "the warning")
     for jump, rating in ((YEARS, "good"), (-YEARS, "bad")):
-        set_clock(offset, jump)
+        skew(alder, jump)
         alder.client.post("rate", hash=song, rating=rating)
         assert why(alder, song)["rating"] == rating
         assert 0 <= why(birch, song)["score"] <= 1
-    set_clock(offset, 0)
+    skew(alder, 0)
     has_neighbours(alder, 1)
     epoch = alder.client.post("trust", now=True)["epoch"]
     wait_for(lambda: birch.status()["epoch"] == epoch, "the epoch")

@@ -4,7 +4,7 @@ from random import Random
 import networkx as nx
 import pytest
 
-from config.errors import Overrun
+from config.errors import Excess
 from config.settings import Limits
 from protocol.flood import Answer, Done, Finished, Flood, Replied, Reply, Router, Send
 
@@ -167,7 +167,7 @@ def passed_on(made, sender, number, now, size=0):
 
 def test_neighbour_that_keeps_flooding_too_fast_is_an_offender():
     relay = router(A, B)
-    with pytest.raises(Overrun):
+    with pytest.raises(Excess):
         for number in range(30_000):
             passed_on(relay, A, number, number / 1000)
 

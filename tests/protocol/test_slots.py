@@ -61,3 +61,25 @@ def test_newcomer_that_has_read_nothing_gives_way_and_a_trusted_peer_does_not():
     assert slots.admit(b"deaf", 0, 0) and slots.admit(b"trusted", 1, 0)
     assert not slots.admit(b"honest", 0, 0, untried={b"trusted"})
     assert slots.admit(b"honest", 0, 0, untried={b"deaf"})
+
+
+def test_free_slot_is_kept_for_the_head_of_the_line_until_that_stops_asking():
+    slots = held_by("best")
+    assert admitted(slots, "poor fair") == ""
+    assert [slots.place(name, 0) for name in (b"poor", b"fair", b"best")] == [1, 2, None]
+    assert admitted(slots, "fair", now=10) == ""
+    assert admitted(slots, "fair", now=16) == "fair"
+
+
+def test_holder_makes_way_after_its_turn_but_only_if_someone_waits():
+    slots = Slots(Sharing(slots=1, slot_lease=1000, turn=60), 0.01)
+    assert [admitted(slots, "good", now) for now in (0, 100)] == ["good", "good"]
+    assert admitted(slots, "fair good fair", now=101) == "fair"
+
+
+def test_line_of_newcomers_holds_up_no_trusted_peer_and_one_host_cannot_fill_it():
+    slots = held_by("best")
+    for number in range(100):
+        slots.admit(bytes([number]), 0, 0, "192.0.2.1")
+    assert len(slots.line(0)) == 16
+    assert admitted(slots, "poor", now=6) == "poor"

@@ -36,12 +36,36 @@ def test_empty_file_is_complete_at_once():
 
 def test_resumed_download_asks_only_for_what_is_missing():
     transfer = planned([3, 7])
-    assert list(iter(lambda: transfer.assign(A), None)) == [3, 7]
+    assert list(iter(lambda: transfer.assign(A, window=8), None)) == [3, 7]
 
 
-def test_slow_source_does_not_hold_up_the_last_chunk():
+def test_source_owes_no_more_than_its_window_and_the_last_chunks_go_to_the_idle():
+    transfer = planned(range(5), sources=3)
+    recruits(transfer)
+    assert list(iter(lambda: transfer.assign(A, window=2), None)) == [0, 1]
+    assert list(iter(lambda: transfer.assign(B, window=8), None)) == [2, 3]
+    assert transfer.assign(C) == 4
+
+
+def test_source_that_gives_a_place_in_line_is_waited_for_without_end():
+    transfer = planned([0], [A], retries=1)
+    for now in range(0, 1000, 10):
+        assert transfer.recruit(now) == A
+        transfer.part(A, "in line", now)
+
+
+def test_each_lagging_source_brings_in_one_more():
+    transfer = planned(range(9), sources=2)
+    assert recruits(transfer) == [A, B]
+    transfer.lagging.add(A)
+    assert recruits(transfer) == [C]
+
+
+def test_chunk_is_asked_twice_only_once_its_source_lags():
     transfer = planned([0])
-    assert [transfer.assign(A), transfer.assign(B)] == [0, 0]
+    assert [transfer.assign(A), transfer.assign(B)] == [0, None]
+    transfer.lagging.add(A)
+    assert [transfer.assign(B), transfer.assign(C)] == [0, None]
     assert not transfer.complete
     transfer.stored(B, 0)
     transfer.part(A, "busy", 0)

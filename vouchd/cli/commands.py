@@ -11,7 +11,7 @@ from config.paths import expanded
 from vouchd.cli.session import Session
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder, with all below it.")]
-Hash = Annotated[str, Argument(metavar="HASH", help="A file's id, or the start of it.")]
+Hashes = Annotated[list[str], Argument(metavar="HASH...", help="Each a file's id, or the start of it.")]
 Peer = Annotated[
     str, Argument(metavar="PEER", help="A peer's id, the start of it, or the name that you invited it by.")
 ]

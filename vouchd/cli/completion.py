@@ -37,7 +37,7 @@ class ShellCompleter(Completer):
                 return described | {"help": "List the commands.", "quit": "Leave the shell."}
             case [name, *_] if word.startswith("-") and name in self._commands:
                 return {flag: option.help or "" for option in self._commands[name].params for flag in option.opts}
-            case ["rate", _]:
+            case ["rate", _, *_]:
                 return dict.fromkeys(Rating, "")
             case ["pretrust"]:
                 return dict.fromkeys(Amendment, "")
@@ -48,7 +48,7 @@ class ShellCompleter(Completer):
                 return {member["id"][:8]: member["name"] for member in members if member["may_expel"]}
             case ["invite", "--revoke"]:
                 return {one["id"][:8]: one["name"] for one in self._session.client.get("invites")["invites"]}
-            case ["get" | "rate" | "pause" | "resume" | "cancel"]:
+            case ["get" | "rate"] | ["pause" | "resume" | "cancel", *_]:
                 return self._files()
             case ["why"]:
                 return self._files() | self._peers()

@@ -4,11 +4,12 @@ import json
 import re
 from collections.abc import Sequence
 
-from config.display import ago, count, plain, size, speed_limit, who
+from config.display import ago, count, size, speed_limit, who
 from vouchd.cli.client import Json
 from vouchd.cli.screen import Cell, coloured, say, table, warn
 from vouchd.cli.session import Listing, Session
 
+RESULT_HEADINGS = "verdict", ">score", ">sources", ">size", "id", "name"
 _NAMED = 8
 _REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
 
@@ -26,7 +27,7 @@ def numbered(
     table(headings, rows)
 
 
-def _handle(session: Session, number: int, full_id: str) -> str:
+def handle(session: Session, number: int, full_id: str) -> str:
     return str(number) if session.in_shell else full_id[:8]
 
 
@@ -80,12 +81,19 @@ def status(session: Session, answer: Json) -> None:
     }
     table(("", ""), rows.items())
     for warning in answer["warnings"]:
-        warn(re.sub("`vouchd ([^`]*)`", lambda command: session.command(command[1]), warning))
+        warn(with_commands(session, warning))
+
+
+def with_commands(session: Session, text: str) -> str:
+    """The daemon's advice, with each command as it is typed here."""
+    return re.sub("`vouchd ([^`]*)`", lambda command: session.command(command[1]), text)
 
 
 def shares(session: Session, answer: Json) -> None:
     for folder in answer["folders"]:
         say(folder, style="bold")
+        if why := answer.get("suspended", {}).get(folder):
+            warn(with_commands(session, why))
     if files := answer["files"]:
         rows = [(file["hash"][:8], size(file["size"]), file["name"]) for file in files]
         numbered(session, "files", [file["hash"] for file in files], ("id", ">size", "name"), rows)
@@ -93,6 +101,11 @@ def shares(session: Session, answer: Json) -> None:
         say(f"and {more:,} more")
     if not files and not answer["folders"]:
         say(f"Nothing is shared. Add a folder with {session.command('share DIR')}.")
+
+
+def result_row(result: Json) -> tuple[Cell, ...]:
+    verdict, score, sources = coloured(result["verdict"]), f"{result['score']:.2f}", str(len(result["sources"]))
+    return verdict, score, sources, size(result["size"]), result["hash"][:8], result["name"]
 
 
 def search(session: Session, answer: Json) -> None:
@@ -103,21 +116,9 @@ def search(session: Session, answer: Json) -> None:
             "Try fewer or other words." if answer["neighbours"] else "This peer has no neighbours to ask.",
         )
         return
-    rows = [
-        (
-            coloured(r["verdict"]),
-            f"{r['score']:.2f}",
-            str(len(r["sources"])),
-            size(r["size"]),
-            r["hash"][:8],
-            r["name"],
-        )
-        for r in results
-    ]
-    headings = "verdict", ">score", ">sources", ">size", "id", "name"
-    numbered(session, "files", [result["hash"] for result in results], headings, rows)
+    numbered(session, "files", [result["hash"] for result in results], RESULT_HEADINGS, list(map(result_row, results)))
     _warnings(session, results)
-    first = _handle(session, 1, results[0]["hash"])
+    first = handle(session, 1, results[0]["hash"])
     say(f"{ballots(answer['votes'])}.", style="dim")
     notice(answer)
     if answer["private"] and answer["private"]["fallback"]:
@@ -130,49 +131,18 @@ def _warnings(session: Session, results: list[Json]) -> None:
     warned: dict[str, list[str]] = {}
     for number, result in enumerate(results, 1):
         if result.get("warning"):
-            warned.setdefault(result["warning"], []).append(_handle(session, number, result["hash"]))
+            warned.setdefault(result["warning"], []).append(handle(session, number, result["hash"]))
     for warning, files in warned.items():
         more = f" and {len(files) - _NAMED:,} more" if files[_NAMED:] else ""
         say(f"{', '.join(files[:_NAMED])}{more}: {warning}", style="yellow")
 
 
 def rated(session: Session, answer: Json) -> None:
-    rating = answer.get("rating")
-    say(f"Rated {answer['name']} {rating}." if rating else f"Took back your rating of {answer['name']}.")
-    for effect in answer.get("effects", ()):
-        say(effect)
-
-
-def got(session: Session, answer: Json) -> None:
-    say(f"Saved {size(answer['size'])} from {count(len(answer['sources']), 'source')}, verified:")
-    print(plain(answer["path"]))
-    if answer["note"]:
-        say(answer["note"], style="green" if answer["rating"] == "good" else "red")
-
-
-def downloads(session: Session, answer: Json) -> None:
-    if not (listed := answer["downloads"]):
-        say(f"No downloads yet. Find a file with {session.command('search WORDS')}.")
-        return
-    rows = [
-        (
-            coloured(d["state"]),
-            f"{100 * d['done_bytes'] // d['size'] if d['size'] else 100}%",
-            coloured(d["rating"] or "not yet"),
-            d["hash"][:8],
-            d["name"],
-        )
-        for d in listed
-    ]
-    numbered(session, "files", [d["hash"] for d in listed], ("state", ">done", "rating", "id", "name"), rows)
-    for number, download in enumerate(listed, 1):
-        if download["state"] in ("waiting", "failed") and download["note"]:
-            say(f"{_handle(session, number, download['hash'])}: {download['note']}", style="yellow")
-    for number, download in enumerate(listed, 1):
-        if download["state"] == "finished" and not download["rating"]:
-            rate = session.command(f"rate {_handle(session, number, download['hash'])} good")
-            say(f"An unrated download teaches nobody anything. Try {rate}.", style="dim")
-            break
+    for one in answer.get("downloads", [answer]):
+        rating = one.get("rating")
+        say(f"Rated {one['name']} {rating}." if rating else f"Took back your rating of {one['name']}.")
+        for effect in one.get("effects", ()):
+            say(effect)
 
 
 def peers(session: Session, answer: Json) -> None:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from config.display import plain, size
+from config.display import plain, size, span
 from vouchd.cli.client import Json, OnEvent
 
 if TYPE_CHECKING:
@@ -131,11 +131,21 @@ def progress_bar() -> Iterator[OnEvent]:
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(20),  # Short of the full width, or an echoed ^C wraps and leaves the bar behind.
         progress.DownloadColumn(binary_units=True),
-        progress.TransferSpeedColumn(),
-        progress.TimeRemainingColumn(compact=True),
+        progress.TextColumn("{task.fields[pace]}", markup=False),
     )
     with progress.Progress(*columns, console=console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Finding sources", total=None)
+        task = bar.add_task("Finding sources", total=None, pace="")
         yield lambda now: bar.update(
-            task, description=plain(now["name"])[:22], total=now["size"], completed=now["done_bytes"]
+            task, description=plain(now["name"])[:22], total=now["size"], completed=now["done_bytes"], pace=pace(now)
         )
+
+
+def pace(download: Json) -> str:
+    """Its place in a queue, or how fast it goes."""
+    if position := download.get("position"):
+        return f"number {position:,}"
+    if place := download.get("place"):
+        return f"number {place:,} at its source"
+    if download.get("seconds_left") is None:
+        return ""
+    return f"{size(download['speed'])}/s, {span(download['seconds_left'])} left"

@@ -66,9 +66,17 @@ class Session:
         self.listings.pop(listing, None)
         self.listings[listing] = ids
 
+    def is_pick(self, text: str) -> bool:
+        return self.in_shell and text.isascii() and text.isdigit() and len(text) <= 3
+
+    def pick_files(self, texts: Sequence[str]) -> str | list[str]:
+        """As the API takes them: one alone, or several as a list."""
+        picked = [self.pick(text, "files") for text in texts]
+        return picked[0] if len(picked) == 1 else picked
+
     def pick(self, text: str, listing: Listing | None = None) -> str:
         """In the shell, a small number stands for that line of the last listing."""
-        if not (self.in_shell and text.isascii() and text.isdigit() and len(text) <= 3):
+        if not self.is_pick(text):
             return text
         listing = listing or (list(self.listings)[-1] if self.listings else "files")
         ids = self.listings.get(listing, [])

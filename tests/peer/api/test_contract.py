@@ -81,12 +81,17 @@ def live(day, cluster, site, folder):
     ask("limit", {"down": 2 * len(FILM)})
     film = ask("get", {"what": "film"}, accept=NDJSON)["hash"]
     hear("download", hash=film, state="finished", done_bytes=len(FILM))
+    ask("get", {"what": [film]})
+    ask("rate", {"hash": [film], "rating": "bad"})
     ask("rate", {"hash": film, "rating": "bad"})
     ask("unrate", {"hash": film})
     hear("unrated", hash=film)
     ask("rate", {"hash": film, "rating": "good"})
     hear("rated", hash=film, rating="good")
     hear("shares", shared_files=1, indexing=False)
+    birch.client.post("get", what=film, source=alder.id, to=str(folder / "again"))
+    hear("uploads")
+    assert ask("uploads") and ask("unshare", {"hash": film})["hash"] == film
     for subject in (film, tides, birch.id):
         ask("why", {"subject": subject})
     ask("vouch", {"peer": birch.id})
@@ -97,6 +102,8 @@ def live(day, cluster, site, folder):
     hear("epoch", epoch=day.trust["epoch"])
     for route in ("unshare", "share"):
         ask(route, {"folder": str(alder.shared)})
+    assert ask("clear_downloads", {})["downloads"]
+    ask("get", {"what": film, "to": str(folder / "once more")})
     ask("backup", {"file": str(folder / "backup.zip")})
     ask("join_community", {"url": site.state.announce_url(*site.members("alder"))})
     ask("community", {"action": {"kind": "look", "peers": []}})

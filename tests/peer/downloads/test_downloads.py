@@ -17,13 +17,9 @@ from peer.downloads.inspection import Inspector
 from testbed.attackers import Corrupter
 from testbed.cluster import wait_for
 from tests.peer.conducts import Stalling
-from tests.peer.scenes import content, friends, get_and_rate, has_neighbours, outcomes, search, start_all
+from tests.peer.scenes import content, downloads, friends, get_and_rate, has_neighbours, outcomes, search, start_all
 
 PROGRAM = b"\x7fELF\x02\x01\x01" + bytes(100)
-
-
-def listed(daemon):
-    return daemon.client.get("downloads")["downloads"]
 
 
 def visible(daemon):
@@ -72,7 +68,7 @@ def test_partial_download_resumes_after_a_restart(cluster, ending):
     source.offer("long.bin", data := content(5.5))
     with ThreadPoolExecutor() as background:
         background.submit(asker.client.post, "get", what="long")
-        wait_for(lambda: any(d["done_bytes"] == 3 * CHUNK_BYTES for d in listed(asker)), "three chunks")
+        wait_for(lambda: any(d["done_bytes"] == 3 * CHUNK_BYTES for d in downloads(asker)), "three chunks")
         asker.stop(ending)
     assert visible(asker) == []
 
@@ -80,8 +76,8 @@ def test_partial_download_resumes_after_a_restart(cluster, ending):
     source.conduct = Conduct
     source.start()
     asker.start()
-    wait_for(lambda: listed(asker)[0]["state"] == "finished", "the download to finish by itself")
-    assert Path(listed(asker)[0]["path"]).read_bytes() == data
+    wait_for(lambda: downloads(asker)[0]["state"] == "finished", "the download to finish by itself")
+    assert Path(downloads(asker)[0]["path"]).read_bytes() == data
     assert source.status()["uploaded_bytes"] // CHUNK_BYTES == 2, "only the last 2.5 chunks are fetched"
 
 
@@ -92,10 +88,10 @@ def test_cancel_removes_the_partial_file(cluster):
     source.offer("long.bin", content(5))
     with ThreadPoolExecutor() as background:
         getting = background.submit(asker.client.post, "get", what="long")
-        wait_for(lambda: any(d["done_bytes"] == 3 * CHUNK_BYTES for d in listed(asker)), "three chunks")
-        asker.client.post("cancel", hash=listed(asker)[0]["hash"])
+        wait_for(lambda: any(d["done_bytes"] == 3 * CHUNK_BYTES for d in downloads(asker)), "three chunks")
+        asker.client.post("cancel", hash=downloads(asker)[0]["hash"])
         assert "cancelled" in str(getting.exception())
-    assert listed(asker) == list((asker.home.folder / "downloads").iterdir()) == []
+    assert downloads(asker) == list((asker.home.folder / "downloads").iterdir()) == []
 
 
 def test_download_never_overwrites_and_is_not_fetched_twice(cluster):
@@ -143,7 +139,7 @@ def test_checker_rates_by_its_exit_status_and_sees_a_name_as_text(cluster):
         source.offer(f"status {status} $(exit 9); '.txt", status.encode())
         ratings.append(asker.client.post("get", what=f"status {status}")["rating"])
     assert ratings == ["good", "bad", None]
-    assert listed(asker)[-1]["note"] == "Not rated: your checker ended with status 2."
+    assert downloads(asker)[-1]["note"] == "Not rated: your checker ended with status 2."
     assert outcomes(asker, source) == (1, 1)
 
 
@@ -199,16 +195,16 @@ def test_paused_download_keeps_its_chunks_across_a_restart_until_resumed(cluster
     source, asker = start_all(cluster.add("source"), cluster.add("asker", {"network.download_limit": CHUNK_BYTES}))
     source.offer("long.bin", data := content(30))
     file = asker.client.post("get", what="long", wait=False)["hash"]
-    wait_for(lambda: listed(asker)[0]["done_bytes"], "a chunk")
+    wait_for(lambda: downloads(asker)[0]["done_bytes"], "a chunk")
     asker.client.post("pause", hash=file)
     asker.stop()
     del asker.settings["network.download_limit"]
     has_neighbours(asker.start(), 1)
-    assert (listed(asker)[0]["state"], asker.status()["downloaded_bytes"]) == ("paused", 0)
+    assert (downloads(asker)[0]["state"], asker.status()["downloaded_bytes"]) == ("paused", 0)
 
     asker.client.post("resume", hash=file)
-    wait_for(lambda: listed(asker)[0]["state"] == "finished", "the rest")
-    assert Path(listed(asker)[0]["path"]).read_bytes() == data
+    wait_for(lambda: downloads(asker)[0]["state"] == "finished", "the rest")
+    assert Path(downloads(asker)[0]["path"]).read_bytes() == data
     assert asker.status()["downloaded_bytes"] < len(data)
 
 
@@ -238,7 +234,7 @@ def test_begun_download_keeps_its_chunks_whatever_folder_is_asked_for(cluster, t
     loop.symlink_to(loop)
     get = partial(asker.client.post, "get", what="long", wait=False)
     file = get(to=str(first))["hash"]
-    wait_for(lambda: listed(asker)[0]["done_bytes"] == 3 * CHUNK_BYTES, "three chunks")
+    wait_for(lambda: downloads(asker)[0]["done_bytes"] == 3 * CHUNK_BYTES, "three chunks")
     (chunks,) = first.iterdir()
     with pytest.raises(VouchdError, match="already being downloaded"):
         get(to=str(second))
@@ -247,7 +243,7 @@ def test_begun_download_keeps_its_chunks_whatever_folder_is_asked_for(cluster, t
     for unusable in (loop, tmp_path / ("long" * 80)):
         with pytest.raises(VouchdError, match="Cannot write to"):
             get(to=str(unusable))
-    assert listed(asker)[0]["state"] == "paused"
+    assert downloads(asker)[0]["state"] == "paused"
     get()
     assert chunks.stat().st_size == 3 * CHUNK_BYTES
 
@@ -263,8 +259,9 @@ def test_spurned_download_is_not_offered_once_moved_within_a_share(cluster, rati
     source.offer("evil.txt", b"evil")
     path = Path(get_and_rate(asker, "evil", rating, to=str(asker.shared))["path"])
     path.rename(path.with_name(new_name))
-    wait_for(lambda: asker.status()["shared_files"], "the move to be seen")
-    assert (asker.client.get("shares")["files"], search(source, new_name)) == ([], [])
+    asker.offer("later.txt", b"indexed no sooner than the move")
+    assert [file["name"] for file in asker.client.get("shares")["files"]] == ["later.txt"]
+    assert (asker.status()["shared_files"], search(source, new_name)) == (1, [])
 
 
 def test_name_from_a_peer_adds_no_line_to_an_error(cluster):
@@ -286,7 +283,7 @@ def test_unjudged_download_is_not_shared_though_its_folder_became_a_link_into_a_
     folder.symlink_to(folder.rename(asker.shared / "moved"))
     asker.client.post("limit", down=0)
     asker.client.post("resume", hash=file)
-    wait_for(lambda: listed(asker)[0]["state"] == "finished", "the download")
+    wait_for(lambda: downloads(asker)[0]["state"] == "finished", "the download")
     asker.offer("own.txt", b"own")
     assert search(source, "long") == []
 
@@ -303,4 +300,4 @@ def test_unusable_folder_leaves_a_finished_download_as_it_was(cluster, tmp_path)
     finished = asker.client.post("get", what="notes")
     with pytest.raises(VouchdError, match="Cannot write to"):
         asker.client.post("get", what="notes", to=str(tmp_path / ("long" * 80)))
-    assert listed(asker) == [finished]
+    assert downloads(asker) == [finished]

@@ -3,6 +3,7 @@
 import asyncio
 
 from protocol.address import Scope
+from protocol.link import Ping, Pong
 
 
 async def link(caller, callee, **options):
@@ -13,3 +14,7 @@ def next_closed(switchboard):
     closed = asyncio.Queue()
     switchboard.on_closed.append(closed.put_nowait)
     return closed.get
+
+
+async def answers(link):
+    return isinstance(await link.request(Ping(), Pong), Pong)

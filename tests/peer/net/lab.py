@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from peer.conduct import Conduct
 from vouchd.cli.client import Client
 
 POSSIBLE = os.geteuid() == 0 and all(map(shutil.which, ("ip", "iptables")))
@@ -33,11 +32,11 @@ def inside(namespace):
             _enter(outer.fileno())
 
 
-def _moved_to(namespace, *parts):
+def _moved_to(namespace, conduct, *parts):
     """A daemon makes its conduct before it opens any socket, which is the moment to move it."""
     with Path("/run/netns", namespace).open() as inner:
         _enter(inner.fileno())
-    return Conduct(*parts)
+    return conduct(*parts)
 
 
 class _ClientInside(Client):
@@ -46,18 +45,35 @@ class _ClientInside(Client):
             return super()._request(*arguments)
 
 
-class Internet:
+class Namespaces:
     def __init__(self, name="net"):
         self._name, self._made = name, []
-
-    def __enter__(self):
-        self._core = self._namespace("core")
-        self._run(self._core, "ip link add switch up type bridge")
-        return self
 
     def __exit__(self, *error):
         for namespace in self._made:
             subprocess.run(["ip", "netns", "delete", namespace], check=True)
+
+    def _house(self, daemon, namespace):
+        del daemon.settings["network.listen"]
+        daemon.conduct, daemon.client = partial(_moved_to, namespace, daemon.conduct), _ClientInside(daemon.home)
+        daemon.client.namespace = namespace
+
+    def _namespace(self, name):
+        subprocess.run(["ip", "netns", "add", namespace := f"vouchd-{os.getpid()}-{self._name}-{name}"], check=True)
+        self._made.append(namespace)
+        self._run(namespace, "ip link set lo up")
+        return namespace
+
+    def _run(self, namespace, *commands):
+        with inside(namespace):
+            subprocess.run(["sh", "-ec", "\n".join(commands)], check=True)
+
+
+class Internet(Namespaces):
+    def __enter__(self):
+        self._core = self._namespace("core")
+        self._run(self._core, "ip link add switch up type bridge")
+        return self
 
     def server(self, daemon, *addresses):
         self._house(daemon, self._connected(daemon.name, addresses))
@@ -83,11 +99,6 @@ class Internet:
         )
         self._house(daemon, host)
 
-    def _house(self, daemon, namespace):
-        del daemon.settings["network.listen"]
-        daemon.conduct, daemon.client = partial(_moved_to, namespace), _ClientInside(daemon.home)
-        daemon.client.namespace = namespace
-
     def _connected(self, name, addresses):
         namespace, port = self._namespace(name), f"port{len(self._made)}"
         self._run(self._core, f"ip link add {port} up master switch type veth peer name eth0 netns {namespace}")
@@ -96,13 +107,3 @@ class Internet:
         )
         self._run(namespace, "ip link set eth0 up", *assigned)
         return namespace
-
-    def _namespace(self, name):
-        subprocess.run(["ip", "netns", "add", namespace := f"vouchd-{os.getpid()}-{self._name}-{name}"], check=True)
-        self._made.append(namespace)
-        self._run(namespace, "ip link set lo up")
-        return namespace
-
-    def _run(self, namespace, *commands):
-        with inside(namespace):
-            subprocess.run(["sh", "-ec", "\n".join(commands)], check=True)

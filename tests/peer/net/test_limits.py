@@ -12,7 +12,7 @@ from protocol.link import Ping, Pong
 from protocol.summons import Bridge, Bridged
 from protocol.transfer import AskChunk, Data
 from testbed import floods
-from tests.peer.net.boards import link, next_closed
+from tests.peer.net.boards import answers, link, next_closed
 
 MALFORMED = {
     "cut short": (100).to_bytes(4) + b"\x93",
@@ -27,7 +27,7 @@ def intruder(callee, *hosts):
 
 async def is_served(caller, identity=None):
     with suppress(Unreachable):
-        return await (await caller.link(identity=identity)).request(Ping(), Pong) == Pong()
+        return await answers(await caller.link(identity=identity))
     return False
 
 
@@ -36,7 +36,7 @@ async def test_peer_that_keeps_sending_malformed_frames_is_dropped_and_others_ar
     closed = next_closed(callee)
     for data in MALFORMED.values():
         opened = await intruder(callee).link(identity=offender)
-        assert await opened.request(Ping(), Pong) == Pong()
+        assert await answers(opened)
         opened.send_frame(data)
         assert (await closed()).peer == offender.id
     assert not await is_served(intruder(callee), offender)
@@ -65,11 +65,11 @@ async def test_relay_is_not_blamed_for_what_passes_through_it(board):
         for end in (victim, offender):
             await (outer := await link(end, middle)).request(Bridge(bytes([number]) * 16), Bridged)
             ends.append(end.tunnel(outer, outgoing=end is offender))
-        assert await ends[1].greeted.wait() and await ends[1].request(Ping(), Pong) == Pong()
+        assert await ends[1].greeted.wait() and await answers(ends[1])
         ends[1].send_frame(MALFORMED["not a frame"])
         with pytest.raises(Unreachable):
             await ends[1].request(Ping(), Pong)
-    assert await (await link(middle, victim)).request(Ping(), Pong) == Pong()
+    assert await answers(await link(middle, victim))
 
 
 async def test_half_sent_records_together_cannot_exceed_the_budget(board):
@@ -77,7 +77,7 @@ async def test_half_sent_records_together_cannot_exceed_the_budget(board):
     working, closed = await link(caller, callee), next_closed(callee)
     attacks = [asyncio.create_task(floods.half_records(intruder(callee))) for _ in range(12)]
     assert all(["too much memory" in str((await closed()).closed) for _ in range(7)])
-    assert await working.request(Ping(), Pong) == Pong()
+    assert await answers(working)
     for attack in attacks:
         attack.cancel()
 
@@ -118,4 +118,4 @@ async def test_refused_calls_do_not_get_a_busy_host_dropped(board):
     held = await intruder(callee, "127.1.0.1").link()
     for _ in range(40):
         await floods.silent_connections(intruder(callee, "127.1.0.1"))
-    assert await held.request(Ping(), Pong) == Pong()
+    assert await answers(held)

@@ -7,10 +7,10 @@ from peer.net.relay import Relay
 from protocol.address import Address, Scope
 from protocol.bounded import Throttle
 from protocol.check import Confirm, Confirmed
-from protocol.link import Ping, Pong
+from protocol.link import Ping
 from protocol.summons import Bridge, Bridged
 from protocol.transfer import AskChunk, Data
-from tests.peer.net.boards import link
+from tests.peer.net.boards import answers, link
 
 
 async def relay_for(board, neighbour, **settings):
@@ -60,7 +60,7 @@ async def test_third_party_cannot_join_a_circuit(board):
     middle = await relay_for(board, downloader)
     near = await tunnel(downloader, middle, source)
     assert not await bridged(await board(), middle)
-    assert await near.request(Ping(), Pong) == Pong()
+    assert await answers(near)
 
 
 async def test_spent_quota_cuts_the_circuit_and_outlasts_a_restart(board):

@@ -15,7 +15,7 @@ from protocol.epoch.messages import Batch, EpochId, Letter
 from protocol.framing import frame
 from protocol.link import Hello, Ping, Pong
 from protocol.transfer import AskChunk, Data
-from tests.peer.net.boards import link, next_closed
+from tests.peer.net.boards import answers, link, next_closed
 
 
 class FromTheFuture(Message, frozen=True):
@@ -27,7 +27,7 @@ async def test_unknown_messages_are_ignored_and_the_link_lives_on(board):
     opened.send(FromTheFuture())
     with pytest.raises(Unreachable, match="does not serve"):
         await opened.request(FromTheFuture(), Pong)
-    assert await opened.request(Ping(), Pong) == Pong()
+    assert await answers(opened)
 
 
 def test_longest_hello_fits_in_its_record():
@@ -40,7 +40,7 @@ def test_longest_hello_fits_in_its_record():
 async def test_features_are_known_from_the_hello_and_unknown_ones_do_no_harm(board, monkeypatch):
     monkeypatch.setattr("peer.net.switchboard.Hello", lambda *_, **__: Hello(1, features=1 << 52 | 1))
     opened = await link(await board(), await board())
-    assert (opened.features, await opened.request(Ping(), Pong)) == (1 << 52 | 1, Pong())
+    assert (opened.features, await answers(opened)) == (1 << 52 | 1, True)
 
 
 async def test_vote_check_does_not_show_who_calls(board):
@@ -83,7 +83,7 @@ async def test_flood_of_connections_displaces_no_working_link(board):
     await working.request(Ping(), Pong)
     flood = [await asyncio.open_connection("127.0.0.1", callee.listening.port) for _ in range(20)]
     assert [(await closed()).peer for _ in range(17)] == [b""] * 17
-    assert await working.request(Ping(), Pong) == Pong()
+    assert await answers(working)
     for _, writer in flood:
         writer.close()
 
@@ -93,7 +93,7 @@ async def test_idle_links_make_room_for_callers_that_arrive_together(board):
     for _ in range(16):
         await (await link(caller, callee)).request(Ping(), Pong)
     together = await asyncio.gather(*(link(caller, callee) for _ in range(3)))
-    assert [await opened.request(Ping(), Pong) for opened in together] == [Pong()] * 3
+    assert [await answers(opened) for opened in together] == [True] * 3
 
 
 async def test_send_queue_is_bounded(board):

@@ -13,9 +13,9 @@ async def open_library(tmp_path):
     (home := tmp_path / "home").mkdir()
     tasks, database = Tasks(), Database(home / "vouchd.db")
 
-    async def opened(*ignore, share=tmp_path):
+    async def opened(*ignore, share=tmp_path, spurns=lambda file, name: False):
         await tasks.close()
-        library = Library(database, home, Sharing(ignore=ignore), tasks)
+        library = Library(database, home, Sharing(ignore=ignore), spurns, tasks)
         library.share(share)
         tasks.supervise(library.start)
         await until(lambda: not library.indexing)

@@ -1,6 +1,5 @@
 """Shared files that change, move or vanish under a running library."""
 
-import asyncio
 import hashlib
 import os
 import sqlite3
@@ -15,6 +14,7 @@ from peer.sharing import backlog, disk
 from peer.sharing import library as libraries
 from peer.sharing.index import PAGE, Stamp
 from peer.sharing.policy import SharePolicy
+from peer.sharing.watcher import ShareWatch, Watch
 from tests.peer.scenes import content
 from tests.peer.sharing.shelves import everything, until
 
@@ -30,7 +30,7 @@ def quick(monkeypatch):
 @pytest.fixture
 def unwatched(monkeypatch):
     """As on a network disk, which reports no changes."""
-    monkeypatch.setattr(libraries, "watch", lambda *_: asyncio.Event().wait())
+    monkeypatch.setattr(libraries, "SystemWatch", Watch)
 
 
 @pytest.fixture
@@ -172,7 +172,7 @@ async def test_disk_is_noted_as_soon_as_it_is_shared(film, open_library, monkeyp
 async def test_emptied_share_is_no_trouble(film, open_library):
     library = await open_library(share=film.parent)
     film.unlink()
-    await library._mounts.look([film.parent])
+    await library._mounts.has_moved(film.parent)
     assert library.troubles == []
 
 
@@ -212,7 +212,9 @@ def test_storm_of_changes_becomes_one_walk_of_its_share(tmp_path):
     assert paths == [*(tmp_path / str(number) for number in range(backlog.LIMIT)), tmp_path]
 
 
-async def test_watch_outlives_a_name_that_is_not_utf8(film, open_library):
+@pytest.mark.parametrize("watch", [libraries.SystemWatch, ShareWatch])
+async def test_watch_outlives_a_name_that_is_not_utf8(film, open_library, watch, monkeypatch):
+    monkeypatch.setattr(libraries, "SystemWatch", watch)
     library = await open_library()
     for count, name in enumerate(("first.txt", os.fsdecode(b"caf\xe9.txt"), "last.txt"), 2):
         film.with_name(name).write_bytes(os.fsencode(name))

@@ -57,7 +57,7 @@ def test_patterns_mean_what_they_mean_to_git(tmp_path, lines):
     script = "git init -q && git ls-files -z --others --exclude-from=.vouchdignore"
     listed = subprocess.check_output(script, shell=True, cwd=tmp_path, text=True, env={"PATH": os.environ["PATH"]})
     (policy := SharePolicy(tmp_path / "home", ())).read(tmp_path)
-    walked = disk.walk(tmp_path, policy.offers, threading.Event())
+    walked = disk.walk(tmp_path, policy.walks, threading.Event(), policy.enter)
     offered = {os.path.relpath(os.fsdecode(path), tmp_path) for path in walked}
     assert offered == set(listed.split("\0")) - {"", ".vouchdignore"}
 

@@ -203,7 +203,7 @@ async def test_inner_share_is_not_dropped_while_an_outer_one_would_go_on_offerin
 async def test_spurned_file_is_not_served_by_its_id(tmp_path, open_library):
     create(tmp_path, "evil.txt")
     ledger, file = Ledger(Settings(), Books(), lambda *_: None), id_of("evil.txt")
-    conduct = Conduct(await open_library(), ledger, None)
+    conduct = Conduct(await open_library(spurns=ledger.spurns), ledger, None)
     assert await conduct.chunk(file, 0) == b"evil.txt"
     settle(Dealing(file, "another name"), "harmful", make_model(Settings(), ledger), 0)
     assert (conduct.manifest(file), await conduct.chunk(file, 0)) == (None, None)

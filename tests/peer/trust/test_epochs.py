@@ -9,7 +9,8 @@ from testbed import lies
 from testbed.attackers import LyingManager
 from testbed.cluster import wait_for
 from tests import oracle
-from tests.peer.scenes import friends, get_and_rate, start_all, why
+from tests.peer.conducts import skew
+from tests.peer.scenes import friends, get_and_rate, start_all, warned, why
 
 
 def web_of_trust(cluster, size, seed=1):
@@ -115,3 +116,16 @@ def test_second_pretrusted_peer_carries_on_and_the_founder_catches_up(cluster):
     answer = trust_seen_by(founder.start(), rows, epoch)
     assert oracle.l1(values(answer), oracle.eigentrust(rows, [founder.id, heir.id])) < 1e-4
     assert answer["epoch_age"] > 0
+
+
+@pytest.mark.parametrize("fast", ["founder", "manager"])
+def test_clock_that_is_five_minutes_fast_stops_no_epoch_and_is_warned_of(cluster, fast):
+    daemons = {name: cluster.add(name) for name in ("founder", "manager", "third")}
+    skew(daemons[fast], 300)
+    founder, *others = start_all(*daemons.values())
+    for other in others:
+        founder.client.post("vouch", peer=other.id)
+    for _ in range(2):
+        assert len(founder.client.post("trust", now=True)["roster"]) == 3
+    wait_for(lambda: warned(daemons[fast], "clock is 5 minutes ahead of those of its neighbours"), "its own warning")
+    wait_for(lambda: warned(daemons["third"], f"that of {daemons[fast].id[:8]} is 5 minutes ahead"), "a neighbour's")

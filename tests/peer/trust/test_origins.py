@@ -27,6 +27,9 @@ class Switchboard:
     def __init__(self):
         self.dialled = []
 
+    def allow(self, seconds, trips):
+        return seconds
+
     async def dial(self, address, via, peer, *, anonymous):
         assert anonymous
         self.dialled.append(address.host)

@@ -1,3 +1,4 @@
+import socket
 from functools import partial
 
 import pytest
@@ -121,3 +122,21 @@ def test_every_model_ranks_downloads_and_explains_itself_in_the_daemon(cluster):
         assert (explained["model"], explained["method"]) == (model, MODELS[model].summary)
         assert bool(explained["voters"]) is (model not in ("none", "eigentrust"))
         assert asker.client.post("get", what=real)["state"] == "finished"
+
+
+def test_vouched_friend_that_does_not_answer_the_call_is_no_forger(cluster, request):
+    source, friend, asker = (
+        cluster.add("source"),
+        cluster.add("friend"),
+        cluster.add("asker", {"votes.check_timeout": 0.2}),
+    )
+    request.addfinalizer((mute := socket.create_server(("127.0.0.1", 0))).close)
+    friend.conduct = partial(Borrower, Address(*mute.getsockname()))
+    start_all(source, asker, friend)
+    source.offer("film.avi", b"a decoy")
+    file = get_and_rate(friend, "film", "bad")["hash"]
+    wait_for(lambda: why(asker, file)["votes"]["failed"], "a stranger's silence to fail its check")
+
+    asker.client.post("vouch", peer=friend.id)
+    told = wait_for(lambda: (now := why(asker, file))["voters"][0]["check"] != "unchecked" and now, "a draw")
+    assert (told["voters"][0]["check"], told["votes"]["failed"], told["verdict"]) == ("uncheckable", 0, "avoid")

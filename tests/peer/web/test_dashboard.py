@@ -4,7 +4,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from testbed.cluster import wait_for
-from tests.peer.scenes import content, has_neighbours, outcomes, search, why
+from tests.peer.scenes import content, found, has_neighbours, outcomes, search, why
 
 
 def visit(page, title):
@@ -175,6 +175,24 @@ def test_folder_is_shared_and_unshared_and_a_wrong_path_is_kept_to_be_mended(pag
     expect(file := page.get_by_role("link", name="Knots.bin")).to_be_visible()
     press(page.locator("li", has_text=str(tmp_path)), "Stop sharing")
     expect(file).to_have_count(0)
+
+
+def test_queue_shows_positions_a_download_is_unshared_and_the_finished_are_cleared(page, network):
+    you, source = network.you, network.source
+    for number in range(4):
+        source.offer(f"Queued {number}.bin", content(1, seed=10 + number))
+    you.client.post("limit", down=1000)
+    you.client.post("get", what=(files := [found(you, f"Queued {number}.bin") for number in range(4)]), wait=False)
+    visit(page, "Downloads")
+    expect(row_of(page, "Queued 3")).to_contain_text("number 1 in the queue")
+    you.client.post("limit", down=0)
+    you.client.post("get", what=files)
+    you.client.post("rate", hash=files[0], rating="good")
+    press(page, "Clear finished")
+    expect(row_of(page, "Queued")).to_have_count(0)
+    visit(page, "Shares")
+    press(row := page.locator("tr", has_text="Queued 0"), "Stop sharing")
+    expect(row).to_have_count(0)
 
 
 def test_blocking_a_peer_takes_its_link_from_the_graph_and_can_be_undone(page, network):

@@ -3,6 +3,7 @@ import math
 import pytest
 from msgspec.structs import replace
 
+from config import wire
 from config.errors import Violation
 from crypto.identity import Identity
 from protocol.address import Contact
@@ -191,7 +192,7 @@ def test_forged_epoch_changes_nothing():
     own = replace(later, epoch=later.epoch._replace(opener=forger.me), opener=Contact(forger.me))
     own = replace(own, pretrusted=(forger.me,))
     net.tell(victim, m.News(forger.sign(replace(good, opening=own)), forger.sign(own)))
-    premature = replace(later, time=net.now + 61)
+    premature = replace(later, time=net.now + wire.EPOCH_SKEW_SECONDS + 1)
     net.tell(victim, m.News(opening=net.peers[net.opener].notary.sign(premature)))
     assert net.peers[victim].participant.openings() == [good.opening, good.opening]
 

@@ -1,0 +1,104 @@
+"""One turn of one download: its folder, its sources, the transfer, and what to say if it gets stuck."""
+
+import asyncio
+import os
+import time
+from collections.abc import Callable, Iterable
+from itertools import islice
+from pathlib import Path
+
+from config.errors import PeerError
+from peer.downloads.copies import Copies
+from peer.downloads.dispatcher import Dispatcher
+from peer.downloads.folders import Folders
+from peer.downloads.record import Download
+from peer.downloads.schedule import NO_SOURCE, Schedule
+from peer.net.switchboard import Switchboard
+from peer.search.asking import Result, Searcher
+from protocol.query import Sighting
+
+_CALLED = 8
+
+
+def changed_to(successor: Sighting) -> str:
+    return f"Its source now has another version of it. `vouchd get {successor.file.hex()[:8]}` fetches that."
+
+
+class Errands:
+    """Takes a download as far as it can go, and tells the schedule if that is not to the end."""
+
+    def __init__(
+        self,
+        *,
+        searcher: Searcher,
+        dispatcher: Dispatcher,
+        copies: Copies,
+        folders: Folders,
+        schedule: Schedule,
+        switchboard: Switchboard,
+    ) -> None:
+        self._searcher, self._dispatcher, self._copies = searcher, dispatcher, copies
+        self._folders, self._schedule, self._switchboard = folders, schedule, switchboard
+
+    async def run(self, download: Download, result: Result | None, on_running: Callable[[], None]) -> None:
+        """Raises `VouchdError` or `OSError` if it has failed for good."""
+        if not await self._has_folder(download):
+            return None
+        if not (result := result or await self._look(download)):
+            return await self._miss(download)
+        download.warning = result.score.warning
+        if download.done_bytes and not download.partial().exists():
+            download.done_bytes, download.note = 0, "What had been fetched was deleted, so it has begun again."
+        on_running()
+        before = download.done_bytes
+        try:
+            if await self._dispatcher.fetch(download, result):
+                self._schedule.clear(download)
+                return await self._copies.keep(download)
+        except OSError as error:
+            if not await self._has_folder(download):
+                return None
+            if isinstance(error, FileNotFoundError):
+                download.done_bytes = max(download.done_bytes, 1)
+                return None
+            raise
+        if download.done_bytes > before:
+            self._schedule.clear(download)
+        return await self._miss(download)
+
+    async def present(self, peers: Iterable[bytes]) -> list[bytes]:
+        """Those that are neighbours or answer a call, which floods nothing."""
+        asked = list(islice(sorted(peers, key=lambda peer: peer not in self._switchboard.neighbours), _CALLED))
+        answers = await asyncio.gather(*map(self._answers, asked))
+        return [peer for peer, answered in zip(asked, answers, strict=True) if answered]
+
+    async def _answers(self, peer: bytes) -> bool:
+        try:
+            if peer not in self._switchboard.neighbours:
+                (await self._switchboard.call(peer)).close()
+        except PeerError:
+            return False
+        return True
+
+    async def _has_folder(self, download: Download) -> bool:
+        if there := await self._folders.provide(folder := Path(os.fsdecode(download.folder))):
+            self._schedule.folders.pop(download.folder, None)
+        else:
+            why = f"Downloads to {folder} wait for its disk. Plug that in, or make the folder yourself."
+            self._schedule.lacks_disk(download, why, time.monotonic())
+        return there
+
+    async def _look(self, download: Download) -> Result | None:
+        sources = await self._searcher.locate(download.sighting.file)
+        offered = download.only_from in sources if download.only_from else sources
+        return await self._searcher.assess(download.sighting, sources) if offered else None
+
+    async def _miss(self, download: Download) -> None:
+        why = NO_SOURCE
+        if absent := not await self.present(download.expected):
+            if len(download.expected) == 1:
+                friend = min(download.expected).hex()[:8]
+                why = f"No source can serve the file just now. The download resumes when {friend} is back."
+        elif successor := await self._searcher.successor(download.sighting):
+            why = f"No source can serve the file any more. {changed_to(successor)}"
+        self._schedule.missed(download, why, time.monotonic(), absent=absent)

@@ -1,0 +1,45 @@
+"""Which file the words of a `get` mean."""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pexpect
+
+from tests.peer.scenes import downloads, found, friends, get_and_rate, search
+
+
+def test_exact_name_comes_before_a_better_rating(cluster):
+    source, friend, asker = friends(cluster, "source", "friend", "asker")
+    for name in ("Dune.epub", "Dune Messiah.epub"):
+        source.offer(name, name.encode())
+    get_and_rate(friend, "messiah", "good")
+    asker.client.post("vouch", peer=friend.id)
+    assert search(asker, "Dune.epub")[0]["name"] == "Dune Messiah.epub"
+    assert [asker.client.post("get", what=what)["name"] for what in ("Dune.epub", "dune")] == ["Dune.epub"] * 2
+
+
+def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("other.txt", b"other")
+    file = found(asker, "other.txt")
+    for digits in (4, 64):
+        source.offer(f"{file[:digits]}.epub", bytes([digits]))
+    assert asker.client.post("get", what=file[:4])["name"] == f"{file[:4]}.epub"
+    assert asker.client.post("get", what=file)["name"] == "other.txt"
+
+
+def test_terminal_offers_the_choice_and_fetches_nothing_without_one(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    for name in ("Dune Messiah.epub", "Children of Dune.epub"):
+        source.offer(name, name.encode())
+    arguments = ["--home", str(asker.home.folder), "get", "dune"]
+    for choosing in (False, True):
+        program = str(Path(sys.executable).with_name("vouchd"))
+        with closing(pexpect.spawn(program, arguments, timeout=60, dimensions=(24, 200))) as terminal:
+            terminal.expect("Which one")
+            listed = terminal.before.decode()
+            terminal.send("2" if choosing else "n")
+            terminal.expect(pexpect.EOF)
+        second = max("Dune Messiah.epub", "Children of Dune.epub", key=listed.index)
+        assert [one["name"] for one in downloads(asker)] == [second] * choosing

@@ -1,0 +1,91 @@
+"""Downloads and uploads, laid out for a terminal. A daemon that has not been restarted may lack the newer keys."""
+
+from config.display import count, plain, size, span, who
+from vouchd.cli.client import Json
+from vouchd.cli.render import handle, numbered, with_commands
+from vouchd.cli.screen import Cell, coloured, pace, say, table
+from vouchd.cli.session import Session
+
+_NAMED = 3
+
+
+def got(session: Session, answer: Json) -> None:
+    say(f"Saved {size(answer['size'])} from {count(len(answer['sources']), 'source')}, verified:")
+    print(plain(answer["path"]))
+    if answer["note"]:
+        say(answer["note"], style="green" if answer["rating"] == "good" else "red")
+
+
+def got_several(session: Session, answer: Json) -> None:
+    saved = [one for one in answer["downloads"] if one["state"] == "finished"]
+    total = size(sum(one["size"] for one in saved))
+    say(f"Saved {len(saved):,} of {count(len(answer['downloads']), 'file')}, {total}, verified:")
+    for one in saved:
+        print(plain(one["path"]))
+    for one in answer["downloads"]:
+        if one["note"]:
+            say(f"{one['hash'][:8]} {one['name']}: {with_commands(session, one['note'])}", style="yellow")
+    if any(not one["rating"] for one in saved):
+        say(f"Once you have looked at them: {session.command('rate HASH... good')}, or bad, or harmful.")
+
+
+def queued(session: Session, answer: Json) -> None:
+    listed = answer.get("downloads", [answer])
+    for one in (there := [one for one in listed if one["state"] == "finished"]):
+        say(f"You have that already: {one['path']}")
+    if number := len(listed) - len(there):
+        called = answer.get("name") or count(number, "file")
+        say(f"Queued {called}. {session.command('downloads')} shows the queue.")
+
+
+def downloads(session: Session, answer: Json) -> None:
+    if not (listed := answer["downloads"]):
+        say(f"No downloads yet. Find a file with {session.command('search WORDS')}.")
+        return
+    headings = "state", ">done", "", "rating", "id", "name"
+    numbered(session, "files", [one["hash"] for one in listed], headings, list(map(_row, listed)))
+    _notes(session, listed)
+    left = [one for one in listed if one["state"] in ("running", "waiting")]
+    if len(left) > 1:
+        amount, speed = sum(one["size"] - one["done_bytes"] for one in left), sum(one.get("speed", 0) for one in left)
+        when = f", about {span(amount / speed)} at {size(speed)}/s" if speed else ""
+        say(f"{count(len(left), 'download')} to go: {size(amount)}{when}.")
+    for number, one in enumerate(listed, 1):
+        if one["state"] == "finished" and not one["rating"]:
+            rate = session.command(f"rate {handle(session, number, one['hash'])} good")
+            say(f"An unrated download teaches nobody anything. Try {rate}.", style="dim")
+            break
+
+
+def _row(download: Json) -> tuple[Cell, ...]:
+    done = f"{100 * download['done_bytes'] // download['size'] if download['size'] else 100}%"
+    rating = coloured(download["rating"] or "not yet") if download["state"] == "finished" else ""
+    return coloured(download["state"]), done, pace(download), rating, download["hash"][:8], download["name"]
+
+
+def _notes(session: Session, listed: list[Json]) -> None:
+    """Each once, however many downloads it is for."""
+    noted: dict[str, list[str]] = {}
+    for number, one in enumerate(listed, 1):
+        if one["state"] in ("running", "waiting", "failed") and one["note"]:
+            noted.setdefault(one["note"], []).append(handle(session, number, one["hash"]))
+    for note, files in noted.items():
+        more = f" and {len(files) - _NAMED:,} more" if files[_NAMED:] else ""
+        say(f"{', '.join(files[:_NAMED])}{more}: {with_commands(session, note)}", style="yellow")
+
+
+def uploads(session: Session, answer: Json) -> None:
+    if not (listed := answer["uploads"]):
+        say("Nobody is fetching anything from this peer.")
+        return
+    rows = [
+        (
+            f"number {one['place']} in line" if one["place"] else one["state"],
+            who(one["peer"])[:28],
+            f"{size(one['sent_bytes'])} of {size(one['size'])}",
+            one["hash"][:8],
+            one["name"],
+        )
+        for one in listed
+    ]
+    table(("state", "peer", ">sent", "id", "name"), rows)
