@@ -227,7 +227,7 @@ class Node:
         pipes = Pipes(self._rendezvous, self.rates.down, self.settings.downloads)
         self.dispatcher = Dispatcher(self.model, self.ratings, pipes, self.settings)
         self.copies = Copies(self.database, self.ledger, self.ratings, self.library, self.settings)
-        folders, schedule = Folders(self.database), Schedule(self.settings)
+        folders, schedule = Folders(self.database, self.home.folder), Schedule(self.settings)
         errands = Errands(
             searcher=self.searcher,
             dispatcher=self.dispatcher,

@@ -49,10 +49,15 @@ class Slots:
     ) -> bool:
         """Whether to serve `peer` one chunk. Asking renews its lease, and may end that of a lesser peer.
 
-        A lease does not run out while a chunk is still `sending` to its holder. But a newcomer that is `untried`, and
-        is not reading its first chunk, gives way to anyone, or peers that never read could hold every slot.
+        A chunk that is still `sending` renews its holder's lease, so that it can ask for the next. But a newcomer that
+        is `untried`, and is not reading its first chunk, gives way to anyone, or such peers could hold every slot.
         """
-        self._leases = {who: lease for who, lease in self._leases.items() if lease.until > now or who in sending}
+        renewed = now + self._settings.slot_lease
+        self._leases = {
+            who: lease._replace(until=renewed) if who in sending else lease
+            for who, lease in self._leases.items()
+            if lease.until > now or who in sending
+        }
         line, held = self.line(now), self._leases.get(peer)
         if held and now - held.since >= self._settings.turn and self._is_awaited(standing):
             del self._leases[peer]
@@ -65,7 +70,7 @@ class Slots:
                 return False
             del self._leases[loser]
         self._line.pop(peer, None)
-        self._leases[peer] = _Lease(standing, now + self._settings.slot_lease, host, held.since if held else now)
+        self._leases[peer] = _Lease(standing, renewed, host, held.since if held else now)
         return True
 
     def release(self, peer: bytes) -> None:

@@ -4,8 +4,10 @@ import asyncio
 import re
 import secrets
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import TypedDict
 
 from msgspec import Struct
@@ -45,6 +47,15 @@ def one_of(prefix: str, ids: Iterable[bytes]) -> bytes | None:
         examples = " and ".join(one.hex()[: len(prefix) + 8] for one in found[:2])
         raise UsageError(f"{prefix} is the start of {len(found)} ids, such as {examples}. Give more of it.")
     return found[0] if found else None
+
+
+def by_prefix(prefixes: Iterable[str], ids: Iterable[bytes]) -> defaultdict[str, set[bytes]]:
+    """The ids that start with each, under its lower case. One pass serves thousands of prefixes."""
+    wanted, found = {prefix.lower() for prefix in prefixes if is_id(prefix)}, defaultdict[str, set[bytes]](set)
+    for one, length in product(ids, set(map(len, wanted))):
+        if (start := one.hex()[:length]) in wanted:
+            found[start].add(one)
+    return found
 
 
 @dataclass
@@ -116,29 +127,26 @@ class Call:
             raise UsageError(f"Anyone can call themselves {text!r}, so give the id: {' or '.join(ids[:3])}.")
         raise VouchdError(f"No known peer has an id that starts with {text!r}. `vouchd peers` lists them.")
 
-    def known_files(self, prefix: str) -> dict[bytes, Sighting]:
-        """The files seen, downloaded or shared whose ids start so, each under the name last seen."""
-        if not is_id(prefix):
-            return {}
-        node, prefix = self.node, prefix.lower()
-        named = [*node.copies.named().items(), *node.ledger.rated_files()]
-        held = [(file, name) for file, name in named if file.hex().startswith(prefix)]
-        sightings = [
-            *(Sighting(file, name, 0, words_of(name)) for file, name in held),
-            *(Sighting(o.file, o.name, o.size, words_of(o.name)) for o in node.library.index.starting_with(prefix)),
-            *(download.sighting for download in node.downloads.all.values()),
-            *node.searcher.seen.values(),
-        ]
-        return {sighting.file: sighting for sighting in sightings if sighting.file.hex().startswith(prefix)}
+    def known_files(self, *prefixes: str) -> dict[bytes, Sighting]:
+        """The files seen, downloaded or shared whose ids start with any of these, each under the name last seen."""
+        node, starts = self.node, [prefix.lower() for prefix in prefixes if is_id(prefix)]
+        named = dict([*node.copies.named().items(), *node.ledger.rated_files()])
+        offers = [offer for start in starts for offer in node.library.index.starting_with(start)]
+        known = {offer.file: Sighting(offer.file, offer.name, offer.size, words_of(offer.name)) for offer in offers}
+        known |= {file: download.sighting for file, download in node.downloads.all.items()}
+        known |= {sighting.file: sighting for sighting in node.searcher.seen.values()}
+        files = sorted(set[bytes]().union(*by_prefix(starts, [*named, *known]).values()))
+        return {file: known.get(file) or Sighting(file, named[file], 0, words_of(named[file])) for file in files}
 
-    async def find_files(self, prefixes: Iterable[str]) -> list[Sighting]:
+    async def find_files(self, prefixes: Sequence[str]) -> list[Sighting]:
         """Each of them, or an error."""
-        found = []
+        known = self.known_files(*prefixes)
+        matching, found = by_prefix(prefixes, known), []
         for prefix in prefixes:
-            if not (sighting := await self.find_file(prefix)):
+            file = one_of(prefix, matching[prefix.lower()])
+            if not (sighting := known[file] if file else await self.find_file(prefix)):
                 raise VouchdError(f"No known file has an id that starts with {prefix!r}. Search for it first.")
             found.append(sighting)
-            await asyncio.sleep(0)
         return found
 
     async def find_file(self, prefix: str) -> Sighting | None:

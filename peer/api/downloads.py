@@ -8,11 +8,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal, TypedDict
 
-from config.errors import VouchdError
+from config.errors import UsageError, VouchdError
 from config.paths import real
-from peer.api.call import Call, Request, one_of
+from peer.api.call import Call, Request, by_prefix, one_of, same_name
 from peer.api.files import AbsolutePath, Files, FileView, Hashes, NamedFile, ResultView, result_view
-from peer.api.wanted import candidates
+from peer.api.wanted import NotOffered, candidates
 from peer.downloads.record import Download
 from peer.runtime.tasks import Tasks
 from protocol.query import Sighting
@@ -38,6 +38,8 @@ class DownloadView(FileView):
     state: Literal["running", "waiting", "paused", "finished", "failed"]
     rating: Rating | None
     done_bytes: int
+    arriving_bytes: int
+    """Of chunks that are not yet whole, and so not in `done_bytes`."""
     path: str | None
     sources: list[str]
     bad_sources: list[str]
@@ -62,6 +64,7 @@ class Dropped(TypedDict):
 
 class Choices(TypedDict):
     choices: list[ResultView]
+    more: int
 
 
 async def get(call: Call, request: Get) -> DownloadView | Downloads:
@@ -69,8 +72,8 @@ async def get(call: Call, request: Get) -> DownloadView | Downloads:
 
     `what` is a file's id, a prefix of one, or else words, of whose results an exact name is taken, or else the best.
     With `choose`, words that could mean several files are refused, after a choices event. With `wait` false the
-    download goes to the end of the queue, and the answer comes at once. A file's `warning` comes in a first progress
-    event, before anything is fetched; with `heed`, such a file is then refused.
+    download goes to the end of the queue, even if its sources are away, and the answer comes at once. A file's
+    `warning` comes in a first progress event, before anything is fetched; with `heed`, such a file is then refused.
 
     A list of ids is queued in that order. Each file is judged when its turn comes, and fails by itself.
     """
@@ -79,9 +82,15 @@ async def get(call: Call, request: Get) -> DownloadView | Downloads:
         raise VouchdError(f"{in_the_way} is a file. Give --to the folder to save in.")
     if isinstance(request.what, list):
         return await _get_several(call, request, folder, request.what)
-    results, certain = await candidates(call, request.what, request.source)
+    try:
+        results, certain = await candidates(call, request.what, request.source)
+    except NotOffered as absent:
+        if request.wait:
+            raise
+        return (await _get_several(call, request, folder, [absent.sighting.file.hex()]))["downloads"][0]
     if request.choose and not certain:
-        call.emit({"event": "choices", "choices": [result_view(result) for result in results[:_CHOICES]]})
+        choices = Choices(choices=list(map(result_view, results[:_CHOICES])), more=len(results[_CHOICES:]))
+        call.emit({"event": "choices", **choices})
         raise VouchdError(f"{request.what!r} could mean several files. Give the id of one.")
     result = results[0]
     source = (one_of(request.source, result.sources) or call.peer(request.source)) if request.source else None
@@ -128,7 +137,8 @@ async def pause(call: Call, request: Files) -> DownloadView | Downloads:
 
 async def resume(call: Call, request: Files) -> DownloadView | Downloads:
     """Go on with a paused download, or look for a waiting one's sources now."""
-    views = [download_view(call, call.node.downloads.resume(file)) for file in _unfinished(call, request)]
+    resumed = list(map(call.node.downloads.resume, _unfinished(call, request)))
+    views = [download_view(call, download) for download in resumed]
     return views[0] if isinstance(request.hash, str) else {"downloads": views}
 
 
@@ -151,12 +161,20 @@ def _dropped(call: Call, gone: list[Download]) -> Dropped:
 
 
 def _unfinished(call: Call, request: Files) -> list[bytes]:
-    """All are checked before any is touched."""
-    queue, prefixes = call.node.downloads, [request.hash] if isinstance(request.hash, str) else request.hash
-    files = {one_of(prefix, queue.all) or b"": prefix for prefix in prefixes}
-    for file, prefix in files.items():
-        queue.unfinished(file, f"The file {prefix!r}" if len(prefixes) > 1 else "That file")
+    """By ids or names. All are checked before any is touched."""
+    queue, texts = call.node.downloads, [request.hash] if isinstance(request.hash, str) else request.hash
+    matching = by_prefix(texts, queue.all)
+    files = {one_of(text, matching[text.lower()]) or _called(queue.all.values(), text): text for text in texts}
+    for file, text in files.items():
+        queue.unfinished(file, f"Nothing was changed, since {text!r}" if len(texts) > 1 else "That file")
     return list(files)
+
+
+def _called(downloads: Iterable[Download], name: str) -> bytes:
+    files = [one.sighting.file for one in downloads if one.state != "finished" and same_name(one.sighting.name, name)]
+    if len(files) > 1:
+        raise UsageError(f"{len(files)} downloads are called {name!r}. Give the id, from `vouchd downloads`.")
+    return files[0] if files else b""
 
 
 async def _each(call: Call, request: Files, step: Callable[[bytes], Awaitable[Download]]) -> list[Download]:
@@ -196,19 +214,23 @@ def download_view(call: Call, download: Download) -> DownloadView:
     elif state == "running" and attempt and attempt.in_line:
         source, place = attempt.in_line
         state, note = "waiting", f"Its source {source.hex()[:8]} is busy. This peer is number {place} in its line."
+    elif state == "running" and attempt and attempt.retrying:
+        state, note = "waiting", "Its sources do not answer, or are busy. They are tried again in a moment."
+    done = attempt.done_bytes if attempt and attempt.manifest else download.done_bytes
     return {
         **named(download),
         "size": sighting.size,
         "state": state,
         "rating": call.node.copies.rating(download),
-        "done_bytes": attempt.done_bytes if attempt and attempt.manifest else download.done_bytes,
+        "done_bytes": done,
+        "arriving_bytes": max(min(attempt.arriving, sighting.size - done), 0) if attempt and attempt.manifest else 0,
         "path": os.fsdecode(download.path) if download.path else None,
         "sources": [peer.hex() for peer in (attempt.served if attempt else download.sources)],
         "bad_sources": [peer.hex() for peer in (attempt.bad_sources if attempt else download.bad_sources)],
         "note": note,
         "warning": download.warning,
-        "position": queue.positions.get(sighting.file),
+        "position": queue.position(download),
         "place": place,
-        "speed": attempt.speed if attempt else 0,
-        "seconds_left": attempt.seconds_left if attempt else None,
+        "speed": attempt.speed if attempt and state == "running" else 0,
+        "seconds_left": attempt.seconds_left if attempt and state == "running" else None,
     }

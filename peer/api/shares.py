@@ -52,8 +52,11 @@ async def shares(call: Call, request: Request) -> Shares:
 
 async def share(call: Call, request: Folder) -> FolderView:
     """Share a folder, with all below it. For a suspended share, confirm the folder that is there now."""
-    folder = call.node.library.share(Path(request.folder), confirm=True)
-    call.node.copies.release(call.node.copies.inside(folder), alone_too=False)
+    node, folder = call.node, real(Path(request.folder))
+    # No folder in the home can be a share, but `unshare` can have stopped the downloads in one.
+    if not (real(node.home.folder) in folder.parents and node.copies.withholds_in(folder)):
+        folder = node.library.share(folder, confirm=True)
+    node.copies.release(node.copies.inside(folder), alone_too=False)
     return {"folder": str(folder)}
 
 

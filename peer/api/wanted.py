@@ -10,35 +10,45 @@ from peer.search.asking import Result
 from protocol.query import Sighting
 
 
+class NotOffered(VouchdError):
+    """The file is known, and its sources are away."""
+
+    def __init__(self, sighting: Sighting) -> None:
+        super().__init__(f"Nobody offers {sighting.name!r} just now. Try again later, or queue it with --background.")
+        self.sighting = sighting
+
+
 async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list[Result], bool]:
     """The files that it could mean, the likeliest first, and whether that one is beyond doubt.
 
     An exact name comes before a better score, and before a short id. A long id is no name, or anyone could offer a
-    file of that name in place of the one that was meant.
+    file of that name in place of the one that was meant. Nor does a name without its extension beat a better verdict.
     """
     if is_id(what) and len(what) >= ID_NOT_WORD and (sighting := await call.find_file(what)):
         return [await _offered(call, sighting)], True
     results, _ = await call.node.searcher.search(as_words(what))
     results = [result for result in results if only_from and one_of(only_from, result.sources)] or results
     exact = [result for result in results if same_name(result.sighting.name, what)]
-    exact = exact or [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
+    stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
+    first = exact or [result for result in stems if result.score.verdict == results[0].score.verdict]
     by_id = call.known_files(what)
-    if not exact and (file := one_of(what, by_id)):
+    if not (exact or stems) and (file := one_of(what, by_id)):
         return [await _offered(call, by_id[file])], True
     if not results:
-        raise VouchdError(f"Nothing was found for {what!r}. Try fewer or other words.")
-    others = [result for result in results if all(result is not one for one in exact)]
+        ids = " " in what and all(map(is_id, what.split()))
+        advice = f"For several files, give {ID_NOT_WORD} digits of each id." if ids else "Try fewer or other words."
+        raise VouchdError(f"Nothing was found for {what!r}. {advice}")
+    best, *others = sorted(results, key=lambda result: all(result is not one for one in first))
     namesakes = [await call.node.searcher.refresh(sighting) for sighting in list(by_id.values())[:1]]
-    namesakes = [one for one in namesakes if one.sources and one.sighting.file != exact[0].sighting.file]
-    usable = [result for result in exact or others if result.score.verdict != "avoid"]
-    return [*exact, *namesakes, *others], len(usable) <= 1 and not namesakes
+    namesakes = [one for one in namesakes if one.sources and one.sighting.file != (exact or stems)[0].sighting.file]
+    usable = [result for result in exact or results if result.score.verdict != "avoid"]
+    return [best, *namesakes, *others], len(usable) <= 1 and not namesakes
 
 
 async def _offered(call: Call, sighting: Sighting) -> Result:
     searcher = call.node.searcher
     if sources := await searcher.locate(sighting.file):
         return await searcher.assess(sighting, sources)
-    successor = await searcher.successor(sighting)
-    raise VouchdError(
-        f"Nobody offers {sighting.name!r} just now. {changed_to(successor) if successor else 'Try again later.'}"
-    )
+    if successor := await searcher.successor(sighting):
+        raise VouchdError(f"Nobody offers {sighting.name!r} just now. {changed_to(successor)}")
+    raise NotOffered(sighting)

@@ -71,15 +71,25 @@ class Attempt:
     @property
     def in_line(self) -> tuple[bytes, int] | None:
         """The source whose line is shortest, and the place in it, if no source is serving."""
-        if self._places and self._using.keys() <= self._places.keys() and not self._arriving():
+        if self._places and self._using.keys() <= self._places.keys() and not self.arriving:
             return min(self._places.items(), key=lambda item: item[1])
         return None
+
+    @property
+    def retrying(self) -> bool:
+        """Whether every source has parted, and is given a while before it is tried again."""
+        return not self._transfer.active and self._transfer.wake_at(time.monotonic()) is not None
+
+    @property
+    def arriving(self) -> int:
+        """The bytes of chunks that are not yet whole."""
+        return sum(pipe.arriving(self._sources[peer].offer.file) for peer, pipe in self._using.items())
 
     @property
     def seconds_left(self) -> float | None:
         if not (self.manifest and self.speed):
             return None
-        return max(self.manifest.size - self.done_bytes - self._arriving(), 0) / self.speed
+        return max(self.manifest.size - self.done_bytes - self.arriving, 0) / self.speed
 
     async def run(self) -> bool:
         """Whether the file is whole. Raises `OSError` if the local disk fails, which is no source's fault."""
@@ -116,13 +126,12 @@ class Attempt:
             self._disk_error = error
             self._wake.set()
 
-    def _arriving(self) -> int:
-        return sum(pipe.arriving(self._sources[peer].offer.file) for peer, pipe in self._using.items())
-
     async def _keep_measuring(self) -> None:
         speed = Speed(_SPEED_SECONDS)
         while True:
-            self.speed = speed.note(time.monotonic(), self.served.total() + self._arriving())
+            # Before the plan, what arrives was asked for by an earlier attempt.
+            if self.manifest:
+                self.speed = speed.note(time.monotonic(), self.served.total() + self.arriving)
             await asyncio.sleep(_SAMPLE_SECONDS)
 
     async def _keep_pace(self) -> None:

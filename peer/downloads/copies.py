@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from msgspec.structs import replace
+
 from config.errors import StorageError
 from config.paths import real
 from config.settings import Settings
@@ -51,6 +53,9 @@ class Copies:
         """Stop sharing these onward, however they are rated."""
         self._note_withheld([path for path in paths if self._withheld.get(path) != "alone"], how)
 
+    def withholds_in(self, folder: Path) -> bool:
+        return any(self._withheld.get(path) == "folder" for path in self.inside(folder))
+
     def release(self, paths: Iterable[bytes], *, alone_too: bool) -> None:
         kinds = ("folder", "alone") if alone_too else ("folder",)
         self._note_withheld([path for path in paths if self._withheld.get(path) in kinds], None)
@@ -66,6 +71,26 @@ class Copies:
 
     def rating(self, download: Download) -> Rating | None:
         return self._ledger.rating_as(download.sighting.file, download.sighting.name)
+
+    def recall(self, wanted: Download) -> Download | None:
+        """A copy in the same folder, as the finished download that it was before the list was cleared."""
+        for path in reversed(self.of(wanted.sighting.file)):
+            with suppress(OSError):
+                if os.path.dirname(path) == wanted.folder:  # noqa: PTH120
+                    sighting = replace(wanted.sighting, name=self._copies[path][1], size=os.lstat(path).st_size)
+                    done = {"state": "finished", "path": path, "done_bytes": sighting.size, "inspected": True}
+                    return replace(wanted, sighting=sighting, **done)
+        return None
+
+    async def satisfies(self, held: Download, wanted: Download) -> bool:
+        """Whether it is still on the disk, and is what was asked for."""
+        if not held.path or (held.folder, held.sighting.name) != (wanted.folder, wanted.sighting.name):
+            return False
+        if wanted.only_from and wanted.only_from not in held.sources:
+            return False
+        if self.rating(held) in ("bad", "harmful") and not wanted.force:
+            return False
+        return await asyncio.to_thread(is_copy, Path(os.fsdecode(held.path)), held.sighting.file, held.sighting.size)
 
     async def keep(self, download: Download) -> None:
         sighting, partial = download.sighting, download.partial()

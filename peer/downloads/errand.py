@@ -18,6 +18,7 @@ from peer.search.asking import Result, Searcher
 from protocol.query import Sighting
 
 _CALLED = 8
+_BEGUN_AGAIN = "What had been fetched was deleted, so it has begun again."
 
 
 def changed_to(successor: Sighting) -> str:
@@ -46,9 +47,11 @@ class Errands:
             return None
         if not (result := result or await self._look(download)):
             return await self._miss(download)
+        if not download.sighting.offered:
+            download.sighting = result.sighting
         download.warning = result.score.warning
         if download.done_bytes and not download.partial().exists():
-            download.done_bytes, download.note = 0, "What had been fetched was deleted, so it has begun again."
+            download.done_bytes, download.note = 0, _BEGUN_AGAIN
         on_running()
         before = download.done_bytes
         try:
@@ -58,7 +61,8 @@ class Errands:
         except OSError as error:
             if not await self._has_folder(download):
                 return None
-            if isinstance(error, FileNotFoundError):
+            in_vain = download.note == _BEGUN_AGAIN and not download.done_bytes
+            if isinstance(error, FileNotFoundError) and not (in_vain or download.partial().exists()):
                 download.done_bytes = max(download.done_bytes, 1)
                 return None
             raise
@@ -84,7 +88,8 @@ class Errands:
         if there := await self._folders.provide(folder := Path(os.fsdecode(download.folder))):
             self._schedule.folders.pop(download.folder, None)
         else:
-            why = f"Downloads to {folder} wait for its disk. Plug that in, or make the folder yourself."
+            instead = "put any file in that folder" if os.path.isdir(folder) else "make the folder"  # noqa: ASYNC240, PTH112
+            why = f"Downloads to {folder} wait for its disk. Plug that in, or {instead} to use the disk beneath."
             self._schedule.lacks_disk(download, why, time.monotonic())
         return there
 

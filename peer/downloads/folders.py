@@ -2,54 +2,38 @@
 
 import asyncio
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
-from msgspec import Struct
-
+from config.paths import real
 from peer.storage.database import Database
 
 
-class Footing(Struct, frozen=True):
-    """Where a folder was last found."""
-
-    mount: bytes
-    parent: int
-    """The inode of the folder that it was in."""
-
-
 class Folders:
-    """The download folders that have been used, by their paths."""
+    """The download folders that have been used, each with the mount point that it was last found under."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._known = database.read("download_folders", Footing)
+    def __init__(self, database: Database, home: Path) -> None:
+        self._database, self._home = database, real(home)
+        self._mounts = database.read("download_folders", bytes)
 
     async def provide(self, folder: Path) -> bool:
         """False if its disk is away. Raises `OSError` if it cannot be made."""
-        footing = await asyncio.to_thread(_provide, folder, self._known.copy())
-        if footing and footing != self._known.get(bytes(folder)):
-            self._known[bytes(folder)] = footing
-            self._database.put("download_folders", bytes(folder), footing)
-        return footing is not None
+        # What holds the home is there, though a restored backup may remember it as a disk of its own.
+        known = {Path(os.fsdecode(mount)) for mount in self._mounts.values()}.difference(self._home.parents)
+        mount = await asyncio.to_thread(_provide, folder, known - {self._home})
+        if mount and bytes(mount) != self._mounts.get(bytes(folder)):
+            self._mounts[bytes(folder)] = bytes(mount)
+            self._database.put("download_folders", bytes(folder), bytes(mount))
+        return mount is not None
 
 
-def _provide(folder: Path, known: dict[bytes, Footing]) -> Footing | None:
-    mounts = {Path(os.fsdecode(footing.mount)) for footing in known.values()}
+def _provide(folder: Path, mounts: Iterable[Path]) -> Path | None:
     unmounted = [mount for mount in mounts if folder.is_relative_to(mount) and not os.path.ismount(mount)]
     if os.path.isdir(folder):  # noqa: PTH112
         if folder in unmounted and not any(folder.iterdir()):
             return None
-    elif unmounted or _has_lost_its_parent(folder, known.get(bytes(folder))):
+    elif unmounted:
         return None
     else:
         folder.mkdir(parents=True, exist_ok=True)
-    mount = next(filter(os.path.ismount, (folder, *folder.parents)))
-    return Footing(bytes(mount), folder.parent.stat().st_ino)
-
-
-def _has_lost_its_parent(folder: Path, last: Footing | None) -> bool:
-    """A folder that has gone alone was deleted by its user."""
-    try:
-        return last is not None and folder.parent.stat().st_ino != last.parent
-    except FileNotFoundError:
-        return True
+    return next(filter(os.path.ismount, (folder, *folder.parents)))

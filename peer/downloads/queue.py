@@ -22,7 +22,6 @@ from peer.downloads.copies import Copies
 from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.errand import Errands
 from peer.downloads.folders import Folders
-from peer.downloads.partial import is_copy
 from peer.downloads.record import Download
 from peer.downloads.schedule import Schedule
 from peer.net.link import Link
@@ -33,6 +32,8 @@ from peer.storage.database import Database
 
 _CALL_EVERY = 60
 _LOOK_EVERY = 1
+_LEISURE = 10
+"""A pass over the queue is followed by a pause so many times as long, so that a long one takes little of the loop."""
 log = logging.getLogger(__name__)
 
 
@@ -80,15 +81,20 @@ class DownloadQueue:
 
     def reason(self, download: Download) -> str:
         """Why it waits."""
-        if rests := self._schedule.rests(download):
-            return rests[0].why
+        if why := self._schedule.hindrance(download):
+            return why
         return "Looking for sources." if download.sighting.file in self._begun else "Queued behind other downloads."
+
+    def position(self, download: Download) -> int | None:
+        """None unless its turn is all that it waits for."""
+        return None if self._schedule.hindrance(download) else self.positions.get(download.sighting.file)
 
     async def add(self, download: Download, result: Result | None = None) -> Download:
         """Returns the one that stands for it, which may be older. With a `result`, what would stop it is raised now."""
         file = download.sighting.file
-        if await self._already_there(download):
-            return self.all.get(file, download)
+        held = self.all.get(file) or self._copies.recall(download)
+        if held and await self._copies.satisfies(held, download):
+            return self.all.get(file) or self._enter(held)
         if result:
             self._dispatcher.choose(download, result)
         try:
@@ -99,11 +105,8 @@ class DownloadQueue:
                 self._take_over(download, earlier, provided=provided)
         except OSError as error:
             raise VouchdError(_cannot_write(download, error)) from None
-        self.all.pop(file, None)
-        download.state, download.number = "waiting", next(reversed(self.all.values())).number + 1 if self.all else 1
-        self.all[file] = download
-        self._schedule.clear(download)
-        self._record(download)
+        download.state = "waiting"
+        self._enter(download)
         if result and provided and any(due is download for due in self._due()):
             self._begin(download, result)
         return download
@@ -168,6 +171,14 @@ class DownloadQueue:
             task.cancel()
             await asyncio.wait([task])
 
+    def _enter(self, download: Download) -> Download:
+        self.all.pop(download.sighting.file, None)
+        download.number = next(reversed(self.all.values())).number + 1 if self.all else 1
+        self.all[download.sighting.file] = download
+        self._schedule.clear(download)
+        self._record(download)
+        return download
+
     def _record(self, download: Download) -> None:
         if self.all.get(file := download.sighting.file) is download:
             self._database.put("downloads", file, download)
@@ -180,16 +191,6 @@ class DownloadQueue:
         self._wake.set()
         self._changed.set()
         self._changed.clear()
-
-    async def _already_there(self, wanted: Download) -> bool:
-        held, sighting = self.all.get(wanted.sighting.file), wanted.sighting
-        if not held or not held.path or (held.folder, held.sighting.name) != (wanted.folder, sighting.name):
-            return False
-        if wanted.only_from and wanted.only_from not in held.sources:
-            return False
-        if self._copies.rating(held) in ("bad", "harmful") and not wanted.force:
-            return False
-        return await asyncio.to_thread(is_copy, Path(os.fsdecode(held.path)), sighting.file, held.sighting.size)
 
     def _joined(self, download: Download) -> Download:
         earlier = self.all.get(file := download.sighting.file, download)
@@ -219,13 +220,14 @@ class DownloadQueue:
 
     async def _keep_advancing(self) -> None:
         while True:
+            now = time.monotonic()
             self._schedule.keep_only([one for one in self.all.values() if one.state in ("waiting", "running")])
             for download in self._due():
                 self._begin(download, None)
             # Nothing tells of a download that has been put in line, and so has made room.
-            now = time.monotonic()
             until = now + _LOOK_EVERY if self._begun and self.positions else self._schedule.wake_at(now)
-            await nap(self._wake, until - now if until else None)
+            await asyncio.sleep(min(_LEISURE * (time.monotonic() - now), _LOOK_EVERY))
+            await nap(self._wake, max(until - time.monotonic(), 0) if until else None)
 
     async def _keep_calling(self) -> None:
         """A source that comes back need not become a neighbour."""
@@ -275,7 +277,7 @@ class DownloadQueue:
                 self._record(download)
         if news:
             note = self.reason(download) if download.state == "waiting" else download.note
-            log.info("Download of %a: %s %a", download.sighting.name, download.state, note)
+            log.info("Download of %a: %s%s", download.sighting.name, download.state, note and f" {note!a}")
 
     async def _inspect_leftovers(self) -> None:
         """Downloads that finished just before a stop."""

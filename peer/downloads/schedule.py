@@ -18,7 +18,7 @@ _FIRST_REST = 15
 _LONGEST_REST = 6 * 3600
 _DISK_REST = 2
 _MISSES = 16
-"""After so many files in a row that a source no longer has, its whole share has probably gone."""
+"""After so many files in a row that a source no longer has, its share has probably gone. They then rest together."""
 
 
 @dataclass
@@ -40,9 +40,17 @@ class Schedule:
         self.folders: dict[bytes, Rest] = {}
 
     def rests(self, download: Download) -> list[Rest]:
-        """Those that it is in or has just been in, the most telling first."""
+        """Those that it is in or has just been in, the most telling first.
+
+        A source that is there is asked once for each file, however many others it has withdrawn.
+        """
         _, own = self._files.get(download.sighting.file, (None, None))
-        return list(filter(None, (self.folders.get(download.folder), self._sources.get(download.expected), own)))
+        shared = self._sources.get(download.expected)
+        shared = shared if shared and (shared.absent or own) else None
+        return list(filter(None, (self.folders.get(download.folder), shared, own)))
+
+    def hindrance(self, download: Download) -> str:
+        return next((rest.why for rest in self.rests(download) if rest.why), "")
 
     def is_resting(self, download: Download, now: float) -> bool:
         return any(rest.until > now for rest in self.rests(download))
@@ -93,7 +101,7 @@ class Schedule:
         """None stands for everyone, when it is this peer that is back. A rest that fails again goes on doubling."""
         for sources, rest in [*self._sources.items(), *self._files.values()]:
             if peer is None or peer in sources:
-                rest.until = 0
+                rest.why, rest.until = "", 0
 
     def keep_only(self, unfinished: list[Download]) -> None:
         files, sources = {one.sighting.file for one in unfinished}, {one.expected for one in unfinished}

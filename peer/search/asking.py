@@ -104,7 +104,8 @@ class Searcher:
     async def assess(self, sighting: Sighting, sources: Sources) -> Result:
         file, name = sighting.file, sighting.name
         offered = list(dict.fromkeys([*sighting.offered, *_offering(sources, name)]))
-        sighting = self.seen[file] = Sighting(file, name, sighting.size, sighting.words, offered)
+        size = sighting.size or next((source.offer.size for source in sources.values()), 0)
+        sighting = self.seen[file] = Sighting(file, name, size, sighting.words, offered)
         return Result(sighting, sources, await self._survey(sighting.words, {file: sources}, {file: sighting}))
 
     async def _survey(self, words: str, files: Mapping[bytes, Sources], sightings: Mapping[bytes, Sighting]) -> Survey:

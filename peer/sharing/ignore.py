@@ -24,16 +24,17 @@ class _Rules:
     """The patterns of one ignore file. If it cannot be read, everything is ignored."""
 
     def __init__(self, folder: Path, general: Sequence[str] = ()) -> None:
+        self.file = folder / IGNORE_FILE
         self.lines: list[str] = []
         self.spec: GitIgnoreSpec | None = None
         self.trouble = ""
         self.shortage: BaseException | None = None
         """What kept the file from being read, if it will pass."""
         try:
-            own = _lines_of(folder / IGNORE_FILE)
+            own = _lines_of(self.file)
             self.lines = [*general, *own]
             if any(self.lines):
-                self.spec = _compile(tuple(general), tuple(own), folder / IGNORE_FILE)
+                self.spec = _compile(tuple(general), tuple(own), self.file)
         except UsageError as error:
             self.trouble = f"Nothing in {folder} is shared. {error}"
             self.shortage = error.__context__ if is_shortage(error.__context__) else None
@@ -42,9 +43,9 @@ class _Rules:
 class Patterns:
     """The ignore patterns of one shared folder: those of `sharing.ignore`, its own, and those of its subfolders."""
 
-    def __init__(self, folder: Path, general: Sequence[str]) -> None:
+    def __init__(self, folder: Path, general: Sequence[str], earlier: "Patterns | None" = None) -> None:
         self._depth, self._top = len(folder.parts), _Rules(folder, general)
-        self._below: dict[tuple[str, ...], _Rules] = {}
+        self._below: dict[tuple[str, ...], _Rules] = earlier._below if earlier else {}
         """Filled by walks, from their thread."""
         self.trouble, self.shortage = self._top.trouble, self._top.shortage
 
@@ -53,7 +54,10 @@ class Patterns:
 
     @property
     def troubles(self) -> list[str]:
-        return [rules.trouble for rules in (self._top, *self._below.copy().values()) if rules.trouble]
+        below = [
+            rules.trouble for rules in self._below.copy().values() if rules.trouble and os.path.lexists(rules.file)
+        ]
+        return [self.trouble, *below] if self.trouble else below
 
     def read(self, subfolder: Path) -> None:
         """Take in its ignore file as it is now."""

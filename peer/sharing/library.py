@@ -93,13 +93,14 @@ class Library:
         return folder
 
     def unshare(self, folder: Path) -> Path:
-        if folder not in self.folders and (folder := real(folder)) not in self.folders:
-            raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
+        folder = folder if folder in self.folders else real(folder)
         if outer := self._policy.outer_share(folder):
             raise VouchdError(
                 f"{folder} lies in {outer}, which would go on sharing it.\n"
                 f"Add it to {outer / IGNORE_FILE}, or unshare that folder first."
             )
+        if folder not in self.folders:
+            raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
         self._database.put("shares", os.fsencode(folder), None)
         self._policy.drop(folder)
         self._mounts.forget(folder)
@@ -238,6 +239,10 @@ class Library:
             path = path.parent
             if path in self._policy.folders:
                 self._reread(path)
+            # At once, since the next walk may have to wait for hours of hashing.
+            with suppress(OSError):
+                self._policy.enter(path)
+            self._prune(path)
         if self._policy.offers(path) or self._policy.offers(path, is_folder=True):
             self._mark(path)
 

@@ -86,12 +86,18 @@ class Mounts:
             return f"Nothing in {folder} is shared. {why}. Plug its disk in, or give it up with `vouchd unshare`."
         known = self._index.latest(folder, _SAMPLE)
         found = await asyncio.to_thread(_count_unchanged, known)
-        if (found or not known) if same else 2 * found > len(known):
+        if (found or not known) if same else 2 * found > len(known) and _may_be_remount(accepted or "", sight):
             return ""
         return (
             f"Nothing in {folder} is shared, since another disk or folder has appeared there. "
             "If you mean to share that one, confirm it with `vouchd share` and its path."
         )
+
+
+def _may_be_remount(accepted: str, sight: _Sight) -> bool:
+    """Where inodes have generations, only the file system's id can change. Files alone would pass a copy."""
+    _, *before = accepted.split(":")
+    return not sight.unique or before[1:] in ([], ["0"]) or before == sight.mark.split(":")[1:]
 
 
 def _sight(folder: Path) -> _Sight:

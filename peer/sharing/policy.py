@@ -33,7 +33,8 @@ class SharePolicy:
 
     def read(self, folder: Path) -> bool:
         """Take in a folder with its patterns as they are now, and say whether that changed anything."""
-        if (patterns := Patterns(folder, self._general)) == self.folders.get(folder):
+        earlier = self.folders.get(folder)
+        if (patterns := Patterns(folder, self._general, earlier)) == earlier:
             return False
         if patterns.trouble:
             log.warning("%s", patterns.trouble)

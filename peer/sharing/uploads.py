@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from config import wire
 from config.errors import Overrun
@@ -15,7 +15,7 @@ from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.trust.standings import Standings
 from protocol.bounded import Recent, Throttle
-from protocol.slots import Slots
+from protocol.slots import ASK_AGAIN_SECONDS, Slots
 from protocol.transfer import AskChunk, AskHashes, Data
 
 _PAGE_BYTES = wire.HASHES_PER_PAGE * HASH_BYTES
@@ -24,8 +24,7 @@ _LINK_BYTES = 5 * wire.CHUNK_BYTES // 2
 _REMEMBERED, _SHOWN_PER_PEER = 1024, 8
 
 
-@dataclass
-class Upload:
+class Upload(NamedTuple):
     """What one peer has had of one file."""
 
     sent_bytes: int = 0
@@ -47,21 +46,24 @@ class Uploads:
         self.slots = Slots(settings.sharing, settings.trust.stranger_below)
         self._reading = asyncio.Semaphore(settings.sharing.slots)
         self._further_links = settings.limits.buffered_bytes // _LINK_BYTES - settings.sharing.slots
-        self._lease = settings.sharing.slot_lease
+        self._recent = max(settings.sharing.slot_lease, 2 * ASK_AGAIN_SECONDS)
         self._served = Counter[Link]()
+        self._leaving: dict[Link, bytes] = {}
+        """The file of each link's latest chunk."""
         self._uploads = Recent[tuple[bytes, bytes], Upload](_REMEMBERED)
         switchboard.on_closed.append(self._on_closed)
         switchboard.on(AskHashes, self._hashes, relayed=True)
         switchboard.on(AskChunk, self._chunk, relayed=True)
 
     def current(self) -> dict[tuple[bytes, bytes], Upload]:
-        """By peer and file. The last few of a peer count for as long as it is in line or bytes leave for it."""
-        now = time.monotonic()
-        present = {link.peer for link in self._served if link.backlog}.union(self.slots.line(now))
+        """By peer and file: those that bytes are leaving for, and those that were asked for just now."""
+        now, unsent = time.monotonic(), Counter[tuple[bytes, bytes]]()
+        for link, file in self._leaving.items():
+            unsent[link.peer, file] += link.backlog
         found, newer = {}, Counter[bytes]()
         for (peer, file), upload in reversed(self._uploads.items()):
-            if newer[peer] < _SHOWN_PER_PEER and (peer in present or now - upload.asked_at < self._lease):
-                found[peer, file] = upload
+            if newer[peer] < _SHOWN_PER_PEER and (unsent[peer, file] or now - upload.asked_at < self._recent):
+                found[peer, file] = upload._replace(sent_bytes=max(upload.sent_bytes - unsent[peer, file], 0))
                 newer[peer] += 1
         return found
 
@@ -85,12 +87,13 @@ class Uploads:
                 data = await self._conduct.chunk(request.file, request.index)
             if data is None:
                 return Data("gone")
+            self._leaving[link] = request.file
             self._note(link, request, len(data))
             return Data("ok", data)
 
     def _note(self, link: Link, request: AskChunk, sent: int) -> None:
-        upload = self._uploads[link.peer, request.file] = self._uploads.get((link.peer, request.file)) or Upload()
-        upload.sent_bytes, upload.asked_at = upload.sent_bytes + sent, time.monotonic()
+        before = self._uploads.get((link.peer, request.file), Upload())
+        self._uploads[link.peer, request.file] = Upload(before.sent_bytes + sent, time.monotonic())
 
     def _turn(self, link: Link) -> AbstractAsyncContextManager[None]:
         link.limit_sending(self._throttle)
@@ -117,5 +120,6 @@ class Uploads:
         return admitted
 
     def _on_closed(self, link: Link) -> None:
+        self._leaving.pop(link, None)
         if self._served.pop(link, 0) and (link.congested or isinstance(link.closed, Overrun)):
             self.slots.release(link.peer)

@@ -22,7 +22,8 @@ export const needs = [[list]];
 const unrated = (download) => download.state === "finished" && !download.rating;
 export const pending = () => list.value?.filter((one) => one.state !== "finished" || unrated(one)).length;
 export const find = (hash) => list.value?.find((download) => download.hash === hash);
-export const percent = ({ done_bytes, size }) => (size ? Math.floor((100 * done_bytes) / size) : 100);
+const fetched = (download) => download.done_bytes + download.arriving_bytes;
+export const percent = (download) => (download.size ? Math.floor((100 * fetched(download)) / download.size) : 100);
 
 export function update(download) {
   const { hash, state, place } = download;
@@ -34,7 +35,7 @@ export function update(download) {
 
 function pace({ position, speed, seconds_left }) {
   if (position) return [`number ${position.toLocaleString("en")} in the queue`];
-  return seconds_left === null ? [] : [`${size(speed)}/s`, `${span(seconds_left)} left`];
+  return seconds_left === null ? [] : [`${size(speed)}/s`, `${span(Math.max(seconds_left, 1))} left`];
 }
 
 const order = (route, request, done) =>
@@ -78,7 +79,7 @@ function controls(download) {
 function row(download) {
   const { hash, state, sources, bad_sources, note, path } = download;
   const finished = state === "finished";
-  const amount = finished ? size(download.size) : `${size(download.done_bytes)} of ${size(download.size)}`;
+  const amount = finished ? size(download.size) : `${size(fetched(download))} of ${size(download.size)}`;
   const cheats = bad_sources.length > 0 && `${count(bad_sources.length, "source")} sent bad data`;
   return fileRow(
     hash,

@@ -50,7 +50,7 @@ def of_commands(old, new):
             if now["required"] and not parameters.get(form, {}).get("required"):
                 yield f"`{line}` now requires {form}"
         for form, before in parameters.items():
-            if not (now := new[line].get(form)):
+            if not (now := new[line].get(form) or _taken_up(form, new[line])):
                 yield f"`{line}` lost {form}"
             elif (
                 any(before[key] != now[key] for key in ("switch", "variable", "default"))
@@ -58,6 +58,12 @@ def of_commands(old, new):
                 or (now["choices"] and not set() < {*before["choices"]} <= {*now["choices"]})
             ):
                 yield f"`{line}` changed {form}"
+
+
+def _taken_up(form, parameters):
+    """A last argument that repeats takes those after it too."""
+    arguments = [parameter for name, parameter in parameters.items() if name.startswith("argument")]
+    return arguments[-1] if form.startswith("argument") and arguments and arguments[-1]["repeats"] else None
 
 
 def of_api(old, new):
@@ -86,7 +92,7 @@ def _facts(document, node, path=""):
             facts |= _facts(document, document["components"][section][name], path)
         elif key == "properties":
             facts |= {fact for name, inner in value.items() for fact in _facts(document, inner, f"{path}.{name}")}
-        elif key in _DEMANDS:
+        elif key in _DEMANDS and value is not False:
             facts |= {f"{path} demands {key} {one}" for one in (value if isinstance(value, list) else [value])}
         elif key in ("type", "const", "enum"):
             facts |= {f"{path} {key} {one}" for one in (value if isinstance(value, list) else [value])}

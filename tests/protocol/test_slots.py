@@ -83,3 +83,10 @@ def test_line_of_newcomers_holds_up_no_trusted_peer_and_one_host_cannot_fill_it(
         slots.admit(bytes([number]), 0, 0, "192.0.2.1")
     assert len(slots.line(0)) == 16
     assert admitted(slots, "poor", now=6) == "poor"
+
+
+def test_holder_whose_chunk_outlasts_its_lease_keeps_the_slot_for_the_next():
+    slots = Slots(Sharing(slots=1, slot_lease=5), 0.01)
+    assert slots.admit(b"slow", 1, 0)
+    assert not any(slots.admit(b"next", 1, now, sending={b"slow"}) for now in range(0, 60, 3))
+    assert slots.admit(b"slow", 1, 60)

@@ -3,14 +3,15 @@
 from config.display import count, plain, size, span, who
 from vouchd.cli.client import Json
 from vouchd.cli.render import handle, numbered, with_commands
-from vouchd.cli.screen import Cell, coloured, pace, say, table
+from vouchd.cli.screen import Cell, coloured, fetched, pace, say, table
 from vouchd.cli.session import Session
 
 _NAMED = 3
 
 
 def got(session: Session, answer: Json) -> None:
-    say(f"Saved {size(answer['size'])} from {count(len(answer['sources']), 'source')}, verified:")
+    origin = f" from {count(len(answer['sources']), 'source')}" if answer["sources"] else ""
+    say(f"Saved {size(answer['size'])}{origin}, verified:")
     print(plain(answer["path"]))
     if answer["note"]:
         say(answer["note"], style="green" if answer["rating"] == "good" else "red")
@@ -47,7 +48,7 @@ def downloads(session: Session, answer: Json) -> None:
     _notes(session, listed)
     left = [one for one in listed if one["state"] in ("running", "waiting")]
     if len(left) > 1:
-        amount, speed = sum(one["size"] - one["done_bytes"] for one in left), sum(one.get("speed", 0) for one in left)
+        amount, speed = sum(one["size"] - fetched(one) for one in left), sum(one.get("speed", 0) for one in left)
         when = f", about {span(amount / speed)} at {size(speed)}/s" if speed else ""
         say(f"{count(len(left), 'download')} to go: {size(amount)}{when}.")
     for number, one in enumerate(listed, 1):
@@ -58,7 +59,7 @@ def downloads(session: Session, answer: Json) -> None:
 
 
 def _row(download: Json) -> tuple[Cell, ...]:
-    done = f"{100 * download['done_bytes'] // download['size'] if download['size'] else 100}%"
+    done = f"{100 * fetched(download) // download['size'] if download['size'] else 100}%"
     rating = coloured(download["rating"] or "not yet") if download["state"] == "finished" else ""
     return coloured(download["state"]), done, pace(download), rating, download["hash"][:8], download["name"]
 

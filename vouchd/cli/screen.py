@@ -136,8 +136,12 @@ def progress_bar() -> Iterator[OnEvent]:
     with progress.Progress(*columns, console=console(stderr=True), transient=True) as bar:
         task = bar.add_task("Finding sources", total=None, pace="")
         yield lambda now: bar.update(
-            task, description=plain(now["name"])[:22], total=now["size"], completed=now["done_bytes"], pace=pace(now)
+            task, description=plain(now["name"])[:22], total=now["size"], completed=fetched(now), pace=pace(now)
         )
+
+
+def fetched(download: Json) -> int:
+    return int(download["done_bytes"] + download.get("arriving_bytes", 0))
 
 
 def pace(download: Json) -> str:
@@ -148,4 +152,4 @@ def pace(download: Json) -> str:
         return f"number {place:,} at its source"
     if download.get("seconds_left") is None:
         return ""
-    return f"{size(download['speed'])}/s, {span(download['seconds_left'])} left"
+    return f"{size(download['speed'])}/s, {span(max(download['seconds_left'], 1))} left"

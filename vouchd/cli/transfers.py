@@ -58,11 +58,11 @@ def get(
 def _download(session: Session, what: str | list[str], terms: Json, asking: Json) -> Json:
     """`asking` has the daemon refuse what the user should be asked about. The answer leads to a second request."""
     warned: list[str] = []
-    choices: list[Json] = []
+    choice: Json = {}
 
     def on_event(event: Json) -> None:
         if event["event"] == "choices":
-            choices.extend(event["choices"])
+            choice.update(event)
             return
         if event.get("warning") and event["hash"] not in warned:
             warned.append(event["hash"])
@@ -75,19 +75,21 @@ def _download(session: Session, what: str | list[str], terms: Json, asking: Json
         with session.progress(screen.progress_bar) as draw:
             return session.client.post("get", on_event, what=what, **terms, **asking)
     except VouchdError:
-        if not (choices or (asking.get("heed") and warned)):
+        if not (choice or (asking.get("heed") and warned)):
             raise
-    if choices:
-        return _download(session, _choose(choices), terms, asking)
+    if choice:
+        return _download(session, _choose(choice["choices"], choice["more"]), terms, asking)
     if screen.ask_key("Download it anyway? [y/N]") != "y":
         raise VouchdError("Nothing was downloaded.")
     with session.progress(screen.progress_bar) as draw:
         return session.client.post("get", on_event, what=warned[0], **terms)
 
 
-def _choose(choices: list[Json]) -> str:
+def _choose(choices: list[Json], more: int) -> str:
     by_key = {str(number): choice for number, choice in enumerate(choices, 1)}
     screen.table((">", *render.RESULT_HEADINGS), [(key, *render.result_row(one)) for key, one in by_key.items()])
+    if more:
+        screen.say(f"And {more:,} more. Give more words to narrow them down.", style="dim")
     if not (chosen := by_key.get(screen.ask_key(f"Which one? [1-{len(choices)}, or any other key for none]"))):
         raise VouchdError("Nothing was downloaded.")
     return str(chosen["hash"])
@@ -144,7 +146,7 @@ def pause(context: typer.Context, files: Hashes) -> None:
 def resume(context: typer.Context, files: Hashes) -> None:
     """Go on with a paused download, or look for a waiting one's sources now."""
     answer, called = _order(session := session_of(context), "resume", files)
-    session.tell(answer, f"Resuming {called}. {session.command('downloads')} shows how far it is.")
+    session.tell(answer, f"Resuming {called}. {session.command('downloads')} shows the progress.")
 
 
 @app.command()

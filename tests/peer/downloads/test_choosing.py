@@ -5,7 +5,9 @@ from contextlib import closing
 from pathlib import Path
 
 import pexpect
+import pytest
 
+from config.errors import VouchdError
 from tests.peer.scenes import downloads, found, friends, get_and_rate, search
 
 
@@ -16,7 +18,17 @@ def test_exact_name_comes_before_a_better_rating(cluster):
     get_and_rate(friend, "messiah", "good")
     asker.client.post("vouch", peer=friend.id)
     assert search(asker, "Dune.epub")[0]["name"] == "Dune Messiah.epub"
-    assert [asker.client.post("get", what=what)["name"] for what in ("Dune.epub", "dune")] == ["Dune.epub"] * 2
+    assert asker.client.post("get", what="Dune.epub")["name"] == "Dune.epub"
+
+
+def test_name_without_its_extension_is_never_beyond_doubt_and_beats_no_better_verdict(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    for name in ("dune.exe", "Dune 1965.epub"):
+        source.offer(name, name.encode())
+    with pytest.raises(VouchdError, match="could mean several"):
+        asker.client.post("get", what="dune", choose=True)
+    get_and_rate(asker, "1965", "good")
+    assert asker.client.post("get", what="dune")["name"] == "Dune 1965.epub"
 
 
 def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):

@@ -1,5 +1,6 @@
 """The queue, the line at a busy source, and downloads that cannot go on."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -81,6 +82,42 @@ def test_clearing_forgets_only_finished_downloads_and_keeps_their_files_and_rati
     wait_for(lambda: offered(asker) == ["track 0"], "the good download to be shared still")
 
 
+def test_cleared_download_is_not_fetched_twice_and_one_that_was_deleted_is_fetched_again(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    files = offer_tracks(source, asker, 2)
+    paths = [one["path"] for one in asker.client.post("get", what=files)["downloads"]]
+    asker.client.post("clear_downloads")
+    asker.stop()
+    Path(paths[1]).unlink()
+    has_neighbours(asker.start(), 1)
+    again = asker.client.post("get", what=files)["downloads"]
+    assert [(one["path"], one["size"], len(one["sources"])) for one in again] == [
+        (paths[0], CHUNK_BYTES, 0),
+        (paths[1], CHUNK_BYTES, 1),
+    ]
+
+
+def test_both_sides_show_how_much_of_a_slow_chunk_has_gone(cluster):
+    source, asker = start_all(cluster.add("source", {"network.upload_limit": 10_000}), cluster.add("asker"))
+    asker.client.post("get", what=offer_tracks(source, asker, 1), wait=False)
+    wait_for(lambda: downloads(asker)[0]["arriving_bytes"] > 2000, "a part of the chunk")
+    (upload,) = source.client.get("uploads")["uploads"]
+    assert 1000 < upload["sent_bytes"] < CHUNK_BYTES
+    with pytest.raises(VouchdError, match="Nothing was changed, since 'track 7' is not being downloaded"):
+        asker.client.post("pause", hash=["track 0", "track 7"])
+    assert asker.client.post("pause", hash="Track 0")["state"] == "paused"
+
+
+@pytest.mark.parametrize("gone", ["films", "."])
+def test_download_folder_that_its_user_has_deleted_is_made_again(cluster, tmp_path, gone):
+    source, asker = friends(cluster, "source", "asker")
+    one, two = offer_tracks(source, asker, 2, 0.01)
+    folder = tmp_path / "media" / "films"
+    asker.client.post("get", what=one, to=str(folder))
+    shutil.rmtree(folder.parent / gone)
+    assert Path(asker.client.post("get", what=two, to=str(folder))["path"]).parent == folder
+
+
 def test_downloads_from_an_absent_friend_hold_no_poll_and_go_on_when_it_is_back(cluster):
     # No rest ends by itself within the test.
     asker = cluster.add("asker", {"network.retry_first": 300})
@@ -89,8 +126,10 @@ def test_downloads_from_an_absent_friend_hold_no_poll_and_go_on_when_it_is_back(
     friend.stop()
     has_neighbours(asker, 1)
     polls = asker.client.get("history")["polls"]
-    asker.client.post("get", what=files, wait=False)
+    asker.client.post("get", what=files[0], wait=False)
+    asker.client.post("get", what=files[1:], wait=False)
     wait_for(lambda: notes(asker).count(f"resumes when {friend.id[:8]} is back") == 5, "all to wait for the friend")
+    assert queue(asker) == [("waiting", None)] * 5
     assert asker.client.get("history")["polls"] == polls
     friend.start()
     all_finish(asker)

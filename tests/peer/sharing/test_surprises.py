@@ -53,6 +53,35 @@ def test_unsharing_stops_a_good_download_until_it_is_shared_as_it_was_unshared(c
     offers(asker, "own.txt", "more.txt", "notes.txt")
 
 
+def test_downloads_in_the_home_are_shared_again_as_they_were_unshared(cluster):
+    source, asker = friends(cluster, "source", "asker")
+    source.offer("notes.txt", b"notes")
+    folder = str(Path(get_and_rate(asker, "notes", "good")["path"]).parent)
+    for route, names in (("unshare", []), ("share", ["notes.txt"])):
+        asker.client.post(route, folder=folder)
+        offers(asker, *names)
+    assert folder not in asker.client.get("shares")["folders"]
+
+
+def test_unsharing_a_part_of_a_share_says_how_to_leave_it_out(cluster):
+    owner = cluster.add("owner").start()
+    with pytest.raises(VouchdError, match=r"would go on sharing it.\nAdd it to .*vouchdignore"):
+        owner.client.post("unshare", folder=str(owner.shared / "private"))
+
+
+def test_backup_of_a_share_with_more_in_it_does_not_pass_for_the_share(cluster):
+    owner = cluster.add("owner")
+    if not can("lsattr", "-vd", owner.shared):
+        pytest.skip("this file system's inodes have no generations")
+    owner.start().offer("song.txt", b"song")
+    backup = shutil.copytree(owner.shared, owner.shared.with_name("backup"))
+    (backup / "taxes.txt").write_text("taxes")
+    owner.shared.rename(owner.shared.with_name("away"))
+    backup.rename(owner.shared)
+    wait_for(lambda: warned(owner, "another disk or folder"), "the warning")
+    assert offered(owner) == []
+
+
 def test_other_folder_at_a_shares_path_is_suspended_until_confirmed_even_across_a_restart(cluster):
     owner, friend = friends(cluster, "owner", "friend")
     owner.offer("song.txt", b"song")
@@ -116,6 +145,23 @@ def test_ignore_file_in_a_subfolder_holds_from_when_it_is_written(cluster):
     offers(owner.start(), "a.jpg", "c.raw")
     (photos / ".vouchdignore").write_text("/a.jpg")
     offers(owner, "b.raw", "c.raw")
+
+
+def test_ignore_file_in_a_subfolder_does_not_wait_for_hashing_and_its_warning_goes_with_it(cluster):
+    owner = cluster.add("owner")
+    (photos := owner.shared / "photos").mkdir()
+    (photos / "a.raw").write_text("raw")
+    offers(owner.start(), "a.raw")
+    with (endless := owner.shared / "disk image").open("wb") as sparse:
+        sparse.truncate(200 << 30)
+    wait_for(lambda: owner.status()["indexing"], "hashing to begin")
+    (photos / ".vouchdignore").write_text("*.raw")
+    offers(owner)
+    (photos / ".vouchdignore").write_bytes(b"\0")
+    wait_for(lambda: warned(owner, "is not text"), "the warning")
+    shutil.rmtree(photos)
+    endless.unlink()
+    assert not warned(owner, "is not text")
 
 
 def test_link_to_the_key_and_a_copy_of_it_are_not_offered(cluster):
