@@ -9,6 +9,8 @@ from peer.downloads.errand import changed_to
 from peer.search.asking import Result
 from protocol.query import Sighting
 
+_VERDICTS = "trusted", "unknown", "avoid"
+
 
 class NotOffered(VouchdError):
     """The file is known, and its sources are away."""
@@ -30,7 +32,7 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     results = [result for result in results if only_from and one_of(only_from, result.sources)] or results
     exact = [result for result in results if same_name(result.sighting.name, what)]
     stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
-    first = exact or [result for result in stems if result.score.verdict == results[0].score.verdict]
+    first = exact or (stems and [min([*stems, *results], key=lambda result: _VERDICTS.index(result.score.verdict))])
     by_id = call.known_files(what)
     if not (exact or stems) and (file := one_of(what, by_id)):
         return [await _offered(call, by_id[file])], True

@@ -42,11 +42,12 @@ def test_slot_is_kept_by_asking_and_lost_by_silence():
     assert admitted(slots, "poor", now=9) == "poor"
 
 
-def test_lease_outlasts_its_time_while_a_chunk_is_still_leaving():
+def test_lease_lasts_while_a_chunk_is_leaving_and_then_long_enough_to_ask_for_the_next():
     slots = Slots(Sharing(slots=1, slot_lease=5), 0.01)
     assert slots.admit(b"slow", 0, 0)
     assert not slots.admit(b"next", 0, 60, sending={b"slow"})
-    assert slots.admit(b"next", 0, 60)
+    assert not slots.admit(b"next", 0, 63)
+    assert slots.admit(b"next", 0, 66)
 
 
 def test_fresh_keys_from_one_host_cannot_hold_all_slots():
@@ -83,10 +84,3 @@ def test_line_of_newcomers_holds_up_no_trusted_peer_and_one_host_cannot_fill_it(
         slots.admit(bytes([number]), 0, 0, "192.0.2.1")
     assert len(slots.line(0)) == 16
     assert admitted(slots, "poor", now=6) == "poor"
-
-
-def test_holder_whose_chunk_outlasts_its_lease_keeps_the_slot_for_the_next():
-    slots = Slots(Sharing(slots=1, slot_lease=5), 0.01)
-    assert slots.admit(b"slow", 1, 0)
-    assert not any(slots.admit(b"next", 1, now, sending={b"slow"}) for now in range(0, 60, 3))
-    assert slots.admit(b"slow", 1, 60)

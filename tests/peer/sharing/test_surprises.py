@@ -158,10 +158,10 @@ def test_ignore_file_in_a_subfolder_does_not_wait_for_hashing_and_its_warning_go
     (photos / ".vouchdignore").write_text("*.raw")
     offers(owner)
     (photos / ".vouchdignore").write_bytes(b"\0")
-    wait_for(lambda: warned(owner, "is not text"), "the warning")
+    wait_for(lambda: warned(owner, "as UTF-8"), "the warning")
     shutil.rmtree(photos)
     endless.unlink()
-    assert not warned(owner, "is not text")
+    assert not warned(owner, "as UTF-8")
 
 
 def test_link_to_the_key_and_a_copy_of_it_are_not_offered(cluster):
