@@ -30,6 +30,7 @@ class Get(Request):
     wait: bool = True
     heed: bool = False
     choose: bool = False
+    patient: bool = False
 
 
 class DownloadView(FileView):
@@ -72,8 +73,9 @@ async def get(call: Call, request: Get) -> DownloadView | Downloads:
 
     `what` is a file's id, a prefix of one, or else words, of whose results an exact name is taken, or else the best.
     With `choose`, words that could mean several files are refused, after a choices event. With `wait` false the
-    download goes to the end of the queue, even if its sources are away, and the answer comes at once. A file's
-    `warning` comes in a first progress event, before anything is fetched; with `heed`, such a file is then refused.
+    download goes to the end of the queue, and the answer comes at once; with `patient` too, even if nobody offers that
+    id just now. A file's `warning` comes in a first progress event, before anything is fetched; with `heed`, such a
+    file is then refused.
 
     A list of ids is queued in that order. Each file is judged when its turn comes, and fails by itself.
     """
@@ -85,7 +87,7 @@ async def get(call: Call, request: Get) -> DownloadView | Downloads:
     try:
         results, certain = await candidates(call, request.what, request.source)
     except NotOffered as absent:
-        if request.wait:
+        if request.wait or not request.patient:
             raise
         return (await _get_several(call, request, folder, [absent.sighting.file.hex()]))["downloads"][0]
     if request.choose and not certain:
@@ -229,7 +231,7 @@ def download_view(call: Call, download: Download) -> DownloadView:
         "bad_sources": [peer.hex() for peer in (attempt.bad_sources if attempt else download.bad_sources)],
         "note": note,
         "warning": download.warning,
-        "position": queue.position(download),
+        "position": queue.positions.get(sighting.file),
         "place": place,
         "speed": attempt.speed if attempt and state == "running" else 0,
         "seconds_left": attempt.seconds_left if attempt and state == "running" else None,

@@ -9,8 +9,6 @@ from peer.downloads.errand import changed_to
 from peer.search.asking import Result
 from protocol.query import Sighting
 
-_VERDICTS = "trusted", "unknown", "avoid"
-
 
 class NotOffered(VouchdError):
     """The file is known, and its sources are away."""
@@ -32,7 +30,7 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     results = [result for result in results if only_from and one_of(only_from, result.sources)] or results
     exact = [result for result in results if same_name(result.sighting.name, what)]
     stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
-    first = exact or (stems and [min([*stems, *results], key=lambda result: _VERDICTS.index(result.score.verdict))])
+    first = exact or (stems and [min([*stems, *results], key=_doubt)])
     by_id = call.known_files(what)
     if not (exact or stems) and (file := one_of(what, by_id)):
         return [await _offered(call, by_id[file])], True
@@ -44,7 +42,12 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     namesakes = [await call.node.searcher.refresh(sighting) for sighting in list(by_id.values())[:1]]
     namesakes = [one for one in namesakes if one.sources and one.sighting.file != (exact or stems)[0].sighting.file]
     usable = [result for result in exact or results if result.score.verdict != "avoid"]
-    return [best, *namesakes, *others], len(usable) <= 1 and not namesakes
+    outdone = any(_doubt(other) < _doubt(best) for other in others)
+    return [best, *namesakes, *others], len(usable) <= 1 and not (namesakes or outdone)
+
+
+def _doubt(result: Result) -> int:
+    return ("trusted", "unknown", "avoid").index(result.score.verdict)
 
 
 async def _offered(call: Call, sighting: Sighting) -> Result:

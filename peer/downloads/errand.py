@@ -3,7 +3,7 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from itertools import islice
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.folders import Folders
 from peer.downloads.record import Download
 from peer.downloads.schedule import NO_SOURCE, Schedule
+from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.search.asking import Result, Searcher
 from protocol.query import Sighting
@@ -45,8 +46,9 @@ class Errands:
         """Raises `VouchdError` or `OSError` if it has failed for good."""
         if not await self._has_folder(download):
             return None
+        links = set(self._switchboard.neighbours.values())
         if not (result := result or await self._look(download)):
-            return await self._miss(download)
+            return await self._miss(download, links)
         if not download.sighting.offered:
             download.sighting = result.sighting
         download.warning = result.score.warning
@@ -68,7 +70,7 @@ class Errands:
             raise
         if download.done_bytes > before:
             self._schedule.clear(download)
-        return await self._miss(download)
+        return await self._miss(download, links)
 
     async def present(self, peers: Iterable[bytes]) -> list[bytes]:
         """Those that are neighbours or answer a call, which floods nothing."""
@@ -98,7 +100,8 @@ class Errands:
         offered = download.only_from in sources if download.only_from else sources
         return await self._searcher.assess(download.sighting, sources) if offered else None
 
-    async def _miss(self, download: Download) -> None:
+    async def _miss(self, download: Download, links: Container[Link]) -> None:
+        """`links` are those to the neighbours that its search went to. A newer one may lead to a source."""
         why = NO_SOURCE
         if absent := not await self.present(download.expected):
             if len(download.expected) == 1:
@@ -107,3 +110,6 @@ class Errands:
         elif successor := await self._searcher.successor(download.sighting):
             why = f"No source can serve the file any more. {changed_to(successor)}"
         self._schedule.missed(download, why, time.monotonic(), absent=absent)
+        for peer, link in self._switchboard.neighbours.items():
+            if link not in links:
+                self._schedule.appeared(peer)

@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
+from itertools import filterfalse
 from pathlib import Path
 
 from config.errors import StorageError, VouchdError
@@ -70,10 +71,9 @@ class DownloadQueue:
 
     @cached_property
     def positions(self) -> dict[bytes, int]:
-        """Of each that waits for its turn, from 1."""
-        waiting = [file for file, one in self.all.items() if one.state == "waiting" and file not in self._begun]
-        waiting.sort(key=lambda file: not self.all[file].urgent)
-        return {file: position for position, file in enumerate(waiting, 1)}
+        """Of each that waits for nothing but its turn, from 1."""
+        ready = filterfalse(self._schedule.hindrance, self._waiting())
+        return {download.sighting.file: position for position, download in enumerate(ready, 1)}
 
     @property
     def troubles(self) -> list[str]:
@@ -84,10 +84,6 @@ class DownloadQueue:
         if why := self._schedule.hindrance(download):
             return why
         return "Looking for sources." if download.sighting.file in self._begun else "Queued behind other downloads."
-
-    def position(self, download: Download) -> int | None:
-        """None unless its turn is all that it waits for."""
-        return None if self._schedule.hindrance(download) else self.positions.get(download.sighting.file)
 
     async def add(self, download: Download, result: Result | None = None) -> Download:
         """Returns the one that stands for it, which may be older. With a `result`, what would stop it is raised now."""
@@ -211,12 +207,16 @@ class DownloadQueue:
 
     def _on_arrival(self, link: Link) -> None:
         self._schedule.appeared(link.peer if len(self._overlay.neighbours) > 1 else None)
-        self._wake.set()
+        self._stir()
+
+    def _waiting(self) -> list[Download]:
+        waiting = [one for file, one in self.all.items() if one.state == "waiting" and file not in self._begun]
+        return sorted(waiting, key=lambda download: not download.urgent)
 
     def _due(self) -> list[Download]:
         begun = [self.all[file] for file in self._begun if file in self.all]
         in_line = sum(attempt.in_line is not None for attempt in self._dispatcher.attempts.values())
-        return list(self._schedule.due(map(self.all.__getitem__, self.positions), begun, in_line, time.monotonic()))
+        return list(self._schedule.due(self._waiting(), begun, in_line, time.monotonic()))
 
     async def _keep_advancing(self) -> None:
         while True:
@@ -225,7 +225,7 @@ class DownloadQueue:
             for download in self._due():
                 self._begin(download, None)
             # Nothing tells of a download that has been put in line, and so has made room.
-            until = now + _LOOK_EVERY if self._begun and self.positions else self._schedule.wake_at(now)
+            until = now + _LOOK_EVERY if self._begun else self._schedule.wake_at(now)
             await asyncio.sleep(min(_LEISURE * (time.monotonic() - now), _LOOK_EVERY))
             await nap(self._wake, max(until - time.monotonic(), 0) if until else None)
 
@@ -236,7 +236,7 @@ class DownloadQueue:
             absent = list(self._schedule.absent().difference(self._overlay.neighbours))
             for peer in await self._errands.present(random.sample(absent, len(absent))):
                 self._schedule.appeared(peer)
-                self._wake.set()
+                self._stir()
 
     def _begin(self, download: Download, result: Result | None) -> None:
         def ended(task: asyncio.Task[None]) -> None:

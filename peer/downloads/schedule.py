@@ -66,7 +66,7 @@ class Schedule:
         """Those to start, in order. Of those begun, the ones `in_line` at a busy source take no room."""
         room = self._settings.at_once - len(begun) + in_line
         load = Counter(peer for download in begun for peer in download.expected)
-        for download in waiting:
+        for download in sorted(waiting, key=self._last_tried):
             if room <= 0:
                 return
             free = min(map(load.__getitem__, download.expected), default=0) < self._settings.per_source
@@ -100,7 +100,7 @@ class Schedule:
     def appeared(self, peer: bytes | None) -> None:
         """None stands for everyone, when it is this peer that is back. A rest that fails again goes on doubling."""
         for sources, rest in [*self._sources.items(), *self._files.values()]:
-            if peer is None or peer in sources:
+            if peer is None or peer in sources or not sources:
                 rest.why, rest.until = "", 0
 
     def keep_only(self, unfinished: list[Download]) -> None:
@@ -110,6 +110,11 @@ class Schedule:
         self._sources = {peers: rest for peers, rest in self._sources.items() if peers in sources}
         self._misses = Counter({peers: count for peers, count in self._misses.items() if peers in sources})
         self.folders = {folder: rest for folder, rest in self.folders.items() if folder in folders}
+
+    def _last_tried(self, download: Download) -> float:
+        """Withdrawn files that rest together take turns, or the first few would be the only ones ever tried."""
+        shared, own = self._sources.get(download.expected), self._files.get(download.sighting.file)
+        return own[1].until if own and shared and not shared.absent else 0
 
     def _doubled(self, rest: Rest | None) -> float:
         return min(2 * rest.pause, _LONGEST_REST) if rest else self._first

@@ -23,12 +23,14 @@ const unrated = (download) => download.state === "finished" && !download.rating;
 export const pending = () => list.value?.filter((one) => one.state !== "finished" || unrated(one)).length;
 export const find = (hash) => list.value?.find((download) => download.hash === hash);
 const fetched = (download) => download.done_bytes + download.arriving_bytes;
-export const percent = (download) => (download.size ? Math.floor((100 * fetched(download)) / download.size) : 100);
+export const percent = (download) =>
+  download.state === "finished" ? 100 : Math.floor((100 * fetched(download)) / (download.size || 1));
 
 export function update(download) {
-  const { hash, state, place } = download;
+  const { hash, state, note } = download;
   // Only progress is taken from the event. For all else the list is the one truth, whatever order answers come in.
-  if ((state === "running" || place) && find(hash)?.state === state) Object.assign(find(hash), download);
+  const same = find(hash)?.state === state && find(hash).note === note;
+  if (same && (state === "running" || state === "waiting")) Object.assign(find(hash), download);
   else list.load();
   redraw();
 }

@@ -33,7 +33,8 @@ def test_search_of_a_peer_that_has_been_offline_redials(cluster, lines):
     friend, asker = start_all(*(lines.connect(cluster.add(name, hasty)) for name in ("friend", "asker")))
     friend.offer("notes.txt", b"notes")
     lines.hosts["asker"].line.cut = True
-    has_neighbours(asker, 0)
+    for daemon in (asker, friend):
+        has_neighbours(daemon, 0)
     assert search(asker, "notes") == []
     lines.hosts["asker"].line.cut = False
     assert len(search(asker, "notes")) == 1

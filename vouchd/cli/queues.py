@@ -59,7 +59,7 @@ def downloads(session: Session, answer: Json) -> None:
 
 
 def _row(download: Json) -> tuple[Cell, ...]:
-    done = f"{100 * fetched(download) // download['size'] if download['size'] else 100}%"
+    done = "100%" if download["state"] == "finished" else f"{100 * fetched(download) // (download['size'] or 1)}%"
     rating = coloured(download["rating"] or "not yet") if download["state"] == "finished" else ""
     return coloured(download["state"]), done, pace(download), rating, download["hash"][:8], download["name"]
 

@@ -39,7 +39,7 @@ def get(
     several = len(what) > 1 and all(session.is_pick(word) or re.fullmatch("[0-9a-fA-F]{8,64}", word) for word in what)
     wanted = session.pick_files(what if several else [" ".join(what)])
     terms: Json = {"to": absolute(to) if to else None, "source": session.pick(source, "peers") if source else None}
-    terms |= {"force": force} | ({"wait": False} if background else {})
+    terms |= {"force": force} | ({"wait": False, "patient": True} if background else {})
     asking = {"choose": True, "heed": not force} if session.can_ask else {}
     try:
         answer = _download(session, wanted, terms, asking)

@@ -29,6 +29,9 @@ def test_name_without_its_extension_is_never_beyond_doubt_and_beats_no_better_ve
         asker.client.post("get", what="dune", choose=True)
     get_and_rate(asker, "1965", "good")
     assert asker.client.post("get", what="dune")["name"] == "Dune 1965.epub"
+    source.offer("dune", b"an exact name, where another file is trusted")
+    with pytest.raises(VouchdError, match="could mean several"):
+        asker.client.post("get", what="dune", choose=True)
 
 
 def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):

@@ -1,5 +1,6 @@
 """The queue, the line at a busy source, and downloads that cannot go on."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -21,6 +22,10 @@ def offer_tracks(source, asker, count, chunks=1):
 
 def queue(daemon):
     return [(one["state"], one["position"]) for one in downloads(daemon)]
+
+
+def uploads(daemon):
+    return [(one["peer"]["id"], one["state"], one["place"]) for one in daemon.client.get("uploads")["uploads"]]
 
 
 def notes(daemon):
@@ -55,17 +60,19 @@ def test_busy_source_gives_places_in_line_and_serves_them_in_that_order(cluster)
     source = cluster.add("source", {"network.upload_limit": 5000, "sharing.slots": 1, "sharing.slot_lease": 0.5})
     _, first, *waiting = start_all(source, *map(cluster.add, "abc"))
     source.offer("film", content(2))
-    first.client.post("get", what="film", wait=False)
+    film = first.client.post("get", what="film", wait=False)
     wait_for(lambda: source.status()["uploaded_bytes"] > 2000, "the first chunk to be under way")
     for place, asker in enumerate(waiting, 1):
         asker.client.post("get", what="film", wait=False)
         wait_for(lambda one=asker, place=place: f"is busy. This peer is number {place}" in notes(one), "a place")
-    uploads = [(one["peer"]["id"], one["state"], one["place"]) for one in source.client.get("uploads")["uploads"]]
-    assert uploads == [(first.id, "sending", None), (waiting[0].id, "waiting", 1), (waiting[1].id, "waiting", 2)]
+    expected = [(first.id, "sending", None), (waiting[0].id, "waiting", 1), (waiting[1].id, "waiting", 2)]
+    wait_for(lambda: uploads(source) == expected, "the source to show the same")
 
+    first.client.post("cancel", hash=film["hash"])
+    wait_for(lambda: downloads(waiting[0])[0]["arriving_bytes"] > 2000, "the head of the line to get the only slot")
     source.client.post("limit", up=0)
-    earlier, later = (Path(all_finish(asker)[0]["path"]).stat().st_mtime_ns for asker in waiting)
-    assert earlier < later
+    for asker in waiting:
+        all_finish(asker)
 
 
 def test_clearing_forgets_only_finished_downloads_and_keeps_their_files_and_ratings(cluster):
@@ -126,7 +133,7 @@ def test_downloads_from_an_absent_friend_hold_no_poll_and_go_on_when_it_is_back(
     friend.stop()
     has_neighbours(asker, 1)
     polls = asker.client.get("history")["polls"]
-    asker.client.post("get", what=files[0], wait=False)
+    asker.client.post("get", what=files[0], wait=False, patient=True)
     asker.client.post("get", what=files[1:], wait=False)
     wait_for(lambda: notes(asker).count(f"resumes when {friend.id[:8]} is back") == 5, "all to wait for the friend")
     assert queue(asker) == [("waiting", None)] * 5
@@ -177,9 +184,7 @@ def test_download_whose_source_has_edited_the_file_names_the_new_version(stalled
     source.stop()
     (source.shared / "report.bin").write_bytes(b"second edition")
     source.start()
-    wait_for(lambda: "another version" in notes(asker), "word of the new version")
-    (successor,) = (file["hash"][:8] for file in source.client.get("shares")["files"])
-    assert f"`vouchd get {successor}`" in notes(asker)
+    successor = wait_for(lambda: re.search(r"another version.*`vouchd get (\w+)`", notes(asker)), "word of it")[1]
     assert Path(asker.client.post("get", what=successor)["path"]).read_bytes() == b"second edition"
     with pytest.raises(VouchdError, match=successor):
         asker.client.post("get", what=downloads(asker)[0]["hash"])

@@ -1,3 +1,5 @@
+from collections import Counter
+
 from config.settings import Settings
 from peer.downloads.record import Download
 from peer.downloads.schedule import Schedule
@@ -11,15 +13,18 @@ def wanted(count, source=FRIEND):
     return [Download(Sighting(source + number.to_bytes(12), "track", 1, "", [source]), b"/") for number in range(count)]
 
 
-def looks_in_a_day(schedule, waiting, *, absent):
-    now, looks = 0, 0
-    while now < DAY:
+def looked_for(schedule, waiting, seconds, *, absent):
+    now = 0
+    while now < seconds:
         while due := list(schedule.due(waiting, [], 0, now)):
-            looks += len(due)
             for download in due:
                 schedule.missed(download, "", now, absent=absent)
+                yield download
         now = schedule.wake_at(now)
-    return looks
+
+
+def looks_in_a_day(schedule, waiting, *, absent):
+    return len(list(looked_for(schedule, waiting, DAY, absent=absent)))
 
 
 def test_thousand_files_of_an_absent_friend_flood_fewer_than_two_queries_an_hour():
@@ -35,6 +40,19 @@ def test_withdrawn_files_hold_up_none_that_their_source_still_has():
     for download in gone:
         schedule.missed(download, "", 0, absent=False)
     assert list(schedule.due([*gone, kept], [], 0, 0)) == [kept]
+
+
+def test_every_withdrawn_file_gets_its_turn_again():
+    schedule, waiting = Schedule(Settings()), wanted(41)
+    looks = Counter(download.sighting.file for download in looked_for(schedule, waiting, 7 * DAY, absent=False))
+    assert len(looks) == 41 and min(looks.values()) > 1
+
+
+def test_file_whose_sources_are_not_known_is_looked_for_when_anyone_arrives():
+    schedule, download = Schedule(Settings()), Download(Sighting(bytes(32), "track", 0, ""), b"/")
+    schedule.missed(download, "", 0, absent=True)
+    schedule.appeared(OTHER)
+    assert not schedule.is_resting(download, 1)
 
 
 def test_only_the_awaited_friend_ends_the_rest():

@@ -4,7 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -30,9 +30,14 @@ def plugged(disk, place, options="rw"):
         subprocess.run(["umount", "--lazy", place], check=True)
 
 
+def has_open(daemon, path):
+    with suppress(FileNotFoundError):
+        return any(map(path.samefile, Path(f"/proc/{daemon.home.running()['pid']}/fd").iterdir()))
+
+
 def offers(daemon, *names):
-    wait_for(lambda: offered(daemon) == sorted(names), f"{daemon.name} to offer {names}")
-    assert daemon.status()["shared_files"] == len(names)
+    expected = sorted(names), len(names)
+    wait_for(lambda: (offered(daemon), daemon.status()["shared_files"]) == expected, f"{daemon.name} to offer {names}")
 
 
 @pytest.mark.parametrize("by", ["folder", "hash"])
@@ -154,7 +159,7 @@ def test_ignore_file_in_a_subfolder_does_not_wait_for_hashing_and_its_warning_go
     offers(owner.start(), "a.raw")
     with (endless := owner.shared / "disk image").open("wb") as sparse:
         sparse.truncate(200 << 30)
-    wait_for(lambda: owner.status()["indexing"], "hashing to begin")
+    wait_for(lambda: has_open(owner, endless), "hashing to begin")
     (photos / ".vouchdignore").write_text("*.raw")
     offers(owner)
     (photos / ".vouchdignore").write_bytes(b"\0")
