@@ -7,7 +7,8 @@ A source is in one of three states, and starts out waiting:
        +---part("busy")----+      after a pause that doubles, and only so many times
        +--part("in line")--+      after a short pause, for as long as it takes
 
-One source is recruited at first, to fetch the chunk hashes. Once `plan` has named the missing chunks, more are.
+Sources are recruited together, since dialling takes three round trips. Once one has sent the chunk hashes, `plan`
+names the missing chunks.
 
 A chunk is unasked, asked of one source or more, or stored. `assign` hands out the unasked ones in order. Sources
 mostly share the downloader's line, so asking two for one chunk only wastes it. That is done only for the chunks of
@@ -56,9 +57,9 @@ _MOST_ACTIVE = 16
 class Transfer:
     """The state of one download's sources and chunks."""
 
-    def __init__(self, sources: Iterable[bytes], settings: Downloads) -> None:
-        """`sources` come best first."""
-        self._settings = settings
+    def __init__(self, sources: Iterable[bytes], settings: Downloads, chunks: int = 1) -> None:
+        """`sources` come best first, and the file is said to have so many `chunks`."""
+        self._settings, self._chunks = settings, max(chunks, 1)
         self._waiting = dict.fromkeys(sources, 0.0)
         self._tries: Counter[bytes] = Counter()
         self._unasked: deque[int] = deque()
@@ -70,7 +71,6 @@ class Transfer:
         self.bad: list[bytes] = []
 
     def plan(self, missing: Iterable[int]) -> None:
-        """Until this is called one source is used, to fetch the chunk hashes."""
         self._unasked.extend(missing)
         self._planned = True
 
@@ -88,7 +88,7 @@ class Transfer:
 
     def recruit(self, now: float) -> bytes | None:
         """The next source to start on, if one more is of use."""
-        wanted = min(self._settings.sources, len(self._unasked) + len(self._asked)) if self._planned else 1
+        wanted = min(self._settings.sources, len(self._unasked) + len(self._asked) if self._planned else self._chunks)
         if len(self.active) >= max(wanted, min(wanted + len(self.lagging), _MOST_ACTIVE)) or self.given_up:
             return None
         source = next((source for source, rested in self._waiting.items() if rested <= now), None)

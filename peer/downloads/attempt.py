@@ -44,7 +44,9 @@ class Attempt:
         self._sources = {source.contact.id: source for source in sources}
         self._partial, self._pipes, self._settings = partial, pipes, settings
         self._on_served, self._on_bad = on_served, on_bad
-        self._transfer = Transfer(self._sources, settings.downloads)
+        self._transfer = Transfer(
+            self._sources, settings.downloads, chunk_count(sources[0].offer.size) if sources else 1
+        )
         self._pace = Pace(settings.downloads.chunk_timeout, time.monotonic())
         self._using: dict[bytes, Pipe] = {}
         self._stirs = {peer: asyncio.Event() for peer in self._sources}

@@ -18,12 +18,12 @@ def recruits(transfer, now=0):
     return list(iter(lambda: transfer.recruit(now), None))
 
 
-def test_best_source_fetches_the_hashes_and_then_the_next_best_join():
-    transfer = Transfer(SOURCES, Downloads(sources=3))
-    assert recruits(transfer) == [A]
-    assert not transfer.complete
+@pytest.mark.parametrize(("chunks", "first"), [(0, [A]), (1, [A]), (10, [A, B, C])])
+def test_best_sources_are_dialled_together_if_the_file_has_chunks_for_each(chunks, first):
+    transfer = Transfer(SOURCES, Downloads(sources=3), chunks)
+    assert (recruits(transfer), transfer.complete) == (first, False)
     transfer.plan(range(10))
-    assert recruits(transfer) == [B, C]
+    assert recruits(transfer) == [A, B, C][len(first) :]
 
 
 def test_no_more_sources_are_used_than_there_are_chunks():
