@@ -27,7 +27,7 @@ _ABLATIONS = {
     "Good records lift blame": Ablation("combined.praise_offsets", 0, "real-users", members=True),
     "Bad chunks count less in a group": Ablation("combined.chunk_blame", 1, "whitewash-fresh"),
     "Complaints count less for files": Ablation("combined.complaints_weigh", 1, "real-users"),
-    "A prior from standing": Ablation("combined.standing_prior", 0, "churn"),
+    "A prior from standing": Ablation("combined.standing_prior", 0, "real-users"),
     "A prior for anchors": Ablation("combined.anchor_prior", 0.3, "young"),
     "Strangers weigh nothing": Ablation("trust.strangers_weigh", 0.1, "young"),
     "Dissent": Ablation("combined.dissent_cost", 0, "group-smear"),
