@@ -200,7 +200,8 @@ class Attempt:
         peer = source.contact.id
         async with asyncio.TaskGroup() as chunks:
             while True:
-                await nap(self._stirs[peer], None)
+                await self._stirs[peer].wait()
+                self._stirs[peer].clear()
                 window = 1 if peer in self._places else pipe.window
                 while (index := self._transfer.assign(peer, window)) is not None:
                     chunks.create_task(self._chunk(pipe, peer, AskChunk(source.offer.file, index)))
@@ -223,7 +224,7 @@ class Attempt:
         self._pace.delivered(time.monotonic())
         if index and not index % _SYNC_EVERY:
             self._unsynced.set()
-        self._wake.set()
+        (self._wake if self._transfer.complete else self._stirs[peer]).set()
 
     async def _ask(self, pipe: Pipe, peer: bytes, request: AskHashes | AskChunk) -> bytes:
         answer = await pipe.ask(request)

@@ -57,7 +57,7 @@ class Pipe:
     def window(self) -> int:
         """How many chunks one download may be owed: one more than are on their way, so that the line never idles."""
         since = time.monotonic() - self.horizon / 2
-        return min(2 + sum(at > since for at in self._deliveries), self._settings.pipeline * len(self._asked))
+        return 2 + min(sum(at > since for at in self._deliveries), self._settings.pipeline * len(self._asked))
 
     @property
     def received(self) -> int:
