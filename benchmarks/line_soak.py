@@ -32,6 +32,8 @@ STEP_SECONDS, SETTLE_SECONDS = 6, 900
 
 
 class Friends:
+    """The peers, the steps that they take at random, and the downloads that they have asked for."""
+
     def __init__(self, cluster: Cluster, lines: Lines) -> None:
         self.lines, self.done, self.busy = lines, Counter[str](), set[Daemon]()
         self.peers: list[Daemon] = []

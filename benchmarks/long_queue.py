@@ -17,6 +17,8 @@ MOST_MIB = 150
 
 
 class Side:
+    """A daemon that can be restarted at its address, and its peak memory."""
+
     def __init__(self, home: Path, *options: str) -> None:
         self.home, self.peak, self._options, self.stack = Home(home), 0.0, options, ExitStack()
         self.client = daemons.start(self.stack, home, *options)

@@ -129,7 +129,9 @@ class Call:
 
     def known_files(self, *prefixes: str) -> dict[bytes, Sighting]:
         """The files seen, downloaded or shared whose ids start with any of these, each under the name last seen."""
-        node, starts = self.node, [prefix.lower() for prefix in prefixes if is_id(prefix)]
+        if not (starts := [prefix.lower() for prefix in prefixes if is_id(prefix)]):
+            return {}
+        node = self.node
         named = dict([*node.copies.named().items(), *node.ledger.rated_files()])
         offers = [offer for start in starts for offer in node.library.index.starting_with(start)]
         known = {offer.file: Sighting(offer.file, offer.name, offer.size, words_of(offer.name)) for offer in offers}

@@ -146,20 +146,16 @@ async def resume(call: Call, request: Files) -> DownloadView | Downloads:
 
 async def cancel(call: Call, request: Files) -> NamedFile | Dropped:
     """Stop a download and remove what it has fetched."""
-    dropped = _dropped(call, await _each(call, request, call.node.downloads.cancel))
-    return dropped["downloads"][0] if isinstance(request.hash, str) else dropped
+    cancelled = await _each(call, request, call.node.downloads.cancel)
+    for download in cancelled:
+        for listener in call.on_cancelled:
+            listener(download)
+    return named(cancelled[0]) if isinstance(request.hash, str) else {"downloads": list(map(named, cancelled))}
 
 
 async def clear_downloads(call: Call, request: Request) -> Dropped:
     """Forget the finished downloads. Their files and ratings stay."""
-    return _dropped(call, call.node.downloads.clear())
-
-
-def _dropped(call: Call, gone: list[Download]) -> Dropped:
-    for download in gone:
-        for listener in call.on_cancelled if download.state != "finished" else ():
-            listener(download)
-    return {"downloads": list(map(named, gone))}
+    return {"downloads": list(map(named, call.node.downloads.clear()))}
 
 
 def _unfinished(call: Call, request: Files) -> list[bytes]:

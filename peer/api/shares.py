@@ -71,10 +71,9 @@ async def unshare(call: Call, request: Unshare) -> FolderView | NamedFile:
 
 def _unshare_folder(call: Call, folder: Path) -> Path:
     library, copies = call.node.library, call.node.copies
-    if folder in library.folders or any(map(real(folder).is_relative_to, library.folders)):
-        folder = library.unshare(folder)
-    elif not copies.inside(folder := real(folder)):
-        raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
+    place = real(folder)
+    in_a_share = folder in library.folders or any(map(place.is_relative_to, library.folders))
+    folder = place if copies.inside(place) and not in_a_share else library.unshare(folder)
     inner = [share for share in library.folders if share.is_relative_to(folder)]
     copies.withhold(set(copies.inside(folder)).difference(*map(copies.inside, inner)), "folder")
     return folder
@@ -84,13 +83,13 @@ def _unshare_download(call: Call, prefix: str) -> NamedFile:
     library, copies = call.node.library, call.node.copies
     if not (file := one_of(prefix, known := call.known_files(prefix))):
         raise VouchdError(f"{prefix!r} is no shared folder and no download. `vouchd shares` lists what is shared.")
-    copies.withhold(copies.of(file), "alone")
+    copies.withhold(downloaded := copies.of(file), "alone")
     if own := library.index.copies(file):
         raise VouchdError(
             f"That file is still shared as {os.fsdecode(own[0].path)!r}, which is one of your own files.\n"
             f"Move it, or name it in a {IGNORE_FILE} beside it."
         )
-    if not copies.of(file):
+    if not downloaded:
         raise VouchdError(f"{known[file].name!r} has not been downloaded, so it is not shared.")
     return {"hash": file.hex(), "name": known[file].name}
 

@@ -19,8 +19,8 @@ class Folders:
     async def provide(self, folder: Path) -> bool:
         """False if its disk is away. Raises `OSError` if it cannot be made."""
         # What holds the home is there, though a restored backup may remember it as a disk of its own.
-        known = {Path(os.fsdecode(mount)) for mount in self._mounts.values()}.difference(self._home.parents)
-        mount = await asyncio.to_thread(_provide, folder, known - {self._home})
+        known = {Path(os.fsdecode(mount)) for mount in self._mounts.values()}
+        mount = await asyncio.to_thread(_provide, folder, known - {self._home, *self._home.parents})
         if mount and bytes(mount) != self._mounts.get(bytes(folder)):
             self._mounts[bytes(folder)] = bytes(mount)
             self._database.put("download_folders", bytes(folder), bytes(mount))

@@ -130,10 +130,10 @@ class Pipe:
 
     def _widen_if_full(self) -> None:
         """By the mean of a few round trips, since the chunks behind a lost packet all come at once."""
+        if self._widened or self.round_trip <= _FAR_SECONDS or self.opened.result().relayed:
+            return
         recent = sum(at > self._flowed_at - _MEASURED_TRIPS * self.round_trip for at in self._deliveries)
-        in_flight = recent * wire.CHUNK_BYTES / _MEASURED_TRIPS
-        far = self.round_trip > _FAR_SECONDS and not self.opened.result().relayed
-        if far and in_flight > _ONE_LINK_BYTES and not self._widened:
+        if recent * wire.CHUNK_BYTES / _MEASURED_TRIPS > _ONE_LINK_BYTES:
             self._widened = True
             for _ in range(wire.LINKS_PER_SOURCE - 1):
                 self._tasks.start(self._add_link())
@@ -177,9 +177,8 @@ class Pipes:
         finally:
             pipe.users, pipe.used_at = pipe.users - 1, time.monotonic()
             # Hanging up is the only way to stop chunks that are no longer wanted.
-            linger = _LINGER_SECONDS if pipe.usable and pipe.opened.done() and pipe.owed <= 0 else 0
-            if linger:
-                asyncio.get_running_loop().call_later(linger, self._retire, peer, pipe, pipe.used_at)
+            if pipe.usable and pipe.opened.done() and pipe.owed <= 0:
+                asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._retire, peer, pipe, pipe.used_at)
             else:
                 self._retire(peer, pipe, pipe.used_at)
 

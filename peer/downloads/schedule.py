@@ -39,7 +39,7 @@ class Schedule:
         self._misses = Counter[Sources]()
         self.folders: dict[bytes, Rest] = {}
 
-    def rests(self, download: Download) -> list[Rest]:
+    def _rests(self, download: Download) -> list[Rest]:
         """Those that it is in or has just been in, the most telling first.
 
         A source that is there is asked once for each file, however many others it has withdrawn.
@@ -50,10 +50,10 @@ class Schedule:
         return list(filter(None, (self.folders.get(download.folder), shared, own)))
 
     def hindrance(self, download: Download) -> str:
-        return next((rest.why for rest in self.rests(download) if rest.why), "")
+        return next((rest.why for rest in self._rests(download) if rest.why), "")
 
     def is_resting(self, download: Download, now: float) -> bool:
-        return any(rest.until > now for rest in self.rests(download))
+        return any(rest.until > now for rest in self._rests(download))
 
     def wake_at(self, now: float) -> float | None:
         rests = [*self.folders.values(), *self._sources.values(), *(rest for _, rest in self._files.values())]

@@ -2,7 +2,7 @@
 
 from config.display import count, plain, size, span, who
 from vouchd.cli.client import Json
-from vouchd.cli.render import handle, numbered, with_commands
+from vouchd.cli.render import handle, numbered, remarks, with_commands
 from vouchd.cli.screen import Cell, coloured, fetched, pace, say, table
 from vouchd.cli.session import Session
 
@@ -45,7 +45,8 @@ def downloads(session: Session, answer: Json) -> None:
         return
     headings = "state", ">done", "", "rating", "id", "name"
     numbered(session, "files", [one["hash"] for one in listed], headings, list(map(_row, listed)))
-    _notes(session, listed)
+    notes = [one["note"] if one["state"] in ("running", "waiting", "failed") else "" for one in listed]
+    remarks(session, listed, [with_commands(session, note) for note in notes], _NAMED)
     left = [one for one in listed if one["state"] in ("running", "waiting")]
     if len(left) > 1:
         amount, speed = sum(one["size"] - fetched(one) for one in left), sum(one.get("speed", 0) for one in left)
@@ -62,17 +63,6 @@ def _row(download: Json) -> tuple[Cell, ...]:
     done = "100%" if download["state"] == "finished" else f"{100 * fetched(download) // (download['size'] or 1)}%"
     rating = coloured(download["rating"] or "not yet") if download["state"] == "finished" else ""
     return coloured(download["state"]), done, pace(download), rating, download["hash"][:8], download["name"]
-
-
-def _notes(session: Session, listed: list[Json]) -> None:
-    """Each once, however many downloads it is for."""
-    noted: dict[str, list[str]] = {}
-    for number, one in enumerate(listed, 1):
-        if one["state"] in ("running", "waiting", "failed") and one["note"]:
-            noted.setdefault(one["note"], []).append(handle(session, number, one["hash"]))
-    for note, files in noted.items():
-        more = f" and {len(files) - _NAMED:,} more" if files[_NAMED:] else ""
-        say(f"{', '.join(files[:_NAMED])}{more}: {with_commands(session, note)}", style="yellow")
 
 
 def uploads(session: Session, answer: Json) -> None:

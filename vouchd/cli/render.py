@@ -117,7 +117,7 @@ def search(session: Session, answer: Json) -> None:
         )
         return
     numbered(session, "files", [result["hash"] for result in results], RESULT_HEADINGS, list(map(result_row, results)))
-    _warnings(session, results)
+    remarks(session, results, [result.get("warning", "") for result in results])
     first = handle(session, 1, results[0]["hash"])
     say(f"{ballots(answer['votes'])}.", style="dim")
     notice(answer)
@@ -127,14 +127,15 @@ def search(session: Session, answer: Json) -> None:
     say(f"Next: {get}{session.command('why ' + first)} for the reasons.", style="dim")
 
 
-def _warnings(session: Session, results: list[Json]) -> None:
-    warned: dict[str, list[str]] = {}
-    for number, result in enumerate(results, 1):
-        if result.get("warning"):
-            warned.setdefault(result["warning"], []).append(handle(session, number, result["hash"]))
-    for warning, files in warned.items():
-        more = f" and {len(files) - _NAMED:,} more" if files[_NAMED:] else ""
-        say(f"{', '.join(files[:_NAMED])}{more}: {warning}", style="yellow")
+def remarks(session: Session, listed: list[Json], texts: list[str], most: int = _NAMED) -> None:
+    """`texts` has one for each file. Each is said once, with the first few files that it is for."""
+    remarked: dict[str, list[str]] = {}
+    for number, (file, text) in enumerate(zip(listed, texts, strict=True), 1):
+        if text:
+            remarked.setdefault(text, []).append(handle(session, number, file["hash"]))
+    for text, files in remarked.items():
+        more = f" and {len(files) - most:,} more" if files[most:] else ""
+        say(f"{', '.join(files[:most])}{more}: {text}", style="yellow")
 
 
 def rated(session: Session, answer: Json) -> None:
