@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Mapping
 
+from config.wire import CHUNK_BYTES
+
 _SLUMP = 8
 """A line that carries less than this part of what it has shown is not what holds a download up."""
 _TRICKLE_BYTES = 64 << 10
@@ -30,6 +32,7 @@ class Pace:
 
     def __init__(self, timeout: float, now: float) -> None:
         self._timeout, self._looked_at, self._since = timeout, now, now
+        self._slumped = 0.0
         self._peak, self._came = 0.0, 0
         self._owing: set[bytes] = set()
 
@@ -49,8 +52,10 @@ class Pace:
         total, lasted, self._looked_at = sum(came.values()), now - self._looked_at, now
         slow = [source for source in owed if source in self._owing and owed[source] > _WORTH_LOOKS * came[source]]
         self._owing, self._came, self._peak = set(owed), self._came + total, max(self._peak, total / lasted)
-        if slow and total / lasted < self._peak / _SLUMP:
-            self._peak = 0
+        self._slumped = self._slumped + lasted if slow and total / lasted < self._peak / _SLUMP else 0
+        # One quiet look may be TCP backing off. Waiting is the cheaper bet until it has cost a chunk's worth of line.
+        if self._slumped > lasted and self._slumped * self._peak >= CHUNK_BYTES:
+            self._peak = self._slumped = 0
             return slow
         if now - self._since < self._timeout:
             return []

@@ -31,9 +31,8 @@ def test_album_from_a_friend_with_an_upload_limit_arrives_a_few_at_a_time(cluste
 
 @pytest.mark.parametrize(("line", "count"), [(Line(4, 0.2), 4), (Line(1, 0.02), 12), (Line(4, 0.2, loss=0.005), 2)])
 def test_many_sources_on_one_slow_line_waste_little_and_none_is_dropped(cluster, lines, line, count):
-    """Losses in a row can look like a source that lags, so that file is long enough for one chunk to come twice."""
     first, *others = (lines.connect(cluster.add(f"source{number}")) for number in range(count))
-    first.start().offer("film", data := content(8 if line.loss else 4))
+    first.start().offer("film", data := content(4))
     for source in others:
         source.start(first).offer("film", data)
     asker = lines.connect(cluster.add("asker"), line).start(first)

@@ -21,7 +21,15 @@ def test_one_more_is_tried_while_that_wastes_nothing():
 
 
 def test_sources_lag_once_the_line_carries_far_less_than_it_has_shown():
-    assert lagging([(1_000_000, 0), (0, 0)]) == [A, B]
+    assert lagging([(1_000_000, 0), (0, 0), (0, 0)]) == [A, B]
+
+
+def test_single_quiet_looks_are_no_lag():
+    assert lagging([(1_000_000, 0), (0, 0)] * 5) == []
+
+
+def test_slow_line_waits_as_long_as_a_chunk_would_take_to_come_again():
+    assert [lagging([(125_000, 0), *[(0, 0)] * quiet]) for quiet in (4, 5)] == [[], [A, B]]
 
 
 def test_trickle_lags_after_the_time_out():
