@@ -1,5 +1,6 @@
 """Values as text for people. Whatever a peer chose passes through `plain`."""
 
+import time
 import unicodedata
 from typing import Any
 
@@ -34,6 +35,10 @@ def span(seconds: float) -> str:
         if seconds >= length:
             return count(int(seconds // length), unit)
     return count(int(seconds), "second")
+
+
+def day(seconds: float | None) -> str:
+    return "" if seconds is None else time.strftime("%Y-%m-%d", time.localtime(seconds))
 
 
 def ago(seconds: float) -> str:

@@ -143,6 +143,8 @@ class Limits(Section, frozen=True):
 class Sharing(Section, frozen=True):
     ignore: tuple[str, ...] = ()
     """Patterns, as in `.gitignore`, for what no shared folder offers. A folder's `.vouchdignore` adds its own."""
+    folder_names: bool = True
+    """Let others find, browse and fetch shares by their folders. False: they see loose file names only."""
     rescan: Positive = 600
     """How often shared folders are walked, besides being watched."""
     slots: Count = 8

@@ -1,15 +1,16 @@
 """What to serve, how to vote and what to report. These are the honest answers; the testbed has others."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import Protocol
 
+from config.wire import CHUNK_BYTES
 from crypto.manifest import Manifest
 from protocol.address import Contact
 from protocol.codec import Message
 from protocol.epoch.messages import Letter
 from protocol.poll import Ballot, Poll
-from protocol.query import Hit, Offer, Query
+from protocol.query import FLOODED, FolderOffer, Hit, Offer, Portion, Query
 from protocol.signing import Notary, Signed
 from reputation import names, votes
 from reputation.branches import is_group
@@ -17,8 +18,16 @@ from reputation.ledger import Ledger
 
 
 class FileIndex(Protocol):
-    def find(self, query: Query) -> list[Offer]: ...
     def manifest(self, file: bytes) -> Manifest | None: ...
+
+
+class FileCatalogue(Protocol):
+    def find(self, query: Query, portion: Portion) -> list[Offer]: ...
+    def folders(self, query: Query, portion: Portion) -> list[FolderOffer]: ...
+    def count(self, query: Query, portion: Portion) -> int: ...
+    def kept(self, files: list[bytes]) -> set[bytes]: ...
+    @property
+    def hashing(self) -> Callable[[], bool]: ...
 
 
 class SharedFiles(Protocol):
@@ -26,7 +35,10 @@ class SharedFiles(Protocol):
 
     @property
     def index(self) -> FileIndex: ...
+    @property
+    def catalogue(self) -> FileCatalogue: ...
     async def read(self, file: bytes, index: int) -> bytes | None: ...
+    async def read_small(self, files: Sequence[bytes], room: int) -> list[bytes | None]: ...
 
 
 class Members(Protocol):
@@ -43,8 +55,14 @@ class Conduct:
         self.library, self.ledger, self.notary = library, ledger, notary
         self.members: Members | None = None
 
-    def offers(self, query: Query) -> list[Offer]:
-        return self.library.index.find(query)
+    def offers(self, query: Query, portion: Portion = FLOODED) -> list[Offer]:
+        return self.library.catalogue.find(query, portion)
+
+    def folders(self, query: Query, portion: Portion = FLOODED) -> list[FolderOffer]:
+        return self.library.catalogue.folders(query, portion)
+
+    def listing(self, folder: bytes, index: int, chunk: bytes | None) -> bytes | None:
+        return chunk
 
     def sign(self, hit: Hit) -> Signed:
         return self.notary.sign(hit)
@@ -55,8 +73,17 @@ class Conduct:
     async def chunk(self, file: bytes, index: int) -> bytes | None:
         return await self.library.read(file, index)
 
+    async def small_files(self, files: Sequence[bytes]) -> list[bytes | None]:
+        return await self.library.read_small(files, CHUNK_BYTES)
+
     def votes(self, poll: Poll) -> bytes:
-        return votes.cast(self.ledger, poll.subjects, names.words(poll.words), time.time(), poll.claims)
+        """A flooded poll could be anyone's, so it hears nothing of a share for friends."""
+        rated = list(filter(self.ledger.has_rated, poll.subjects))
+        return self.votes_for_a_friend(poll, self.library.catalogue.kept(rated))
+
+    def votes_for_a_friend(self, poll: Poll, but: Container[bytes] = ()) -> bytes:
+        subjects = [b"" if one in but or self.ledger.is_unspoken(one) else one for one in poll.subjects]
+        return votes.cast(self.ledger, subjects, names.words(poll.words), time.time(), poll.claims)
 
     def ballots(self, poll: Poll, flood: bytes, me: Contact) -> Iterator[Signed]:
         if cast := self.votes(poll):
@@ -74,7 +101,7 @@ class Conduct:
             if is_group(poll.subjects[index]):
                 return False
             rated = self.ledger.rating(poll.subjects[index], query, claim := claims.get(index, ""))
-            return not rated or (names.matches(query, rated.name) and names.covers(rated.name, claim))
+            return not rated or (rated.answers(query) and names.covers(rated.name, claim))
 
         return {index: vote for index, vote in votes.reputations(self.votes(poll)).items() if either_way(index)}
 

@@ -8,12 +8,14 @@ from config.layers import InForce
 from crypto.identity import Identity
 from peer.conduct import Conduct
 from peer.downloads.copies import Copies
+from peer.downloads.destinations import Destinations
 from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.errand import Errands
-from peer.downloads.folders import Folders
-from peer.downloads.pipes import Pipes
+from peer.downloads.folder.copies import FolderCopies
+from peer.downloads.folder.fetcher import FolderFetcher
 from peer.downloads.queue import DownloadQueue
 from peer.downloads.schedule import Schedule
+from peer.downloads.wishes import Wishes
 from peer.members.decrees import OwnDecrees
 from peer.members.gate import MembersGate
 from peer.members.gossip import Gossip
@@ -25,8 +27,10 @@ from peer.membership import Enrolment, Membership
 from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
+from peer.net.hosts import Hosts
 from peer.net.interruptions import Interruptions
 from peer.net.overlay import Overlay
+from peer.net.pipes import Pipes
 from peer.net.reach import Reach
 from peer.net.relay import Relay
 from peer.net.rendezvous import Rendezvous
@@ -34,6 +38,7 @@ from peer.net.stream import Rates
 from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
 from peer.net.twins import Twins
+from peer.net.visits import Visits
 from peer.private.finder import HelperFinder
 from peer.private.helper import Helper
 from peer.private.poller import PrivatePoller
@@ -44,7 +49,10 @@ from peer.runtime.tasks import Tasks
 from peer.runtime.upkeep import keep_writable
 from peer.search.answering import Answering
 from peer.search.asking import Searcher
+from peer.search.browsing import Browser
+from peer.search.finding import Finder
 from peer.sharing.library import Library
+from peer.sharing.showing import Showing
 from peer.sharing.uploads import Uploads
 from peer.storage.database import Database
 from peer.storage.home import Home
@@ -96,7 +104,8 @@ class Node:
         self._build_network(enrolment)
         self._build_members()
         self._build_global_trust()
-        self._build_asking()
+        self._build_polling()
+        self._build_searching()
         self._build_downloading()
         self._build_answering()
 
@@ -122,6 +131,15 @@ class Node:
         self.reach = Reach(switchboard, overlay, book, settings, tasks)
         self.relay = Relay(switchboard, self.database, self.rates.up, settings)
         self._rendezvous = Rendezvous(switchboard, self._floods, book, settings.network)
+        self._pipes = Pipes(self._rendezvous, self.rates.down, settings.downloads)
+        self._visits = Visits(
+            notary=self.notary,
+            switchboard=switchboard,
+            floods=self._floods,
+            pipes=self._pipes,
+            book=book,
+            key=self._rendezvous.key,
+        )
 
     def _build_members(self) -> None:
         settings, notary, membership, switchboard = self.settings, self.notary, self.membership, self.switchboard
@@ -173,10 +191,17 @@ class Node:
         )
         self.standings = Standings(self.ledger, self.scores, self.settings)
 
-    def _build_asking(self) -> None:
+    def _build_polling(self) -> None:
         settings = self.settings
+        self._hosts = Hosts(self.switchboard, self._visits, self.database, self.standings.knows, settings.network)
         collector = BallotCollector(
-            self.notary, self._floods, self.standings, self.ledger, self.gossip, settings.limits
+            notary=self.notary,
+            floods=self._floods,
+            hosts=self._hosts,
+            standings=self.standings,
+            ledger=self.ledger,
+            gossip=self.gossip,
+            limits=settings.limits,
         )
         self.verifier = VoteVerifier(self.switchboard, settings.votes, self.standings.knows_for_certain)
         private = PrivatePoller(
@@ -208,29 +233,51 @@ class Node:
             settings=settings,
             tasks=self._tasks,
         )
-        self.searcher = Searcher(
+        self.ratings = Ratings(self.database, self.model, self.origins.of)
+        self.ratings.on_rated.append(lambda dealing, rating: self.watch.outdate())
+
+    def _build_searching(self) -> None:
+        finder = Finder(
             notary=self.notary,
             floods=self._floods,
             overlay=self.overlay,
-            poller=self.poller,
+            hosts=self._hosts,
+            visits=self._visits,
             standings=self.standings,
             origins=self.origins,
             ledger=self.ledger,
             book=self.book,
             gossip=self.gossip,
-            limits=settings.limits,
+            limits=self.settings.limits,
+        )
+        self.browser = Browser(self._visits, self._pipes, self.ratings)
+        self.searcher = Searcher(
+            finder=finder,
+            browser=self.browser,
+            poller=self.poller,
+            standings=self.standings,
+            ledger=self.ledger,
+            settings=self.settings,
         )
 
     def _build_downloading(self) -> None:
-        self.ratings = Ratings(self.database, self.model, self.origins.of)
-        self.ratings.on_rated.append(lambda dealing, rating: self.watch.outdate())
-        pipes = Pipes(self._rendezvous, self.rates.down, self.settings.downloads)
-        self.dispatcher = Dispatcher(self.model, self.ratings, pipes, self.settings)
+        self.dispatcher = Dispatcher(self.model, self.ratings, self._pipes, self.settings)
+        self.folder_copies = FolderCopies(self.ledger, self.ratings, self.library, self.settings)
+        fetcher = FolderFetcher(
+            searcher=self.searcher,
+            dispatcher=self.dispatcher,
+            copies=self.folder_copies,
+            ratings=self.ratings,
+            model=self.model,
+            pipes=self._pipes,
+            settings=self.settings,
+        )
         self.copies = Copies(self.database, self.ledger, self.ratings, self.library, self.settings)
-        folders, schedule = Folders(self.database, self.home.folder), Schedule(self.settings)
+        folders, schedule = Destinations(self.database, self.home.folder), Schedule(self.settings)
         errands = Errands(
             searcher=self.searcher,
             dispatcher=self.dispatcher,
+            fetcher=fetcher,
             copies=self.copies,
             folders=folders,
             schedule=schedule,
@@ -246,12 +293,37 @@ class Node:
             overlay=self.overlay,
             tasks=self._tasks,
         )
+        self.downloads.on_cancel.append(self.folder_copies.abandon)
+        self.wishes = Wishes(
+            database=self.database,
+            searcher=self.searcher,
+            queue=self.downloads,
+            overlay=self.overlay,
+            settings=self.settings,
+            tasks=self._tasks,
+        )
 
     def _build_answering(self) -> None:
         """These parts are called through the handlers that they register."""
         conduct, switchboard, settings = self._conduct, self.switchboard, self.settings
-        self.uploads = Uploads(conduct, switchboard, self.standings, self.rates.up, settings)
-        answering = Answering(conduct, switchboard, self._floods, self._rendezvous.key, settings)
+        self.uploads = Uploads(conduct, self.library.catalogue, switchboard, self.standings, self.rates.up, settings)
+        self.showing = Showing(
+            conduct=conduct,
+            library=self.library,
+            switchboard=switchboard,
+            overlay=self.overlay,
+            visits=self._visits,
+            throttle=self.rates.up,
+            tasks=self._tasks,
+        )
+        answering = Answering(
+            conduct=conduct,
+            switchboard=switchboard,
+            floods=self._floods,
+            summons_key=self._rendezvous.key,
+            keeps_for=self.showing.keeps_for,
+            settings=settings,
+        )
         Voter(
             conduct=conduct,
             hand_in=answering.hand_in,
@@ -294,7 +366,9 @@ class Node:
                     self.reach,
                     self.swaps,
                     self.library,
+                    self.showing,
                     self.downloads,
+                    self.wishes,
                     self.epochs,
                 ):
                     self._tasks.supervise(part.start)

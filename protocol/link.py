@@ -15,6 +15,7 @@ class Feature(IntFlag):
 
     MEMBERS = 1
     TWINS = 2
+    FOLDERS = 4
 
 
 class Hello(Message, frozen=True):

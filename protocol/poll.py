@@ -52,6 +52,9 @@ def agenda(question: Question, model: Model, rng: Random, now: float) -> Agenda:
     files = files[: max(room // 2, room - len(sources))]
     subjects = list(dict.fromkeys([*files, *sources[: room - len(files)], *controls]))
     rng.shuffle(subjects)
+    if question.confided:
+        # Last, so that the flooded poll can leave them out and still number the others the same.
+        subjects.sort(key=question.confided.__contains__)
     return Agenda(subjects, controls)
 
 

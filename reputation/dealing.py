@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from reputation.branches import Origin
 from reputation.experience import Rating
+from reputation.ledger import Unspoken
 from reputation.models.base import Assessment, Model, Testimony
 
 
@@ -25,6 +26,10 @@ class Dealing(Struct):
     """The outcome that has been held against the file's voters."""
     origins: dict[bytes, Origin] = field(default_factory=dict)
     """Where those sources came from."""
+    helpers: set[bytes] = field(default_factory=set)
+    """Of a folder: those that served some of its files without offering it. They answer for none of the others."""
+    path: str = ""
+    unspoken: Unspoken = ""
 
 
 def note_served(dealing: Dealing, source: bytes, assessment: Assessment) -> None:
@@ -49,8 +54,10 @@ def settle(dealing: Dealing, rating: Rating | None, model: Model, now: float) ->
     all who offered the file under this name, and to nobody who called it something else.
     """
     good = rating == "good" if rating else None
-    answerable = {"good": dealing.served, "bad": dealing.offered, "harmful": dealing.offered | dealing.served}
-    model.ledger.rate(dealing.file, dealing.name, rating, now)
+    suppliers = dealing.served - dealing.helpers
+    answerable = {"good": dealing.served, "bad": dealing.offered, "harmful": dealing.offered | suppliers}
+    unspoken: Unspoken = "" if dealing.unspoken == "partial" and not good else dealing.unspoken
+    model.ledger.rate(dealing.file, dealing.name, rating, now, dealing.path, unspoken)
     # Votes on the file count for credit too, or a spy could smear files and keep its credit by true votes on peers.
     if dealing.file in dealing.testimonies and dealing.judged != good:
         model.learn(dealing.testimonies[dealing.file], good, instead_of=dealing.judged)

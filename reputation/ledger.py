@@ -7,20 +7,33 @@ from typing import Any, Literal
 from msgspec import Struct, field
 
 from config.settings import Settings
+from config.wire import CLAIM_BYTES
 from reputation import names
 from reputation.branches import UNPROVED, Origin, is_group
 from reputation.experience import Experience, Outcome, Rating, summarise
 from reputation.records import Records
 
 Stance = Literal["vouched", "blocked"]
+Unspoken = Literal["", "confided", "partial"]
+"""Why a rating is never voted: the file came from a share for friends, or it is praise for part of a folder."""
 Journal = Callable[[str, bytes, object], None]
 """Told of each change as (book, key, new value). A value of None removes the entry."""
 
 
 class Rated(Struct, frozen=True, array_like=True):
+    """One rating of a file or folder, under the name that it had."""
+
     name: str
     rating: Rating
     at: float
+    path: str = ""
+    """The folder that it was offered in."""
+    within: bytes = b""
+    """The id of the folder that handed this rating down."""
+    unspoken: Unspoken = ""
+
+    def answers(self, query: Sequence[str]) -> bool:
+        return names.matches(query, f"{self.path}/{self.name}" if self.path else self.name)
 
 
 class VoterRecord(Struct, frozen=True, array_like=True):
@@ -127,21 +140,34 @@ class Ledger:
         """The newest rating of `file` under a name that `query` matches. `harmful` holds under every name.
 
         `claim` is the name that the file is offered under. Praise holds only if that says nothing more than
-        the rated name did, or a search for `ubuntu` would let `ubuntu 20` pose as `ubuntu 24`.
+        the rated name did, or a search for `ubuntu` would let `ubuntu 20` pose as `ubuntu 24`. Blame holds under the
+        very name whatever the query, or moving a file to another folder would clear it.
         """
         for rated in reversed(self._books.ratings.get(file, ())):
             if rated.rating == "good" and not names.covers(rated.name, claim):
                 continue
-            if rated.rating == "harmful" or names.matches(query, rated.name):
+            if rated.rating == "harmful" or rated.answers(query):
+                return rated
+            if rated.rating == "bad" and claim and claim == names.abridged(rated.name, CLAIM_BYTES):
+                return rated
+        return None
+
+    def rated(self, file: bytes, name: str) -> Rated | None:
+        """The rating of `file` under just this name."""
+        for rated in reversed(self._books.ratings.get(file, ())):
+            if rated.rating == "harmful" or names.words(rated.name) == names.words(name):
                 return rated
         return None
 
     def rating_as(self, file: bytes, name: str) -> Rating | None:
-        """The rating of `file` under just this name."""
-        for rated in reversed(self._books.ratings.get(file, ())):
-            if rated.rating == "harmful" or names.words(rated.name) == names.words(name):
-                return rated.rating
-        return None
+        return rated.rating if (rated := self.rated(file, name)) else None
+
+    def commends(self, file: bytes, name: str) -> bool:
+        """Whether a download of it is fit to be shared onward."""
+        return bool((rated := self.rated(file, name)) and rated.rating == "good" and rated.unspoken != "confided")
+
+    def is_unspoken(self, file: bytes) -> bool:
+        return any(rated.unspoken for rated in self._books.ratings.get(file, ()))
 
     def spurns(self, file: bytes, name: str) -> bool:
         if not self.has_rated(file):
@@ -180,14 +206,27 @@ class Ledger:
     def bad_chunk(self, source: bytes, file: bytes, now: float) -> None:
         self._set_outcomes(source, [*self._books.outcomes.get(source, ()), Outcome(file, "chunk", False, now)])
 
-    def rate(self, file: bytes, name: str, rating: Rating | None, now: float) -> None:
+    def rate(
+        self, file: bytes, name: str, rating: Rating | None, now: float, path: str = "", unspoken: Unspoken = ""
+    ) -> None:
         """In place of the one that holds under this name. None only takes that back."""
+        self._replace(file, name, Rated(name, rating, now, path, b"", unspoken) if rating else None)
+
+    def hand_down(self, folder: bytes, ratings: Mapping[bytes, Rated]) -> None:
+        """Give files the ratings of their folder, in place of all that it gave before."""
+        for file, held in list(self._books.ratings.items()):
+            if len(others := [rated for rated in held if rated.within != folder]) < len(held):
+                self._write("ratings", file, others or None)
+        for file, rated in ratings.items():
+            self._replace(file, rated.name, rated)
+
+    def _replace(self, file: bytes, name: str, new: Rated | None) -> None:
         kept = [
             rated
             for rated in self._books.ratings.get(file, ())
             if rated.rating != "harmful" and names.words(rated.name) != names.words(name)
         ]
-        self._write("ratings", file, [*kept, Rated(name, rating, now)] if rating else kept or None)
+        self._write("ratings", file, [*kept, new] if new else kept or None)
 
     def judged(self, source: bytes, file: bytes) -> bool | None:
         """The outcome that rating `file` gave `source`. There is one at most, so serving it twice earns nothing."""

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from peer.conduct import Conduct
 from peer.sharing.library import Library
@@ -40,7 +40,14 @@ class Corrupter(Conduct):
 
     async def chunk(self, file: bytes, index: int) -> bytes | None:
         data = await super().chunk(file, index)
-        return data and bytes([data[0] ^ 1]) + data[1:]
+        return _corrupted(data)
+
+    async def small_files(self, files: Sequence[bytes]) -> list[bytes | None]:
+        return list(map(_corrupted, await super().small_files(files)))
+
+
+def _corrupted(data: bytes | None) -> bytes | None:
+    return data and bytes([data[0] ^ 1]) + data[1:]
 
 
 class Denier(Conduct):

@@ -1,24 +1,26 @@
 """What every operation of the API is given, and how it turns a prefix into an id."""
 
 import asyncio
+import os
 import re
 import secrets
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import islice, product
 from typing import TypedDict
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from config.errors import UsageError, VouchdError
 from crypto.identity import ID_BYTES
 from peer.api.history import History
-from peer.downloads.record import Download
 from peer.node import Node
+from peer.sharing.catalogue import id_range
 from protocol.address import Address
-from protocol.query import Sighting, words_of
+from protocol.query import AnyOffer, Sighting, words_of
 
 ID_NOT_WORD = 8
 """From this many hex digits on, text is taken for the start of an id."""
@@ -83,7 +85,6 @@ class Call:
     stop: asyncio.Event
     api: Endpoint
     history: History
-    on_cancelled: list[Callable[[Download], None]] = field(default_factory=list)
 
     def label(self, peer: bytes) -> Label:
         """The name that the user gave a peer comes before its own, and that before the one its inviter gave."""
@@ -128,17 +129,40 @@ class Call:
         raise VouchdError(f"No known peer has an id that starts with {text!r}. `vouchd peers` lists them.")
 
     def known_files(self, *prefixes: str) -> dict[bytes, Sighting]:
-        """The files seen, downloaded or shared whose ids start with any of these, each under the name last seen."""
+        """The files and folders seen, downloaded or shared whose ids start with any of these, as last seen."""
         if not (starts := [prefix.lower() for prefix in prefixes if is_id(prefix)]):
             return {}
-        node = self.node
+        node, library = self.node, self.node.library
         named = dict([*node.copies.named().items(), *node.ledger.rated_files()])
-        offers = [offer for start in starts for offer in node.library.index.starting_with(start)]
-        known = {offer.file: Sighting(offer.file, offer.name, offer.size, words_of(offer.name)) for offer in offers}
+        known: dict[bytes, Sighting] = {}
+        for start in starts:
+            own = map(library.catalogue.offer, islice(library.tree.between(*id_range(start)), 8))
+            offers: list[AnyOffer] = [*library.catalogue.starting_with(start), *own]
+            known |= {offer.file: replace(Sighting.of(offer), confided=offer.kept) for offer in offers}
+            known |= {file.id: node.folder_copies.sighting(file) for file in library.fetched.between(*id_range(start))}
+        known |= {folder.sighting.file: folder.sighting for folder in library.fetched.folders.values()}
         known |= {file: download.sighting for file, download in node.downloads.all.items()}
         known |= {sighting.file: sighting for sighting in node.searcher.seen.values()}
         files = sorted(set[bytes]().union(*by_prefix(starts, [*named, *known]).values()))
-        return {file: known.get(file) or Sighting(file, named[file], 0, words_of(named[file])) for file in files}
+        return {file: known.get(file) or self._recalled(file, named[file]) for file in files}
+
+    def _recalled(self, file: bytes, name: str) -> Sighting:
+        """One that has left the lists. If it came from a share for friends, it is still no flood's business."""
+        dealing = self.node.ratings.dealing(sighting := Sighting(file, name, 0, words_of(name)))
+        return (
+            replace(sighting, offered=sorted(dealing.offered), confided=True)
+            if dealing.unspoken == "confided"
+            else sighting
+        )
+
+    def has(self, file: bytes) -> bool:
+        """Whether a file or folder is on this machine, as far as the daemon knows."""
+        node, library = self.node, self.node.library
+        if library.index.copies(file) or any(library.tree.between(file, file)):
+            return True
+        whole = [one.root for one in library.fetched.of(file) if one.whole]
+        paths = [*node.copies.of(file), *whole, *(copy.path for copy in library.fetched.between(file, file))]
+        return any(map(os.path.lexists, paths))
 
     async def find_files(self, prefixes: Sequence[str]) -> list[Sighting]:
         """Each of them, or an error."""
@@ -147,7 +171,9 @@ class Call:
         for prefix in prefixes:
             file = one_of(prefix, matching[prefix.lower()])
             if not (sighting := known[file] if file else await self.find_file(prefix)):
-                raise VouchdError(f"No known file has an id that starts with {prefix!r}. Search for it first.")
+                raise VouchdError(
+                    f"No known file or folder has an id that starts with {prefix!r}. Search for it first."
+                )
             found.append(sighting)
         return found
 

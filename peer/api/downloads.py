@@ -11,10 +11,12 @@ from typing import Literal, TypedDict
 from config.errors import UsageError, VouchdError
 from config.paths import real
 from peer.api.call import Call, Request, by_prefix, one_of, same_name
-from peer.api.files import AbsolutePath, Files, FileView, Hashes, NamedFile, ResultView, result_view
-from peer.api.wanted import NotOffered, candidates
+from peer.api.files import AbsolutePath, Files, FileView, FolderResult, Hashes, NamedFile, folder_view
+from peer.api.wanted import NotOffered, candidates, with_listing
+from peer.downloads.folder.placement import picked
 from peer.downloads.record import Download
 from peer.runtime.tasks import Tasks
+from peer.search.asking import Result
 from protocol.query import Sighting
 from reputation.experience import Rating
 
@@ -31,11 +33,15 @@ class Get(Request):
     heed: bool = False
     choose: bool = False
     patient: bool = False
+    only: list[str] = []
 
 
 class DownloadView(FileView):
     """A download, and how far it is."""
 
+    kind: Literal["file", "folder"]
+    files: int
+    done_files: int
     state: Literal["running", "waiting", "paused", "finished", "failed"]
     rating: Rating | None
     done_bytes: int
@@ -64,12 +70,13 @@ class Dropped(TypedDict):
 
 
 class Choices(TypedDict):
-    choices: list[ResultView]
+    choices: list[FolderResult]
+    """A file has 0 `files`."""
     more: int
 
 
 async def get(call: Call, request: Get) -> DownloadView | Downloads:
-    """Download a file and verify it.
+    """Download a file or a folder, and verify it.
 
     `what` is a file's id, a prefix of one, or else words, of whose results an exact name is taken, or else the best.
     With `choose`, words that could mean several files are refused, after a choices event. With `wait` false the
@@ -77,26 +84,24 @@ async def get(call: Call, request: Get) -> DownloadView | Downloads:
     id just now. A file's `warning` comes in a first progress event, before anything is fetched; with `heed`, such a
     file is then refused.
 
+    A folder is saved under its own name. `only` picks from it, by the paths of files and subfolders or by patterns.
+
     A list of ids is queued in that order. Each file is judged when its turn comes, and fails by itself.
     """
-    folder = real(request.to or call.node.home.downloads(call.node.settings.downloads.folder))
-    if in_the_way := next(filter(os.path.isfile, (folder, *folder.parents)), None):
-        raise VouchdError(f"{in_the_way} is a file. Give --to the folder to save in.")
+    folder = destination(call, request.to)
     if isinstance(request.what, list):
         return await _get_several(call, request, folder, request.what)
     try:
-        results, certain = await candidates(call, request.what, request.source)
+        result = await _meant(call, request, request.what)
     except NotOffered as absent:
         if request.wait or not request.patient:
             raise
         return (await _get_several(call, request, folder, [absent.sighting.file.hex()]))["downloads"][0]
-    if request.choose and not certain:
-        choices = Choices(choices=list(map(result_view, results[:_CHOICES])), more=len(results[_CHOICES:]))
-        call.emit({"event": "choices", **choices})
-        raise VouchdError(f"{request.what!r} could mean several files. Give the id of one.")
-    result = results[0]
     source = (one_of(request.source, result.sources) or call.peer(request.source)) if request.source else None
     download = _planned(call, request, result.sighting, folder, source)
+    if result.contents:
+        items = await asyncio.to_thread(picked, result.contents.items, request.only)
+        download.picked = len(items), sum(item.size for item in items)
     if warning := result.score.warning:
         download.warning = warning
         call.emit({"event": "progress", **download_view(call, download)})
@@ -110,10 +115,27 @@ async def get(call: Call, request: Get) -> DownloadView | Downloads:
     return download_view(call, ended)
 
 
+def destination(call: Call, to: str | None) -> Path:
+    folder = real(to or call.node.home.downloads(call.node.settings.downloads.folder))
+    if in_the_way := next(filter(os.path.isfile, (folder, *folder.parents)), None):
+        raise VouchdError(f"{in_the_way} is a file. Give --to the folder to save in.")
+    return folder
+
+
+async def _meant(call: Call, request: Get, what: str) -> Result:
+    results, certain = await candidates(call, what, request.source)
+    if request.choose and not certain:
+        choices = [folder_view(call, result) for result in results[:_CHOICES]]
+        call.emit({"event": "choices", **Choices(choices=choices, more=len(results[_CHOICES:]))})
+        raise VouchdError(f"{what!r} could mean several files. Give the id of one.")
+    return await with_listing(call, results[0])
+
+
 async def _get_several(call: Call, request: Get, folder: Path, prefixes: list[str]) -> Downloads:
     queue, source = call.node.downloads, call.peer(request.source) if request.source else None
     sightings = {sighting.file: sighting for sighting in await call.find_files(prefixes)}
-    added = [await queue.add(_planned(call, request, one, folder, source)) for one in sightings.values()]
+    planned = [_planned(call, request, sighting, folder, source) for sighting in sightings.values()]
+    added = [await queue.add(download) for download in planned]
     if request.wait:
         async with _reporting(call, sightings):
             added = list(filter(None, [await queue.outcome(file) for file in sightings]))
@@ -121,9 +143,13 @@ async def _get_several(call: Call, request: Get, folder: Path, prefixes: list[st
 
 
 def _planned(call: Call, request: Get, sighting: Sighting, folder: Path, source: bytes | None) -> Download:
+    if request.only and not sighting.files:
+        raise UsageError(f"{sighting.name!r} is a file. --only picks from a folder.")
     begun_in = None if request.to else call.node.downloads.begun_in(sighting.file)
     place = os.fsencode(begun_in or folder)
-    return Download(sighting, place, source, request.force, "waiting", urgent=request.wait, heed=request.heed)
+    return Download(
+        sighting, place, source, request.force, "waiting", urgent=request.wait, heed=request.heed, only=request.only
+    )
 
 
 async def downloads(call: Call, request: Request) -> Downloads:
@@ -145,11 +171,8 @@ async def resume(call: Call, request: Files) -> DownloadView | Downloads:
 
 
 async def cancel(call: Call, request: Files) -> NamedFile | Dropped:
-    """Stop a download and remove what it has fetched."""
+    """Stop a download and remove what it has fetched. A folder's finished files stay."""
     cancelled = await _each(call, request, call.node.downloads.cancel)
-    for download in cancelled:
-        for listener in call.on_cancelled:
-            listener(download)
     return named(cancelled[0]) if isinstance(request.hash, str) else {"downloads": list(map(named, cancelled))}
 
 
@@ -214,14 +237,18 @@ def download_view(call: Call, download: Download) -> DownloadView:
         state, note = "waiting", f"Its source {source.hex()[:8]} is busy. This peer is number {place} in its line."
     elif state == "running" and attempt and attempt.retrying:
         state, note = "waiting", "Its sources do not answer, or are busy. They are tried again in a moment."
-    done = attempt.done_bytes if attempt and attempt.manifest else download.done_bytes
+    live = attempt if attempt and attempt.planned else None
+    done, (files, size) = (live or download).done_bytes, download.picked or (sighting.files or 1, sighting.size)
     return {
         **named(download),
-        "size": sighting.size,
+        "size": size,
+        "kind": "folder" if sighting.files else "file",
+        "files": files,
+        "done_files": files if state == "finished" else (live or download).done_files,
         "state": state,
         "rating": call.node.copies.rating(download),
         "done_bytes": done,
-        "arriving_bytes": max(min(attempt.arriving, sighting.size - done), 0) if attempt and attempt.manifest else 0,
+        "arriving_bytes": max(min(live.arriving, size - done), 0) if live else 0,
         "path": os.fsdecode(download.path) if download.path else None,
         "sources": [peer.hex() for peer in (attempt.served if attempt else download.sources)],
         "bad_sources": [peer.hex() for peer in (attempt.bad_sources if attempt else download.bad_sources)],

@@ -41,6 +41,7 @@ EVENTS: dict[str, type | None] = {
     "shares": Sharing,
     "uploads": Uploads,
     "members": None,
+    "wishes": None,
 }
 
 
@@ -57,7 +58,8 @@ class Events:
         node.ratings.on_rated.append(self._on_rated)
         for listeners in (node.register.on_change, node.gossip.on_member, node.invites.on_change):
             listeners.append(lambda: self._publish("members", {}))
-        call.on_cancelled.append(lambda download: self._publish("cancelled", named(download)))
+        node.downloads.on_cancel.append(lambda download: self._publish("cancelled", named(download)))
+        node.wishes.on_change.append(lambda: self._publish("wishes", {}))
         call.history.on_poll.append(lambda record: self._publish("poll", record))
         call.history.on_epoch.append(lambda record: self._publish("epoch", record))
 

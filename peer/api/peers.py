@@ -70,7 +70,9 @@ async def peers(call: Call, request: Request) -> Peers:
 
 async def vouch(call: Call, request: TakeStance) -> StanceView:
     """Trust a peer by hand."""
-    return _take_stance(call, request, "vouched")
+    view = _take_stance(call, request, "vouched")
+    await call.node.showing.tell_friends()
+    return view
 
 
 async def block(call: Call, request: TakeStance) -> StanceView:

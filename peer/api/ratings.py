@@ -4,12 +4,14 @@ import asyncio
 from collections.abc import Sequence
 from typing import TypedDict
 
+from msgspec.structs import replace
+
 from config.display import count
 from config.errors import VouchdError
-from peer.api.call import Call, Label
+from peer.api.call import Call, Label, Request
 from peer.api.files import File, Files, NamedFile
 from peer.api.origins import group_name, named
-from protocol.query import Sighting, words_of
+from protocol.query import Sighting
 from reputation.branches import answerable, block_named, head_of
 from reputation.experience import Rating
 from reputation.models.base import Verdict
@@ -18,6 +20,10 @@ _TOLD = 3
 
 
 class Rate(Files):
+    rating: Rating
+
+
+class RateUnrated(Request):
     rating: Rating
 
 
@@ -53,13 +59,28 @@ class Unrated(NamedFile, Effects):
 
 
 async def rate(call: Call, request: Rate) -> RatedWithEffects | AllRated:
-    """Say whether a file, or each of a list, is what its name says."""
+    """Say whether a file or folder, or each of a list, is what its name says.
+
+    A folder is one outcome for each of its sources, and hands its rating down to its files.
+    """
     sightings = await call.find_files(request.hash if isinstance(request.hash, list) else [request.hash])
+    rated = await _rate_each(call, sightings, request.rating)
+    return rated[0] if isinstance(request.hash, str) else {"downloads": rated}
+
+
+async def rate_unrated(call: Call, request: RateUnrated) -> AllRated:
+    """Rate every finished download that has no rating yet."""
+    finished = [one for one in call.node.downloads.all.values() if one.state == "finished"]
+    unrated = [one.sighting for one in finished if not call.node.copies.rating(one)]
+    return {"downloads": await _rate_each(call, unrated, request.rating)}
+
+
+async def _rate_each(call: Call, sightings: Sequence[Sighting], rating: Rating) -> list[RatedWithEffects]:
     rated = []
     for sighting in sightings:
-        rated.append(_rate(call, sighting, request.rating))
+        rated.append(_rate(call, sighting, rating))
         await asyncio.sleep(0)
-    return rated[0] if isinstance(request.hash, str) else {"downloads": rated}
+    return rated
 
 
 def _rate(call: Call, sighting: Sighting, rating: Rating) -> RatedWithEffects:
@@ -71,6 +92,8 @@ def _rate(call: Call, sighting: Sighting, rating: Rating) -> RatedWithEffects:
     effects = _apply(call, [sighting], rating)
     if rating == "good":
         call.node.copies.release(call.node.copies.of(sighting.file), alone_too=True)
+        if fetched := call.node.library.fetched.of(sighting.file):
+            call.node.folder_copies.withhold(fetched, "")
     return {"hash": sighting.file.hex(), "name": sighting.name, "rating": rating, **effects}
 
 
@@ -80,9 +103,7 @@ async def unrate(call: Call, request: File) -> Unrated:
     if not (names := call.node.ledger.rated_as(sighting.file)):
         raise VouchdError(f"You have not rated {sighting.name!r}, so there is nothing to take back.")
     judged = call.node.ledger.judged_by(sighting.file)
-    effects = _apply(
-        call, [Sighting(sighting.file, name, sighting.size, words_of(name)) for name in names], None, judged
-    )
+    effects = _apply(call, [replace(sighting, name=name, offered=[]) for name in names], None, judged)
     return {"hash": sighting.file.hex(), "name": names[-1], **effects}
 
 
@@ -109,7 +130,8 @@ def _apply(
         if (outcome := node.ledger.judged(source, file)) != judged[source]
     ]
     refused = {source.hex() for source in sources if before[source].verdict == "avoid"}
-    told = [_in_words(call, effect, was_refused=effect["id"] in refused) for effect in effects[:_TOLD]]
+    kind = "folder" if sightings[0].files else "file"
+    told = [_in_words(call, effect, kind, was_refused=effect["id"] in refused) for effect in effects[:_TOLD]]
     if rest := effects[_TOLD:]:
         told.append(f"{count(len(rest), 'more source')} changed too.")
     if not effects and rating:
@@ -118,7 +140,7 @@ def _apply(
     return {"sources": effects, "effects": told}
 
 
-def _in_words(call: Call, effect: Effect, *, was_refused: bool) -> str:
+def _in_words(call: Call, effect: Effect, kind: str, *, was_refused: bool) -> str:
     source = bytes.fromhex(effect["id"])
     counts = {True: "counts for", False: "counts against", None: "no longer counts for or against"}[effect["outcome"]]
     change = f"by your own experience its score goes from {effect['before']:.2f} to {effect['after']:.2f}"
@@ -131,4 +153,4 @@ def _in_words(call: Call, effect: Effect, *, was_refused: bool) -> str:
         f" The record of {group_name(call, group)}{', and of those above it,' * (len(groups) > 1)} changes too."
         for group in nearest
     )
-    return f"The file {counts} the source {named(call, source)}: {change}{refused}.{also}"
+    return f"The {kind} {counts} the source {named(call, source)}: {change}{refused}.{also}"

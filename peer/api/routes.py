@@ -5,6 +5,7 @@ from typing import Any
 
 from peer.api import (
     backup,
+    browse,
     community,
     daemon,
     downloads,
@@ -18,6 +19,7 @@ from peer.api import (
     trust,
     uploads,
     why,
+    wishes,
 )
 from peer.api.call import Call
 
@@ -25,11 +27,12 @@ Operation = Callable[[Call, Any], Awaitable[Mapping[str, object]]]
 
 ROUTES: dict[str, tuple[Operation, ...]] = {
     "GET": (
-        *(status.status, daemon.invite, daemon.config, daemon.web, daemon.history),
+        *(status.status, daemon.invite, daemon.config, daemon.web, daemon.history, wishes.wishes),
         *(shares.shares, downloads.downloads, uploads.uploads, peers.peers, members.members, invites.invites),
     ),
     "POST": (
-        *(daemon.limit, backup.backup, daemon.stop),
+        *(daemon.limit, backup.backup, daemon.stop, status.dismiss_news),
+        *(browse.browse, wishes.wish, ratings.rate_unrated),
         *(shares.share, shares.unshare, files.search, ratings.rate, ratings.unrate),
         *(downloads.get, downloads.pause, downloads.resume, downloads.cancel, downloads.clear_downloads),
         *(why.why, peers.vouch, peers.block, peers.forget, peers.pretrust, trust.trust),

@@ -6,13 +6,17 @@ from typing import TypedDict
 
 from config.errors import UsageError, VouchdError
 from config.paths import real
+from peer.api.browse import Audience
 from peer.api.call import Call, Request, one_of
 from peer.api.files import AbsolutePath, FileView, NamedFile
 from peer.sharing.ignore import IGNORE_FILE
+from peer.sharing.roots import key
 
 
 class Folder(Request):
     folder: AbsolutePath
+    name: str | None = None
+    audience: Audience | None = None
 
 
 class Unshare(Request):
@@ -24,6 +28,21 @@ class FolderView(TypedDict):
     folder: str
 
 
+class ShareView(FolderView):
+    """A share as others see it."""
+
+    name: str
+    audience: Audience
+    hash: str | None
+    files: int
+    size: int
+
+
+class Shared(ShareView):
+    vouched: int
+    """How many peers the user has vouched for."""
+
+
 class Sharing(TypedDict):
     folders: list[str]
     suspended: dict[str, str]
@@ -33,31 +52,79 @@ class Sharing(TypedDict):
 
 
 class SharedFile(FileView):
+    path: str
     downloaded: bool
 
 
+class FetchedView(NamedFile, FolderView):
+    pass
+
+
 class Shares(Sharing):
+    shares: list[ShareView]
+    folder_names: bool
+    """Whether others see them."""
+    fetched: list[FetchedView]
+    """The downloaded folders that are shared onward."""
     files: list[SharedFile]
 
 
 async def shares(call: Call, request: Request) -> Shares:
-    """The shared folders, and the first files in the index."""
-    downloaded = call.node.copies.named()
+    """The shared folders, and the first files in the index. `browse` shows all that others see."""
+    library, copies = call.node.library, call.node.copies
     files: list[SharedFile] = [
-        {"hash": offer.file.hex(), "name": offer.name, "size": offer.size, "downloaded": offer.file in downloaded}
-        for offer in call.node.library.index.starting_with("")
+        {
+            "hash": one.file.hex(),
+            "name": one.name,
+            "size": one.size,
+            "path": one.path,
+            "downloaded": bool(copies.of(one.file)),
+        }
+        for one in library.catalogue.starting_with("")
     ]
-    return {**sharing_view(call), "files": files}
+    fetched: list[FetchedView] = [
+        {"hash": one.sighting.file.hex(), "name": one.sighting.name, "folder": os.fsdecode(one.root)}
+        for one in library.fetched.folders.values()
+        if one.sighting.file in library.fetched.good.get(one.root, ())
+    ]
+    return {
+        **sharing_view(call),
+        "shares": [_share_view(call, folder) for folder in library.folders],
+        "folder_names": library.catalogue.shows_folders,
+        "fetched": fetched,
+        "files": files,
+    }
 
 
-async def share(call: Call, request: Folder) -> FolderView:
-    """Share a folder, with all below it. For a suspended share, confirm the folder that is there now."""
+async def share(call: Call, request: Folder) -> Shared:
+    """Share a folder, with all below it. For a suspended share, confirm the folder that is there now.
+
+    Others see it under `name`, and nothing above it. With the `audience` vouched, only the peers that the user has
+    vouched for see it. What is not given stays as it is.
+    """
     node, folder = call.node, real(Path(request.folder))
+    withheld = [one for one in node.folder_copies.inside(folder) if one.withheld == "folder"]
     # No folder in the home can be a share, but `unshare` can have stopped the downloads in one.
-    if not (real(node.home.folder) in folder.parents and node.copies.withholds_in(folder)):
-        folder = node.library.share(folder, confirm=True)
+    if not (real(node.home.folder) in folder.parents and (withheld or node.copies.withholds_in(folder))):
+        kept = request.audience == "vouched" if request.audience else None
+        folder = node.library.share(folder, confirm=True, name=request.name, kept=kept)
     node.copies.release(node.copies.inside(folder), alone_too=False)
-    return {"folder": str(folder)}
+    node.folder_copies.withhold(withheld, "")
+    await node.showing.tell_friends()
+    return {**_share_view(call, folder), "vouched": sum(map(node.ledger.vouched, node.ledger.stances))}
+
+
+def _share_view(call: Call, folder: Path) -> ShareView:
+    library, top = call.node.library, key(folder)
+    entry = built.entry if (built := library.tree.at(top)) else None
+    return {
+        "folder": str(folder),
+        "name": library.roots.name(top),
+        "audience": "vouched" if library.roots.is_kept(top) else "all",
+        "hash": entry.id.hex() if entry else None,
+        "files": entry.files if entry else 0,
+        "size": entry.size if entry else 0,
+    }
 
 
 async def unshare(call: Call, request: Unshare) -> FolderView | NamedFile:
@@ -73,9 +140,12 @@ def _unshare_folder(call: Call, folder: Path) -> Path:
     library, copies = call.node.library, call.node.copies
     place = real(folder)
     in_a_share = folder in library.folders or any(map(place.is_relative_to, library.folders))
-    folder = place if copies.inside(place) and not in_a_share else library.unshare(folder)
+    fetched = call.node.folder_copies
+    folder = place if (copies.inside(place) or fetched.inside(place)) and not in_a_share else library.unshare(folder)
     inner = [share for share in library.folders if share.is_relative_to(folder)]
     copies.withhold(set(copies.inside(folder)).difference(*map(copies.inside, inner)), "folder")
+    spared = [one.root for share in inner for one in fetched.inside(share)]
+    fetched.withhold([one for one in fetched.inside(folder) if one.root not in spared and not one.withheld], "folder")
     return folder
 
 
@@ -83,8 +153,19 @@ def _unshare_download(call: Call, prefix: str) -> NamedFile:
     library, copies = call.node.library, call.node.copies
     if not (file := one_of(prefix, known := call.known_files(prefix))):
         raise VouchdError(f"{prefix!r} is no shared folder and no download. `vouchd shares` lists what is shared.")
+    if known[file].files:
+        if not (fetched := library.fetched.of(file)):
+            raise VouchdError(
+                f"{known[file].name!r} is no folder that you have downloaded. Unshare one of your own by its path."
+            )
+        call.node.folder_copies.withhold(fetched, "alone")
+        return {"hash": file.hex(), "name": known[file].name}
     copies.withhold(downloaded := copies.of(file), "alone")
     if own := library.index.copies(file):
+        if library.fetched.commended(own[0].path) is not None:
+            raise VouchdError(
+                f"That file came with a folder. Unshare the folder, or delete {os.fsdecode(own[0].path)!r}."
+            )
         raise VouchdError(
             f"That file is still shared as {os.fsdecode(own[0].path)!r}, which is one of your own files.\n"
             f"Move it, or name it in a {IGNORE_FILE} beside it."

@@ -1,13 +1,15 @@
 """How the peer is doing."""
 
 import os
-from typing import Literal
+from typing import Literal, TypedDict
 
 from peer.api.call import Call, Label, Request
 from peer.api.trust import EpochView, epoch_view
 from peer.api.warnings import of_branches, warnings_of
 
 Reachability = Literal["unknown", "reachable", "unreachable"]
+_FOLDER_NEWS = b"folder news"
+"""Set by the migration of a database that had shares."""
 
 
 class Status(EpochView):
@@ -40,6 +42,12 @@ class Status(EpochView):
     suspects: list[Label]
     """The members at the top of branches that serve fakes, and that this peer can expel."""
     warnings: list[str]
+    news: list[str]
+    """Those of the warnings that tell of an upgrade, until `dismiss_news`."""
+
+
+class News(TypedDict):
+    news: list[str]
 
 
 async def status(call: Call, request: Request) -> Status:
@@ -75,5 +83,22 @@ async def status(call: Call, request: Request) -> Status:
         "download_limit": node.rates.down.limit,
         **epoch_view(call),
         "suspects": [call.label(member) for member in suspects],
-        "warnings": [*of_branches(call, suspects), *warnings_of(node)],
+        "warnings": [*_news(call), *of_branches(call, suspects), *warnings_of(node)],
+        "news": _news(call),
     }
+
+
+async def dismiss_news(call: Call, request: Request) -> News:
+    """The user has seen the news in `status`."""
+    news = _news(call)
+    call.node.database.put("state", _FOLDER_NEWS, None)
+    return {"news": news}
+
+
+def _news(call: Call) -> list[str]:
+    if not (call.node.settings.sharing.folder_names and call.node.database.get("state", _FOLDER_NEWS, bool)):
+        return []
+    return [
+        "Others can now see the names of your shared folders, and of the folders in them, which were private before. "
+        "`vouchd shares` shows what they see. To keep the names private, set sharing.folder_names=false."
+    ]

@@ -38,6 +38,6 @@ def uploads_view(call: Call) -> Uploads:
             "place": places.get(peer),
         }
         for (peer, file), upload in node.uploads.current().items()
-        for offer in node.library.index.starting_with(file.hex())[:1]
+        for offer in node.library.catalogue.starting_with(file.hex())[:1]
     ]
     return {"uploads": sorted(views, key=lambda view: (view["place"] or 0, view["peer"]["id"], view["name"]))}

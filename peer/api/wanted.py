@@ -1,4 +1,4 @@
-"""Which file a `get` means."""
+"""Which file or folder a `get` means."""
 
 from pathlib import PurePosixPath
 
@@ -6,8 +6,9 @@ from config.errors import VouchdError
 from peer.api.call import ID_NOT_WORD, Call, is_id, one_of, same_name
 from peer.api.files import as_words
 from peer.downloads.errand import changed_to
-from peer.search.asking import Result
+from peer.search.asking import Result, query_for
 from protocol.query import Sighting
+from reputation import names
 
 
 class NotOffered(VouchdError):
@@ -21,13 +22,33 @@ class NotOffered(VouchdError):
 async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list[Result], bool]:
     """The files that it could mean, the likeliest first, and whether that one is beyond doubt.
 
-    An exact name comes before a better score, and before a short id. A long id is no name, or anyone could offer a
-    file of that name in place of the one that was meant. Nor does a name without its extension beat a better verdict.
+    A folder is meant if no file has the words in its own name, or if they end in a slash. An exact name comes before
+    a better score, and before a short id. A long id is no name, or anyone could offer a file of that name in place of
+    the one that was meant. Nor does a name without its extension beat a better verdict.
     """
     if is_id(what) and len(what) >= ID_NOT_WORD and (sighting := await call.find_file(what)):
         return [await _offered(call, sighting)], True
-    results, _ = await call.node.searcher.search(as_words(what))
-    results = [result for result in results if only_from and one_of(only_from, result.sources)] or results
+    ranked = await call.node.searcher.search(query_for(as_words(what)))
+    files, folders = (
+        [result for result in found if only_from and one_of(only_from, result.sources)] or found
+        for found in (ranked.files, ranked.folders)
+    )
+    namesakes = [folder for folder in folders if same_name(folder.sighting.name, what.rstrip("/"))]
+    called_so = [file for file in files if names.matches(names.terms(what), file.sighting.name)]
+    if folders and (not called_so or what.endswith("/")) and (namesakes or not call.known_files(what)):
+        return _folders(namesakes or folders, what)
+    results, certain = await _files(call, what, called_so or files)
+    return [results[0], *namesakes, *results[1:]], certain and not namesakes
+
+
+def _folders(folders: list[Result], what: str) -> tuple[list[Result], bool]:
+    """One whose own name is needed for the match goes before the folders in it."""
+    topmost = [one for one in folders if not names.matches(names.terms(what), one.sighting.path)] or folders
+    usable = [one for one in folders if one.score.verdict != "avoid"]
+    return [*topmost, *(one for one in folders if all(one is not top for top in topmost))], len(usable) <= 1
+
+
+async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Result], bool]:
     exact = [result for result in results if same_name(result.sighting.name, what)]
     stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
     first = exact or (stems and [min([*stems, *results], key=_doubt)])
@@ -52,8 +73,17 @@ def _doubt(result: Result) -> int:
 
 async def _offered(call: Call, sighting: Sighting) -> Result:
     searcher = call.node.searcher
-    if sources := await searcher.locate(sighting.file):
+    if sources := await searcher.locate(sighting):
         return await searcher.assess(sighting, sources)
     if successor := await searcher.successor(sighting):
         raise VouchdError(f"Nobody offers {sighting.name!r} just now. {changed_to(successor)}")
     raise NotOffered(sighting)
+
+
+async def with_listing(call: Call, result: Result) -> Result:
+    """A search judges a folder by what its hits show. Before it is fetched, it is judged by all that it holds."""
+    if result.sighting.files and not result.contents:
+        result = await call.node.searcher.assess(result.sighting, result.sources)
+        if not result.contents:
+            raise NotOffered(result.sighting)
+    return result

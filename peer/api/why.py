@@ -23,6 +23,8 @@ from reputation.ledger import Stance
 from reputation.models.base import Question, Verdict
 from reputation.models.private import Private
 
+_TOLD = 20
+
 
 class Why(Request):
     subject: str
@@ -52,13 +54,31 @@ class ExplainedSource(SourceView):
     origin: OriginView
 
 
-class FileExplanation(Explanation):
-    kind: Literal["file"]
+class Inside(TypedDict):
+    hash: str
+    path: str
+    verdict: Verdict
+    reason: str
+
+
+class OfferExplanation(Explanation):
     name: str
     words: str
     rating: Rating | None
     warning: str
     sources: list[ExplainedSource]
+
+
+class FileExplanation(OfferExplanation):
+    kind: Literal["file"]
+
+
+class FolderExplanation(OfferExplanation):
+    kind: Literal["folder"]
+    files: int
+    files_trusted: int
+    inside: list[Inside]
+    """The first 20 of its files that are marked avoid or warned of."""
 
 
 class Outcomes(TypedDict):
@@ -80,8 +100,8 @@ class PeerExplanation(Explanation):
     origin: OriginView
 
 
-async def why(call: Call, request: Why) -> FileExplanation | PeerExplanation:
-    """Poll on a file or a peer, given by its id or a prefix of it, and explain its score."""
+async def why(call: Call, request: Why) -> FileExplanation | FolderExplanation | PeerExplanation:
+    """Poll on a file, a folder or a peer, given by its id or a prefix of it, and explain its score."""
     text = request.subject
     subject = one_of(text, [*call.known_peers(), *call.known_files(text)])
     if not (subject and len(subject) == ID_BYTES) and (sighting := await call.find_file(text)):
@@ -98,13 +118,12 @@ async def why(call: Call, request: Why) -> FileExplanation | PeerExplanation:
     return await _why_peer(call, peer)
 
 
-async def _why_file(call: Call, sighting: Sighting) -> FileExplanation:
+async def _why_file(call: Call, sighting: Sighting) -> FileExplanation | FolderExplanation:
     result = await call.node.searcher.refresh(sighting)
     question = result.survey.assessment.evidence.question
     rated = call.node.ledger.rating(sighting.file, question.words, question.claim(sighting.file))
-    return {
+    explained: OfferExplanation = {
         **_explained(call, sighting.file, result.survey),
-        "kind": "file",
         "name": sighting.name,
         "words": sighting.words,
         "rating": rated.rating if rated else None,
@@ -112,6 +131,25 @@ async def _why_file(call: Call, sighting: Sighting) -> FileExplanation:
         "sources": [
             {**source, "origin": origin_view(call, bytes.fromhex(source["peer"]), result.survey.assessment)}
             for source in sources_view(result)
+        ],
+    }
+    if not sighting.files:
+        return {**explained, "kind": "file"}
+    doubtful = [(i, score) for i, score in result.inside.items() if score.verdict == "avoid" or score.warning][:_TOLD]
+    call.node.searcher.seen.update((item.id, result.sighting.holding(item)) for item, _ in doubtful)
+    return {
+        **explained,
+        "kind": "folder",
+        "files": result.sighting.files,
+        "files_trusted": sum(score.verdict == "trusted" for score in result.inside.values()),
+        "inside": [
+            {
+                "hash": item.id.hex(),
+                "path": item.path,
+                "verdict": score.verdict,
+                "reason": score.warning or score.reason,
+            }
+            for item, score in doubtful
         ],
     }
 

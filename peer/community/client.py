@@ -99,7 +99,7 @@ class CommunityClient:
         A private peer marks only by hand.
         """
         if self.tracker and not self._settings.votes.private:
-            for source in dealing.served:
+            for source in dealing.served if rating in ("good", None) else dealing.served - dealing.helpers:
                 mark = m.MarkSource(source, dealing.file, rating == "good") if rating else None
                 self._database.put("marks", dealing.file + source, mark)
             self._tasks.start(self.send_marks())

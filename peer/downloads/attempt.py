@@ -12,7 +12,8 @@ from config.errors import PeerError, Violation
 from config.settings import Settings
 from crypto.manifest import Manifest, chunk_count
 from peer.downloads.partial import Partial
-from peer.downloads.pipes import Pipe, Pipes
+from peer.downloads.progress import SAMPLE_SECONDS, SPEED_SECONDS
+from peer.net.pipes import Pipe, Pipes
 from peer.net.sockets import NotDialled
 from peer.runtime.tasks import Tasks, nap
 from protocol.pace import Pace, Speed
@@ -20,7 +21,6 @@ from protocol.query import Source
 from protocol.transfer import AskChunk, AskHashes, Parting, Transfer
 
 _SYNC_EVERY = 32
-_SAMPLE_SECONDS, _SPEED_SECONDS = 0.25, 20
 log = logging.getLogger(__name__)
 
 
@@ -57,9 +57,15 @@ class Attempt:
         # With more threads than cores all chunks would finish together, and the link would stand idle meanwhile.
         self._hashing = asyncio.Semaphore(os.cpu_count() or 1)
         self.manifest: Manifest | None = None
-        self.done_bytes, self.speed = 0, 0.0
+        self.done_bytes, self.done_files, self.speed = 0, 0, 0.0
         self.served: Counter[bytes] = Counter()
+        self.lacking: set[bytes] = set()
+        """The sources that have said that they do not have the file."""
         self._places: dict[bytes, int] = {}
+
+    @property
+    def planned(self) -> bool:
+        return self.manifest is not None
 
     @property
     def bad_sources(self) -> Sequence[bytes]:
@@ -129,18 +135,18 @@ class Attempt:
             self._wake.set()
 
     async def _keep_measuring(self) -> None:
-        speed = Speed(_SPEED_SECONDS)
+        speed = Speed(SPEED_SECONDS)
         while True:
             # Before the plan, what arrives was asked for by an earlier attempt.
             if self.manifest:
                 self.speed = speed.note(time.monotonic(), self.served.total() + self.arriving)
-            await asyncio.sleep(_SAMPLE_SECONDS)
+            await asyncio.sleep(SAMPLE_SECONDS)
 
     async def _keep_pace(self) -> None:
         transfer = self._transfer
         while True:
             before = {pipe: pipe.received for pipe in self._using.values()}
-            await asyncio.sleep(max([pipe.horizon for pipe in before], default=_SAMPLE_SECONDS))
+            await asyncio.sleep(max([pipe.horizon for pipe in before], default=SAMPLE_SECONDS))
             now, pipes = time.monotonic(), self._using
             if any(pipe.held_back for pipe in pipes.values()):
                 self._pace.excuse(now)
@@ -227,10 +233,13 @@ class Attempt:
         (self._wake if self._transfer.complete else self._stirs[peer]).set()
 
     async def _ask(self, pipe: Pipe, peer: bytes, request: AskHashes | AskChunk) -> bytes:
-        answer = await pipe.ask(request)
+        answer = await pipe.ask(request, request.file)
         if answer.status == "busy" and answer.place:
             self._places[peer] = answer.place
             raise _Parted("in line")
+        if answer.status == "busy":
+            raise _Parted("busy")
         if answer.status != "ok":
-            raise _Parted("busy" if answer.status == "busy" else "gone")
+            self.lacking.add(peer)
+            raise _Parted("gone")
         return answer.data

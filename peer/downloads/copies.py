@@ -2,7 +2,8 @@
 
 import asyncio
 import os
-from collections.abc import Container, Iterable
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -33,6 +34,9 @@ class Copies:
         self._settings, self._inspector = settings, Inspector(settings.downloads)
         # Every path ever downloaded to, since a file can be fetched again elsewhere.
         self._copies = database.read("copies", tuple[bytes, str])
+        self._paths = defaultdict[bytes, list[bytes]](list)
+        for path, (file, _) in self._copies.items():
+            self._paths[file].append(path)
         self._withheld = database.read("withheld", str)
         """Those that the user has stopped sharing, by path: each `alone`, or with its `folder`."""
         ratings.on_rated.append(lambda dealing, rating: self._share_if_good([dealing.file]))
@@ -43,7 +47,7 @@ class Copies:
         return dict(self._copies.values())
 
     def of(self, file: bytes) -> list[bytes]:
-        return [path for path, (held, _) in self._copies.items() if held == file]
+        return list(self._paths.get(file, ()))
 
     def inside(self, folder: Path) -> list[bytes]:
         top = bytes(folder).rstrip(b"/") + b"/"
@@ -83,8 +87,12 @@ class Copies:
         return None
 
     async def satisfies(self, held: Download, wanted: Download) -> bool:
-        """Whether it is still on the disk, and is what was asked for."""
-        if not held.path or (held.folder, held.sighting.name) != (wanted.folder, wanted.sighting.name):
+        """Whether it is still on the disk, and is what was asked for. Of a folder, only a run can tell."""
+        if (
+            not held.path
+            or held.sighting.files
+            or (held.folder, held.sighting.name) != (wanted.folder, wanted.sighting.name)
+        ):
             return False
         if wanted.only_from and wanted.only_from not in held.sources:
             return False
@@ -108,7 +116,10 @@ class Copies:
         # The folder may have been moved since the download began, with a link left in its place.
         file, path = download.sighting.file, real(path)
         download.path, download.state, download.note = os.fsencode(path), "finished", ""
+        if earlier := self._copies.get(download.path):
+            self._paths[earlier[0]].remove(download.path)
         self._copies[download.path] = file, download.sighting.name
+        self._paths[file].append(download.path)
         with suppress(StorageError):
             self._library.note_download(path, file, good=False)
         with suppress(OSError):
@@ -135,10 +146,10 @@ class Copies:
             self._ratings.rate(sighting, rating)
         download.inspected = True
 
-    def _share_if_good(self, only: Container[bytes] | None = None) -> None:
-        for path, (file, name) in self._copies.items():
-            if only is None or file in only:
-                good = self._ledger.rating_as(file, name) == "good" and self._settings.discloses("reshare")
+    def _share_if_good(self, only: Iterable[bytes] | None = None) -> None:
+        for file in self._paths if only is None else only:
+            for path in self.of(file):
+                good = self._ledger.commends(file, self._copies[path][1]) and self._settings.discloses("reshare")
                 good = good and path not in self._withheld
                 self._library.note_download(Path(os.fsdecode(path)), file, good=good)
 

@@ -5,8 +5,9 @@ import random
 from config.errors import VouchdError
 from config.settings import Settings
 from peer.downloads.attempt import Attempt
-from peer.downloads.pipes import Pipes
+from peer.downloads.progress import Progress
 from peer.downloads.record import Download
+from peer.net.pipes import Pipes
 from peer.search.asking import Result
 from peer.trust.ratings import Ratings
 from protocol.query import Source
@@ -18,13 +19,14 @@ class Dispatcher:
 
     def __init__(self, model: Model, ratings: Ratings, pipes: Pipes, settings: Settings) -> None:
         self._model, self._ratings, self._pipes, self._settings = model, ratings, pipes, settings
-        self.attempts: dict[bytes, Attempt] = {}
+        self.attempts: dict[bytes, Progress] = {}
 
     def choose(self, download: Download, result: Result) -> list[Source]:
         file, name = download.sighting.file, download.sighting.name
         if result.score.verdict == "avoid" and not download.force:
+            why = f", since {result.score.reason}" if download.sighting.files else ""
             raise VouchdError(
-                f"{name!r} is marked avoid. See `vouchd why {file.hex()[:8]}`, or add --force to get it anyway."
+                f"{name!r} is marked avoid{why}. See `vouchd why {file.hex()[:8]}`, or add --force to get it anyway."
             )
         if download.heed and result.score.warning:
             raise VouchdError(f"{name!r} was not downloaded. {result.score.warning}")
@@ -39,9 +41,9 @@ class Dispatcher:
 
     async def fetch(self, download: Download, result: Result) -> bool:
         """Whether the file is whole. If not, its sources have gone."""
-        file, sources = download.sighting.file, self.choose(download, result)
+        sources = self.choose(download, result)
         dealing, assessment = self._ratings.dealing(result.sighting), result.survey.assessment
-        attempt = self.attempts[file] = Attempt(
+        attempt = Attempt(
             sources,
             download.partial(),
             self._pipes,
@@ -49,12 +51,18 @@ class Dispatcher:
             on_served=lambda peer: self._ratings.served(dealing, peer, assessment),
             on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, assessment.testimony(peer)),
         )
+        return await self.follow(download, attempt)
+
+    async def follow(self, download: Download, attempt: Progress) -> bool:
+        """Run an attempt, and keep its account."""
+        self.attempts[file := download.sighting.file] = attempt
         try:
             if await attempt.run():
                 return True
         finally:
             del self.attempts[file]
-            download.done_bytes = attempt.done_bytes if attempt.manifest else download.done_bytes
+            if attempt.planned:
+                download.done_bytes, download.done_files = attempt.done_bytes, attempt.done_files
             download.sources = list(dict.fromkeys([*download.sources, *attempt.served]))
             download.bad_sources = list(dict.fromkeys([*download.bad_sources, *attempt.bad_sources]))
         if attempt.cheated:

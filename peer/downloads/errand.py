@@ -7,10 +7,12 @@ from collections.abc import Callable, Container, Iterable
 from itertools import islice
 from pathlib import Path
 
+from config.display import count
 from config.errors import PeerError
 from peer.downloads.copies import Copies
+from peer.downloads.destinations import Destinations
 from peer.downloads.dispatcher import Dispatcher
-from peer.downloads.folders import Folders
+from peer.downloads.folder.fetcher import FolderFetcher
 from peer.downloads.record import Download
 from peer.downloads.schedule import NO_SOURCE, Schedule
 from peer.net.link import Link
@@ -34,12 +36,13 @@ class Errands:
         *,
         searcher: Searcher,
         dispatcher: Dispatcher,
+        fetcher: FolderFetcher,
         copies: Copies,
-        folders: Folders,
+        folders: Destinations,
         schedule: Schedule,
         switchboard: Switchboard,
     ) -> None:
-        self._searcher, self._dispatcher, self._copies = searcher, dispatcher, copies
+        self._searcher, self._dispatcher, self._fetcher, self._copies = searcher, dispatcher, fetcher, copies
         self._folders, self._schedule, self._switchboard = folders, schedule, switchboard
 
     async def run(self, download: Download, result: Result | None, on_running: Callable[[], None]) -> None:
@@ -49,15 +52,18 @@ class Errands:
         links = set(self._switchboard.neighbours.values())
         if not (result := result or await self._look(download)):
             return await self._miss(download, links)
-        if not download.sighting.offered:
+        if not download.sighting.offered or download.sighting.files:
             download.sighting = result.sighting
         download.warning = result.score.warning
-        if download.done_bytes and not download.partial().exists():
+        if download.done_bytes and not download.sighting.files and not download.partial().exists():
             download.done_bytes, download.note = 0, _BEGUN_AGAIN
         on_running()
         before = download.done_bytes
         try:
-            if await self._dispatcher.fetch(download, result):
+            if download.sighting.files:
+                if await self._fetcher.fetch(download, result):
+                    return self._schedule.clear(download)
+            elif await self._dispatcher.fetch(download, result):
                 self._schedule.clear(download)
                 return await self._copies.keep(download)
         except OSError as error:
@@ -96,19 +102,25 @@ class Errands:
         return there
 
     async def _look(self, download: Download) -> Result | None:
-        sources = await self._searcher.locate(download.sighting.file)
+        if download.sighting.files:
+            return await self._fetcher.look(download)
+        sources = await self._searcher.locate(download.sighting)
         offered = download.only_from in sources if download.only_from else sources
         return await self._searcher.assess(download.sighting, sources) if offered else None
 
     async def _miss(self, download: Download, links: Container[Link]) -> None:
         """`links` are those to the neighbours that its search went to. A newer one may lead to a source."""
-        why = NO_SOURCE
+        why, what = NO_SOURCE, "the folder" if download.sighting.files else "the file"
+        if download.picked:
+            what = f"the remaining {count(download.picked[0] - download.done_files, 'file')}"
+        if download.sighting.files:
+            why = f"No source can serve {what} just now. The download resumes when one can."
         if absent := not await self.present(download.expected):
             if len(download.expected) == 1:
                 friend = min(download.expected).hex()[:8]
-                why = f"No source can serve the file just now. The download resumes when {friend} is back."
+                why = f"No source can serve {what} just now. The download resumes when {friend} is back."
         elif successor := await self._searcher.successor(download.sighting):
-            why = f"No source can serve the file any more. {changed_to(successor)}"
+            why = f"No source can serve {what} any more. {changed_to(successor)}"
         self._schedule.missed(download, why, time.monotonic(), absent=absent)
         for peer, link in self._switchboard.neighbours.items():
             if link not in links:

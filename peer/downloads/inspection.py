@@ -17,6 +17,7 @@ from reputation.experience import Rating
 
 # Windows, ELF, and Mach-O in its four forms. `MZ` alone also starts plain text, so a zero byte must follow soon.
 _PROGRAM_MAGIC = (b"MZ", b"\x7fELF", *map(bytes.fromhex, ("feedface", "feedfacf", "cefaedfe", "cffaedfe")))
+HEAD_BYTES = 64
 _RUNNABLE = {".bat", ".cmd", ".com", ".exe", ".pif", ".scr"}
 _DOCUMENTS = {
     *(".7z", ".cbr", ".cbz", ".doc", ".docx", ".epub", ".flac", ".flv", ".gz", ".iso", ".m4a", ".m4v", ".md"),
@@ -53,9 +54,13 @@ class Inspector:
         except ValueError as error:
             raise UsageError(f"downloads.checker is not a command: {error}.") from None
 
+    @property
+    def has_checker(self) -> bool:
+        return bool(self._command)
+
     async def judge(self, path: Path, name: str) -> Judgement | None:
         with path.open("rb") as file:
-            head = file.read(64)
+            head = file.read(HEAD_BYTES)
         if is_disguised_program(name, head):
             return Judgement("bad", "it is a program, and its name says otherwise")
         return await self._check(path) if self._command else None

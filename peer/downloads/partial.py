@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+import re
 import shutil
 import unicodedata
 from collections.abc import Iterator
@@ -16,10 +17,16 @@ from crypto.manifest import Manifest, chunk_hash
 from peer.sharing.secrecy import HOME_FILES
 
 _NAME_BYTES = 240
+_PLAINLY_SAFE = re.compile(
+    r"(?!(?i:con|prn|aux|nul|com[0-9]|lpt[0-9]) *(?:\.|\Z))(?=.{1,200}\Z)\w[\w ()&',.-]*\.\w{1,15}", re.ASCII
+)
+"""Most names are, and pathvalidate takes longer over one than it takes to fetch a small file."""
 
 
 def safe_name(name: str) -> str:
     """A peer's name for a file, made harmless as one component of a path on any system."""
+    if _PLAINLY_SAFE.fullmatch(name):
+        return name
     visible = "".join("_" if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char for char in name)
     stem, suffix = os.path.splitext(unicodedata.normalize("NFC", visible).strip(". "))  # noqa: PTH122
     suffix = suffix[:16]
@@ -47,9 +54,7 @@ class Partial:
                 or not manifest.matches(index, os.pread(file.fileno(), CHUNK_BYTES, index * CHUNK_BYTES))
             ]
             file.truncate(min(length, manifest.size))
-        space = shutil.disk_usage(self.path.parent)
-        if missing and space.free - sum(map(manifest.length, missing)) < keep_free * space.total:
-            raise OSError(errno.ENOSPC, "there is not enough free space")
+        check_room(self.path.parent, sum(map(manifest.length, missing)), keep_free)
         return missing
 
     def exists(self) -> bool:
@@ -70,19 +75,9 @@ class Partial:
 
     def publish(self, name: str) -> Path:
         """Give the file its name, or the first free variant of it."""
-        for path in _variants(self.path.parent / os.fsdecode(safe_name(name).encode())):
-            try:
-                # Unlike a rename, a link fails when the name is taken.
-                path.hardlink_to(self.path)
-            except FileExistsError:
-                continue
-            except OSError:
-                if os.path.lexists(path):
-                    continue
-                return self.path.rename(path)
-            self.discard()
-            break
-        return path
+        folder = bytes(self.path.parent)
+        paths = (folder + b"/" + variant.encode() for variant in variants(safe_name(name)))
+        return Path(os.fsdecode(next(path for path in paths if claim(bytes(self.path), path))))
 
     def move_to(self, other: "Partial") -> None:
         """The chunks are given up only for a folder that can be written to, and that is on another disk."""
@@ -97,6 +92,35 @@ class Partial:
             self.path.unlink()
 
 
+class Staging(Partial):
+    """The hidden folder that holds a folder's listing, and those of its files that are not yet whole."""
+
+    def save_listing(self, listing: bytes) -> None:
+        self.path.mkdir(exist_ok=True)
+        (self.path / "listing").write_bytes(listing)
+
+    def listing(self) -> bytes:
+        with suppress(OSError):
+            return (self.path / "listing").read_bytes()
+        return b""
+
+    def move_to(self, other: Partial) -> None:
+        other.path.mkdir(exist_ok=True)
+        try:
+            self.path.replace(other.path)
+        except OSError:
+            self.discard()
+
+    def discard(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+
+def check_room(folder: Path, needed: int, keep_free: float) -> None:
+    space = shutil.disk_usage(folder)
+    if needed and space.free - needed < keep_free * space.total:
+        raise OSError(errno.ENOSPC, "there is not enough free space")
+
+
 def is_copy(path: Path, file: bytes, size: int) -> bool:
     """Whether `path` still holds that file."""
     try:
@@ -107,12 +131,30 @@ def is_copy(path: Path, file: bytes, size: int) -> bool:
     return Manifest(size, hashes).id == file
 
 
-def _variants(path: Path) -> Iterator[Path]:
+def claim(draft: bytes, path: bytes) -> bool:
+    """Move a file to a name, unless that is taken."""
+    try:
+        # Unlike a rename, a link fails when the name is taken.
+        os.link(draft, path)
+    except FileExistsError:
+        return False
+    except OSError:
+        if os.path.lexists(path):
+            return False
+        shutil.move(os.fsdecode(draft), os.fsdecode(path))
+        return True
+    with suppress(OSError):
+        os.unlink(draft)  # noqa: PTH108
+    return True
+
+
+def variants(name: str) -> Iterator[str]:
     """A source must not be able to make a shared folder look like a home, and so withdraw it."""
-    if path.name.casefold() not in HOME_FILES:
-        yield path
+    if name.casefold() not in HOME_FILES:
+        yield name
+    stem, suffix = os.path.splitext(name)  # noqa: PTH122
     for number in itertools.count(2):
-        yield path.with_name(f"{path.stem} ({number}){path.suffix}")
+        yield f"{stem} ({number}){suffix}"
 
 
 def _no_links(name: str, flags: int) -> int:

@@ -20,9 +20,9 @@ from pathlib import Path
 
 from config.errors import StorageError, VouchdError
 from peer.downloads.copies import Copies
+from peer.downloads.destinations import Destinations
 from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.errand import Errands
-from peer.downloads.folders import Folders
 from peer.downloads.record import Download
 from peer.downloads.schedule import Schedule
 from peer.net.link import Link
@@ -48,7 +48,7 @@ class DownloadQueue:
         dispatcher: Dispatcher,
         errands: Errands,
         schedule: Schedule,
-        folders: Folders,
+        folders: Destinations,
         copies: Copies,
         overlay: Overlay,
         tasks: Tasks,
@@ -58,6 +58,7 @@ class DownloadQueue:
         self._begun: dict[bytes, asyncio.Task[None]] = {}
         self._wake, self._changed = asyncio.Event(), asyncio.Event()
         self.on_change: list[Callable[[Download], None]] = []
+        self.on_cancel: list[Callable[[Download], None]] = []
         self.all = dict(sorted(database.read("downloads", Download).items(), key=lambda item: item[1].number))
         for download in self.all.values():
             if download.state == "running":
@@ -145,6 +146,8 @@ class DownloadQueue:
         self._stir()
         await self._halt(file)
         download.partial().discard()
+        for listener in self.on_cancel:
+            listener(download)
         return download
 
     def clear(self) -> list[Download]:
@@ -195,6 +198,8 @@ class DownloadQueue:
                 f"That file is already being downloaded to {os.fsdecode(earlier.folder)}.\n"
                 f"For another folder or source, `vouchd pause {file.hex()[:8]}` and get it again."
             )
+        if download.only != earlier.only:
+            raise VouchdError(f"Other files of that folder are on their way. `vouchd pause {file.hex()[:8]}` first.")
         return earlier
 
     def _take_over(self, download: Download, earlier: Download, *, provided: bool) -> None:
@@ -203,7 +208,7 @@ class DownloadQueue:
                 raise OSError(errno.ENODEV, "its disk is not there")
             earlier.partial().move_to(download.partial())
         elif earlier.state != "finished":
-            download.done_bytes = earlier.done_bytes
+            download.done_bytes, download.done_files = earlier.done_bytes, earlier.done_files
 
     def _on_arrival(self, link: Link) -> None:
         self._schedule.appeared(link.peer if len(self._overlay.neighbours) > 1 else None)

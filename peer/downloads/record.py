@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from peer.downloads.partial import Partial
+from peer.downloads.partial import Partial, Staging
 from protocol.query import Sighting
 
 
@@ -36,6 +36,11 @@ class Download(Struct):
     """Someone has waited for it, so it goes before those that were left to the background."""
     heed: bool = False
     """Whether a warning, found when its turn comes, is to stop it."""
+    only: list[str] = []
+    """Of a folder: the paths and patterns that pick from it. Empty for all of it."""
+    picked: tuple[int, int] | None = None
+    """The files and bytes that they come to, once its listing is known."""
+    done_files: int = 0
 
     @property
     def expected(self) -> frozenset[bytes]:
@@ -43,4 +48,4 @@ class Download(Struct):
         return frozenset([self.only_from] if self.only_from else self.sighting.offered)
 
     def partial(self) -> Partial:
-        return Partial(Path(os.fsdecode(self.folder)), self.sighting.file)
+        return (Staging if self.sighting.files else Partial)(Path(os.fsdecode(self.folder)), self.sighting.file)

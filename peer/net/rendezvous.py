@@ -23,7 +23,7 @@ from peer.runtime.tasks import Tasks
 from protocol.address import Address
 from protocol.flood import Arrival
 from protocol.link import Pong
-from protocol.query import Source
+from protocol.query import Destination, Source
 from protocol.summons import Bridge, Bridged, Meeting, Summoned, Summons
 
 _HOUSEMATE_SECONDS = 1
@@ -50,7 +50,7 @@ class Rendezvous:
         """Goes into this peer's hits, for summonses to be sealed to."""
         return self._key.public
 
-    async def link_to(self, source: Source) -> Link:
+    async def link_to(self, source: Source | Destination) -> Link:
         """A new link, which the caller closes."""
         if self._switchboard.refuses((contact := source.contact).id):
             raise NotDialled("it is blocked, dropped or expelled")
@@ -73,7 +73,7 @@ class Rendezvous:
         links.sort(key=lambda link: (link.scope, not link.outgoing, random.random()))
         return [link.peer for link in links[:_RELAYS_TRIED]]
 
-    async def _meet_at(self, relay: bytes, source: Source) -> Link:
+    async def _meet_at(self, relay: bytes, source: Source | Destination) -> Link:
         token = secrets.token_bytes(16)
         with closing(await self._switchboard.call(relay)) as link:
             if not (known := self._book.get(relay)) or not (address := known.contact.address):
@@ -93,7 +93,7 @@ class Rendezvous:
             raise Unreachable("the relay declines")
         return self._switchboard.tunnel(relay, outgoing=outgoing), bridged.addresses
 
-    async def _summon(self, source: Source, meeting: Meeting) -> Link:
+    async def _summon(self, source: Source | Destination, meeting: Meeting) -> Link:
         """The source holds the flood open while it dials, so the flood's end means that it will not come."""
         if not source.key:
             raise Unreachable("it cannot be summoned")

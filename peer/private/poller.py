@@ -77,6 +77,7 @@ class PrivatePoller:
         trust = self._scores.known()
         sources = sorted(question.sources(), key=lambda source: (-trust.standing(source), source))
         files = sorted(question.files, key=lambda f: (-max(map(trust.standing, question.files[f]), default=0), f))
+        files = [file for file in files if file not in question.confided]
         files = files[: max(wire.PRIVATE_SUBJECTS // 2, wire.PRIVATE_SUBJECTS - len(sources))]
         return sorted([*files, *sources][: wire.PRIVATE_SUBJECTS])
 

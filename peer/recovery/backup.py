@@ -174,6 +174,12 @@ def _carry_copies(old: Home, new: Home) -> None:
                 rows = sql.execute("SELECT key, value FROM entries WHERE book = 'copies'")
                 for path, copy in rows:
                     restored.put("copies", path, decode(copy, tuple[bytes, str]))
+                with restored.transaction(durable=True):
+                    folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
+                    restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)
+                    restored.sql.executemany(
+                        "REPLACE INTO fetched VALUES (?, ?, ?, ?)", sql.execute("SELECT * FROM fetched")
+                    )
 
 
 def _revoke_invites(home: Home) -> int:

@@ -1,160 +1,218 @@
-"""A search from the asking side: flood the query, group the hits, poll on them, and rank."""
+"""A search from the asking side: find the files and folders, poll on them, and rank."""
 
+import asyncio
 import secrets
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from config import wire
-from config.display import count
 from config.errors import UsageError
-from config.settings import Limits
-from peer.members.gossip import Gossip
-from peer.net.addressbook import AddressBook
-from peer.net.floods import Floods
-from peer.net.overlay import Overlay
-from peer.trust.origins import Origins
+from config.settings import Settings
+from peer.search.browsing import Browser, Contents
+from peer.search.finding import Finder, OnHit, Sources
+from peer.search.sightings import evident, is_confided, naming, of_its_kind, sight
 from peer.trust.poller import Poller, Survey
 from peer.trust.standings import Standings
 from protocol.bounded import Recent
-from protocol.flood import Arrival, flood_of
-from protocol.query import Hits, Query, Sighting, Source, words_of
-from protocol.signing import Notary
-from reputation import names
+from protocol.listing import Item, joined
+from protocol.query import Query, Sighting, words_of
+from reputation import folders, kinds, names
 from reputation.ledger import Ledger
 from reputation.models.base import Question, Score
 
-Sources = Mapping[bytes, Source]
-OnHit = Callable[[bytes, Sources], None]
+_FILES_PER_POLL = 200
+_DEFENDERS = 8
+"""The sources of a folder that are asked about beside its files."""
 
 
 class Result(NamedTuple):
     sighting: Sighting
     sources: Sources
     survey: Survey
+    contents: Contents | None = None
+    """Of a folder that was assessed by itself, if its listing could be had."""
+    inside: Mapping[Item, Score] = {}
+    """The files that the verdict on a folder reflects."""
 
     @property
     def score(self) -> Score:
         return self.survey.assessment.scores[self.sighting.file]
 
 
+class Ranked(NamedTuple):
+    """What a search found, best first."""
+
+    files: list[Result]
+    folders: list[Result]
+    more: int
+    survey: Survey
+
+
+def query_for(words: str = "", file: str = "") -> Query:
+    if not (file or names.words(words)):
+        raise UsageError("There is nothing to search for. Give at least one word of the file's name.")
+    if len(words.encode()) > wire.QUERY_BYTES:
+        raise UsageError(f"A search can be {wire.QUERY_BYTES} bytes long at most. Use fewer words.")
+    return Query(secrets.token_bytes(16), words, file, folders=True)
+
+
 class Searcher:
-    """Runs searches, and remembers the files that they found."""
+    """Runs searches, and remembers the files and folders that they found."""
 
     def __init__(
         self,
         *,
-        notary: Notary,
-        floods: Floods,
-        overlay: Overlay,
+        finder: Finder,
+        browser: Browser,
         poller: Poller,
         standings: Standings,
-        origins: Origins,
         ledger: Ledger,
-        book: AddressBook,
-        gossip: Gossip,
-        limits: Limits,
+        settings: Settings,
     ) -> None:
-        self._notary, self._floods, self._poller, self._standings = notary, floods, poller, standings
-        self._ledger, self._book, self._gossip, self._limits = ledger, book, gossip, limits
-        self._origins, self._overlay = origins, overlay
-        self.seen = Recent[bytes, Sighting](limits.files_remembered)
+        self._finder, self._browser, self._poller, self._standings = finder, browser, poller, standings
+        self._ledger, self._polls_privately = ledger, settings.votes.private
+        self.seen = Recent[bytes, Sighting](settings.limits.files_remembered)
 
-    async def search(
-        self, words: str, min_bandwidth: int = 0, on_hit: OnHit | None = None
-    ) -> tuple[list[Result], Survey]:
-        """The files found, best first."""
-        if not names.words(words):
-            raise UsageError("There is nothing to search for. Give at least one word of the file's name.")
-        if len(words.encode()) > wire.QUERY_BYTES:
-            raise UsageError(f"A search can be {wire.QUERY_BYTES} bytes long at most. Use fewer words.")
-        files, left_out = await self._flood(Query(secrets.token_bytes(16), words, min_bandwidth=min_bandwidth), on_hit)
-        # A poll has room for only so many subjects. Those that known peers offer go first.
-        known_first = sorted(files, key=lambda file: -max(map(self._standings.of, files[file])))
-        sightings = await self._sight(files, words)
-        survey = await self._survey(words, {file: files[file] for file in known_first}, sightings)
-        self.seen.update(sightings)
-        survey = survey._replace(notice=" ".join(filter(None, [survey.notice, *left_out])))
-        return [Result(sightings[file], files[file], survey) for file in survey.assessment.ranked_files()], survey
+    async def search(self, query: Query, on_hit: OnHit | None = None, limit: int | None = None) -> Ranked:
+        found = await self._finder.find(query, on_hit, wanted=limit or 0)
+        sightings = await self._sight(found.files, query.words)
+
+        def precedence(one: Sighting) -> tuple[object, ...]:
+            """A poll has room for only so many subjects. What known peers offer goes first."""
+            known = max(map(self._standings.of, found.files[one.file]))
+            return -known, not one.files, names.natural(one.path), names.natural(one.name)
+
+        files = {
+            one.file: of_its_kind(one, found.files[one.file]) for one in sorted(sightings.values(), key=precedence)
+        }
+        survey = await self._survey(query.words, files, sightings)
+        scores = survey.assessment.scores
+        for folder in (one for one in sightings.values() if one.files):
+            items, proven = evident(folder, files[folder.file], found.offers)
+            inside = {i: scores[i.id] for i in items if i.id in scores and sightings[i.id].name == i.name}
+            folders.reflect(scores[folder.file], inside, sum(item.size for item in items) if proven else None)
+        survey = survey._replace(notice=" ".join(filter(None, [survey.notice, *found.notices, _unpolled(survey)])))
+        ranked = [Result(sightings[file], files[file], survey) for file in survey.assessment.ranked_files()]
+        plain, trees = ([one for one in ranked if bool(one.sighting.files) == kind] for kind in (False, True))
+        # The worst are forgotten first.
+        self.seen.update((one.sighting.file, one.sighting) for one in reversed([*trees, *plain]))
+        return Ranked(plain[:limit], trees, found.more + len(plain) - len(plain[:limit]), survey)
 
     async def discover(self, prefix: str) -> list[Sighting]:
-        """The files on offer whose ids start so."""
-        files, _ = await self._flood(Query(secrets.token_bytes(16), file=prefix))
-        return list((await self._sight(files, None)).values())
+        """The files and folders on offer whose ids start so."""
+        return list((await self._sight((await self._finder.find(query_for(file=prefix))).files, None)).values())
 
     async def refresh(self, sighting: Sighting) -> Result:
-        """A known file's sources and score as they are now."""
-        return await self.assess(sighting, await self.locate(sighting.file))
+        """Its sources and score as they are now."""
+        return await self.assess(sighting, await self.locate(sighting))
 
-    async def locate(self, file: bytes) -> Sources:
+    async def locate(self, sighting: Sighting) -> Sources:
         """Without a poll."""
-        files, _ = await self._flood(Query(secrets.token_bytes(16), file=file.hex()))
-        return files.get(file, {})
+        found = await self._find_again(sighting, query_for(file=sighting.file.hex()))
+        return of_its_kind(sighting, found.get(sighting.file, {}))
 
     async def successor(self, sighting: Sighting) -> Sighting | None:
-        """Another file that one of its sources now offers under the same name."""
-        files, _ = await self._flood(Query(secrets.token_bytes(16), words_of(sighting.name)))
-        for file, sources in files.items():
-            for peer in sources.keys() & sighting.offered if file != sighting.file else ():
-                if (offer := sources[peer].offer).name == sighting.name:
-                    self.seen[file] = Sighting(file, offer.name, offer.size, sighting.words, [peer])
+        """Another that one of its sources now offers in the same place."""
+        words = words_of(joined(sighting.name, sighting.path))
+        for file, sources in (await self._find_again(sighting, query_for(words)) if words else {}).items():
+            for peer in of_its_kind(sighting, sources).keys() & sighting.offered if file != sighting.file else ():
+                if (offer := sources[peer].offer).name == sighting.name and sighting.path in ("", offer.path):
+                    self.seen[file] = replace(Sighting.of(offer, sighting.words, [peer]), confided=offer.kept)
                     return self.seen[file]
         return None
 
-    async def assess(self, sighting: Sighting, sources: Sources) -> Result:
-        file, name = sighting.file, sighting.name
-        offered = list(dict.fromkeys([*sighting.offered, *_offering(sources, name)]))
+    async def assess(self, sighting: Sighting, sources: Sources, contents: Contents | None = None) -> Result:
+        """A folder's listing is fetched, unless its `contents` are given, and its files are polled on too."""
+        offered = list(dict.fromkeys([*sighting.offered, *naming(sources, sighting.name)]))
         size = sighting.size or next((source.offer.size for source in sources.values()), 0)
-        sighting = self.seen[file] = Sighting(file, name, size, sighting.words, offered)
+        confided = is_confided(sources) if sources else sighting.confided
+        sighting = self.seen[sighting.file] = replace(sighting, size=size, offered=offered, confided=confided)
+        if not sighting.files:
+            return await self.weigh(sighting, sources)
+        best = sorted(sources.values(), key=lambda source: -self._standings.of(source.contact.id))
+        if contents:
+            result = await self.weigh(sighting, sources)
+        else:
+            result, contents = await asyncio.gather(
+                self.weigh(sighting, sources), self._browser.contents(sighting, best)
+            )
+        if not contents:
+            return _noting(result, "Its listing could not be had, so the votes on its files are not known.")
+        return await self._look_inside(result, contents, [source.contact.id for source in best[:_DEFENDERS]])
+
+    async def weigh(self, sighting: Sighting, sources: Sources) -> Result:
+        """By one poll, on its id and its sources alone."""
+        file = sighting.file
         return Result(sighting, sources, await self._survey(sighting.words, {file: sources}, {file: sighting}))
+
+    async def _look_inside(self, result: Result, contents: Contents, sources: Sequence[bytes]) -> Result:
+        size, files = sum(item.size for item in contents.items), len(contents.items)
+        folder = self.seen[result.sighting.file] = replace(result.sighting, size=size, files=files)
+        distinct = {item.id: item for item in contents.items if item.size}
+        asked = folders.telling(distinct.values())[: wire.PRIVATE_SUBJECTS // 2 if self._polls_privately else None]
+        batches = [asked[start : start + _FILES_PER_POLL] for start in range(0, len(asked), _FILES_PER_POLL)]
+        scores: dict[bytes, Score] = {}
+        for scored in await asyncio.gather(*(self._poll_on(batch, folder, sources) for batch in batches)):
+            scores |= scored
+        inside = {item: scores[item.id] for item in contents.items if item.id in scores}
+        inside = {item: score for item, score in inside.items() if item.name == distinct[item.id].name}
+        for item in contents.items:
+            if self._ledger.has_rated(item.id) and self._ledger.spurns(item.id, item.name):
+                inside[item] = Score(0, 0, verdict="avoid", reason="you rated it bad")
+            elif kinds.disguise(item.name):
+                _warn_of_disguise(inside.setdefault(item, Score(0)), item.name)
+        folders.reflect(result.score, inside, size)
+        result = result._replace(sighting=folder, contents=contents, inside=inside)
+        few = f"Votes were sought on {len(asked):,} of its {files:,} files: its programs, and then the largest."
+        return _noting(result, few) if len(asked) < len(distinct) else result
+
+    async def _poll_on(self, items: list[Item], folder: Sighting, sources: Sequence[bytes]) -> dict[bytes, Score]:
+        files, named = {item.id: sources for item in items}, {item.id: item.name for item in items}
+        question = Question(names.words(folder.words), files, names=named, confided=files if folder.confided else ())
+        scores = (await self._poller.survey(question)).assessment.scores
+        for file in files:
+            # What is held against its sources has been said of the folder already.
+            if not scores[file].weight and scores[file].local is None:
+                scores[file] = Score(scores[file].value)
+        return {file: scores[file] for file in files}
+
+    async def _find_again(self, sighting: Sighting, query: Query) -> dict[bytes, Sources]:
+        return (await self._finder.find(query, only=sighting.offered if sighting.confided else None)).files
 
     async def _survey(self, words: str, files: Mapping[bytes, Sources], sightings: Mapping[bytes, Sighting]) -> Survey:
         offered = {file: list(sources) for file, sources in files.items()}
         named = {file: sighting.name for file, sighting in sightings.items()}
         sources = {peer: source for sources in files.values() for peer, source in sources.items()}
-        renamers = {file: files[file].keys() - _offering(files[file], name) for file, name in named.items()}
-        question = Question(names.words(words), offered, names=named, renamers=renamers)
-        return await self._poller.survey(question, sources.values())
+        renamers = {file: files[file].keys() - naming(files[file], name) for file, name in named.items()}
+        confided = {file for file, sighting in sightings.items() if sighting.confided}
+        question = Question(names.words(words), offered, names=named, renamers=renamers, confided=confided)
+        survey = await self._poller.survey(question, sources.values())
+        for file, sighting in sightings.items():
+            if not sighting.files:
+                _warn_of_disguise(survey.assessment.scores[file], sighting.name)
+        return survey
 
     async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
         disputed = [sources for sources in files.values() if len({s.offer.name for s in sources.values()}) > 1]
         await self._standings.look_up([peer for sources in disputed for peer in sources])
-        return {file: _sight(sources, words, self._standings.shown) for file, sources in files.items()}
-
-    async def _flood(self, query: Query, on_hit: OnHit | None = None) -> tuple[dict[bytes, Sources], list[str]]:
-        """The sources of each file, and a notice for each kind of hit that was left out."""
-        hits = Hits(
-            query, flood_of(query, 0).id, self._notary, self._limits, self._standings.knows, self._origins.placed
-        )
-        register = self._gossip.register
-
-        def refuses(peer: bytes) -> bool:
-            return self._ledger.blocked(peer) or register.is_expelled(peer)
-
-        def collect(reply: bytes, arrival: Arrival) -> None:
-            for file, sources in hits.add(reply, arrival.via, refuses, arrival.neighbour).items():
-                if on_hit and register.admits(next(reversed(sources))):
-                    on_hit(file, sources)
-
-        await self._overlay.reconnect()
-        await self._floods.ask(query, collect)
-        heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
-        admitted = await self._gossip.admitted(heard)
-        for peer in admitted:
-            self._book.learn(heard[peer].contact, heard[peer].via)
-        files = {file: {p: s for p, s in sources.items() if p in admitted} for file, sources in hits.files.items()}
-        notices = ["More was offered than one search keeps. Try more words."] if hits.shortlist.cut_short else []
-        if outsiders := len(heard) - len(admitted):
-            notices.append(f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out.")
-        return {file: sources for file, sources in files.items() if sources}, notices
+        return {file: sight(sources, words, self._standings.shown) for file, sources in files.items()}
 
 
-def _sight(sources: Sources, words: str | None, standing: Callable[[bytes], float]) -> Sighting:
-    """Sources may differ on a file's name. The one of highest standing is believed, and among equals the most."""
-    givers = Counter(source.offer.name for source in sources.values())
-    offer = max(sources.values(), key=lambda source: (standing(source.contact.id), givers[source.offer.name])).offer
-    return Sighting(offer.file, offer.name, offer.size, words or words_of(offer.name), _offering(sources, offer.name))
+def _warn_of_disguise(score: Score, name: str) -> None:
+    if (warning := kinds.warning(name)) and score.verdict != "avoid" and score.local != 1:
+        score.warning = f"{warning} {score.warning}".strip()
 
 
-def _offering(sources: Sources, name: str) -> list[bytes]:
-    return [peer for peer, source in sources.items() if names.words(source.offer.name) == names.words(name)]
+def _noting(result: Result, notice: str) -> Result:
+    return result._replace(survey=result.survey._replace(notice=f"{result.survey.notice} {notice}".strip()))
+
+
+def _unpolled(survey: Survey) -> str:
+    evidence = survey.assessment.evidence
+    files = evidence.question.files
+    polled = sum(file in evidence.tally.column for file in files)
+    if wire.SUBJECTS_PER_POLL // 4 < polled < len(files) > wire.SUBJECTS_PER_POLL // 2:
+        return f"The poll had room for {polled} of {len(files):,} results. `why` and `get` poll on any of them."
+    return ""

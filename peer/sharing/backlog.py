@@ -18,8 +18,9 @@ class Backlog:
         return len(self._paths)
 
     def add(self, path: Path) -> None:
-        # A download may lie where no walk goes, such as in the home.
-        if path not in self._policy.downloads:
+        if (root := self._policy.fetched_root(path)) and (root in self._paths or len(self._paths) >= LIMIT):
+            path = root
+        elif not self._policy.is_download(path):
             shares = [folder for folder in self._policy.folders if path.parts[: len(folder.parts)] == folder.parts]
             # The walk of an outer share does not reach one inside a dot-folder.
             share = max(shares, key=lambda folder: len(folder.parts), default=path)

@@ -5,9 +5,10 @@ import stat
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 
 from config.errors import is_shortage
@@ -15,7 +16,7 @@ from config.paths import real
 from config.wire import CHUNK_BYTES, FILE_BYTES
 from crypto.manifest import Manifest, chunk_count, chunk_hash
 from peer.sharing import secrecy
-from peer.sharing.index import Stamp
+from peer.sharing.index import Entry, Stamp
 
 # File systems keep time to a tick of the kernel's clock, or else to whole seconds, of which FAT counts every other.
 _FINE_TICK, _COARSE_TICK = 0.02, 2.0
@@ -55,12 +56,12 @@ def walk(
 
 
 @contextmanager
-def _opened(path: bytes) -> Iterator[int]:
+def _opened(path: bytes, last: int = _FILE) -> Iterator[int]:
     """Step by step, since any folder on the way may have become a link, and the file a link or a pipe."""
-    *folders, name = path.split(b"/")[1:]
+    *folders, name = path.split(b"/")[1:] or [b"."]
     descriptor = os.open("/", _FOLDER)
     try:
-        for step, flags in (*((folder, _FOLDER) for folder in folders), (name, _FILE)):
+        for step, flags in (*((folder, _FOLDER) for folder in folders), (name, last)):
             parent, descriptor = descriptor, os.open(step, flags, dir_fd=descriptor)
             os.close(parent)
         yield descriptor
@@ -118,6 +119,28 @@ def read_chunk(path: bytes, index: int) -> tuple[bytes, Stamp]:
     """With the file's stamp as it was after the read."""
     with _opened(path) as descriptor:
         return os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES), _stamp(os.fstat(descriptor))
+
+
+def read_small(files: Iterable[Entry]) -> Iterator[tuple[bytes, Stamp] | None]:
+    """`read_chunk` for many whole files. Neighbours share the way to their folder. None stands for a failure."""
+    for folder, neighbours in groupby(files, lambda file: file.path.rpartition(b"/")[0]):
+        with ExitStack() as stack:
+            above = None
+            with suppress(OSError):
+                above = stack.enter_context(_opened(folder, _FOLDER))
+            for path, stamp, _ in neighbours:
+                yield None if above is None else _read_whole(path[len(folder) + 1 :], above, stamp.size)
+
+
+def _read_whole(name: bytes, folder: int, size: int) -> tuple[bytes, Stamp] | None:
+    try:
+        descriptor = os.open(name, _FILE, dir_fd=folder)
+        try:
+            return os.read(descriptor, size), _stamp(os.fstat(descriptor))
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return None
 
 
 def ends_match(path: bytes, manifest: Manifest) -> bool:

@@ -1,21 +1,21 @@
-"""The index of shared files, searchable by the words of their names.
+"""The index of shared files, with the words of their names and folders.
 
 A file that vanishes is only withdrawn: its hashes are kept for a while, in case it was moved or its disk unplugged.
 """
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from config import wire
 from crypto.manifest import HASH_BYTES, Manifest
 from peer.sharing.prefixes import LETTERS, PrefixFilter
+from peer.sharing.roots import parent, shown_name
 from peer.storage.database import Database
-from protocol.query import Offer, Query
-from reputation import names
+from reputation import kinds, names
 
 PAGE = 250
 """Files handled between two turns of the event loop."""
@@ -41,15 +41,20 @@ class Entry(NamedTuple):
     """Its hashes were taken under another stamp, so each chunk is checked before it is sent."""
 
 
-def shown_name(path: bytes) -> str:
-    return path.rpartition(b"/")[2].decode("utf-8", "replace")
+def date_of(modified: int) -> int:
+    """In nanoseconds. A stamp holds a date before 1970 as a very late one."""
+    return modified - (1 << 63) if modified > 3 << 61 else modified
 
 
 class Index:
     """The tables of shared files and of the words in their names."""
 
-    def __init__(self, database: Database, offered: Callable[[Path, bytes | None], bool]) -> None:
-        self._database, self._sql, self._offered = database, database.sql, offered
+    def __init__(
+        self, database: Database, offered: Callable[[Path, bytes | None], bool], shown: Callable[[bytes], str]
+    ) -> None:
+        """`shown` gives the path under which others see a folder."""
+        self._database, self._sql, self._offered, self._shown = database, database.sql, offered, shown
+        self.on_change: Callable[[bytes], None] = lambda path: None
 
     def __len__(self) -> int:
         return int(self._sql.execute("SELECT count(*) FROM files WHERE withdrawn IS NULL").fetchone()[0])
@@ -78,26 +83,64 @@ class Index:
         return [path for (path,) in self._sql.execute(select, (file,))]
 
     def put(self, entry: Entry, manifest: Manifest) -> None:
-        words = names.words(shown_name(entry.path))
-        self._prefixes.add(words)
+        self.on_change(entry.path)
         with self._database.transaction():
             self._sql.execute("DELETE FROM files WHERE path = ?", (entry.path,))
             number = self._sql.execute(
                 "INSERT INTO files VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
                 (entry.path, *entry.stamp, entry.presumed, manifest.id, manifest.hashes),
             ).lastrowid
-            self._sql.execute("INSERT INTO file_words (rowid, words) VALUES (?, ?)", (number, " ".join(words)))
+            self._word(number, entry.path)
+
+    def reword(self, under: Path) -> Iterator[None]:
+        """After a folder has got another name in others' eyes. One page for each step."""
+        for page in self.pages(under):
+            with self._database.transaction():
+                for path, _, _ in page:
+                    (number,) = self._sql.execute("SELECT number FROM files WHERE path = ?", (path,)).fetchone()
+                    self._sql.execute("DELETE FROM file_words WHERE rowid = ?", (number,))
+                    self._word(number, path)
+            yield
+
+    def _word(self, number: int | None, path: bytes) -> None:
+        name, folder = shown_name(path), self._shown(parent(path))
+        columns = names.words(name), names.aliases(name), names.words(folder), names.aliases(folder)
+        self.prefixes.add(chain(*columns))
+        self._sql.execute(
+            "INSERT INTO file_words (rowid, words, aliases, folder_words, folder_aliases, extension) "
+            "VALUES (?, ?, ?, ?, ?, ?)",
+            (number, *map(" ".join, columns), kinds.extension(name)),
+        )
+
+    def children(self, folder: bytes) -> Iterator[tuple[bytes, bytes | None, int, int]]:
+        """The path, id, size and date of each file on offer in a folder, and the path of each subfolder."""
+        select = (
+            "SELECT path, id, size, modified, withdrawn FROM files WHERE path >= ? AND path < ? ORDER BY path LIMIT ?"
+        )
+        start, batch = folder + b"/", 8
+        while rows := self._sql.execute(select, (start, folder + b"0", batch)).fetchall():
+            start, batch = rows[-1][0] + b"\0", min(4 * batch, PAGE)
+            for path, file, size, modified, withdrawn in rows:
+                if (slash := path.find(b"/", len(folder) + 1)) >= 0:
+                    yield path[:slash], None, 0, 0
+                    start, batch = path[:slash] + b"0", 2
+                    break
+                if withdrawn is None:
+                    yield path, file, size, date_of(modified)
 
     def withdraw(self, path: bytes) -> None:
         if row := self._sql.execute(
             "SELECT number FROM files WHERE path = ? AND withdrawn IS NULL", (path,)
         ).fetchone():
+            self.on_change(path)
             with self._database.transaction():
                 self._sql.execute("UPDATE files SET withdrawn = ? WHERE number = ?", (time.time(), *row))
                 self._sql.execute("DELETE FROM file_words WHERE rowid = ?", row)
 
     def disown(self, file: bytes, stamp: Stamp) -> None:
         """Forget hashes that proved wrong, under every name that the file has had."""
+        for path in self.paths_of(file, withdrawn=False):
+            self.on_change(path)
         with self._database.transaction():
             self._sql.execute("DELETE FROM files WHERE inode = ? AND id = ?", (stamp.inode, file))
 
@@ -119,19 +162,6 @@ class Index:
             return None
         return Entry(row[0], Stamp(*row[3:]), bool(row[1])), Manifest(stamp.size, row[2])
 
-    def find(self, query: Query) -> list[Offer]:
-        if query.file:
-            return self.starting_with(query.file)
-        if not (words := names.words(query.words)) or not self._prefixes.may_hold(words):
-            return []
-        # Words hold only letters and digits and are quoted, so nothing in a query is FTS syntax.
-        terms = [f'"{word}"' + "*" * names.is_prefix(word) for word in dict.fromkeys(words)]
-        return self._offers("JOIN file_words ON file_words.rowid = number WHERE file_words MATCH ?", " ".join(terms))
-
-    def starting_with(self, prefix: str) -> list[Offer]:
-        low, high = (bytes.fromhex(prefix.ljust(64, fill)) for fill in "0f")
-        return self._offers("WHERE withdrawn IS NULL AND id BETWEEN ? AND ?", low, high)
-
     def manifest(self, file: bytes) -> Manifest | None:
         row = self._sql.execute("SELECT size, hashes FROM files WHERE withdrawn IS NULL AND id = ?", (file,)).fetchone()
         return Manifest(*row) if row and self.copies(file) else None
@@ -148,18 +178,26 @@ class Index:
             Entry(path, Stamp(*stamp), bool(presumed)) for path, presumed, *stamp in rows if self.covers(path, file)
         ]
 
+    def first_copies(self, files: Sequence[bytes]) -> list[Entry | None]:
+        """One copy of each, by one query for every page of them."""
+        found: dict[bytes, Entry] = {}
+        for start in range(0, len(files), PAGE):
+            page = files[start : start + PAGE]
+            select = f"SELECT id, min(path), presumed, {_STAMP} FROM files WHERE withdrawn IS NULL AND id IN "
+            for row in self._sql.execute(f"{select} ({', '.join('?' * len(page))}) GROUP BY id", page).fetchall():
+                if self.covers(row[1], row[0]):
+                    found[row[0]] = Entry(row[1], Stamp(*row[3:]), bool(row[2]))
+        return [found.get(file) for file in files]
+
+    def entry(self, path: bytes, file: bytes) -> Entry | None:
+        select = f"SELECT presumed, {_STAMP} FROM files WHERE path = ? AND id = ? AND withdrawn IS NULL"
+        row = self._sql.execute(select, (path, file)).fetchone()
+        return Entry(path, Stamp(*row[1:]), bool(row[0])) if row else None
+
     def covers(self, path: bytes, file: bytes | None = None) -> bool:
         return self._offered(Path(os.fsdecode(path)), file)
 
     @cached_property
-    def _prefixes(self) -> PrefixFilter:
+    def prefixes(self) -> PrefixFilter:
         self._sql.execute("CREATE VIRTUAL TABLE IF NOT EXISTS temp.terms USING fts5vocab (main, file_words, row)")
         return PrefixFilter(word for (word,) in self._sql.execute(f"SELECT substr(term, 1, {LETTERS}) FROM terms"))
-
-    def _offers(self, clause: str, *values: object) -> list[Offer]:
-        rows = self._sql.execute(f"SELECT id, path, size FROM files {clause} LIMIT {wire.OFFERS_PER_HIT}", values)
-        return [
-            Offer(file, shown_name(path)[: wire.FILE_NAME_CHARS], size)
-            for file, path, size in rows
-            if self.covers(path, file)
-        ]

@@ -6,6 +6,7 @@ import os
 import sqlite3
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,11 +17,16 @@ from crypto.manifest import chunk_count, chunk_hash
 from peer.runtime.tasks import Started, Tasks, nap
 from peer.sharing import disk, secrecy
 from peer.sharing.backlog import Backlog
+from peer.sharing.catalogue import Catalogue
+from peer.sharing.fetched import Fetched
 from peer.sharing.ignore import IGNORE_FILE
 from peer.sharing.index import Index
+from peer.sharing.lister import Lister
 from peer.sharing.mounts import Mounts
 from peer.sharing.policy import SharePolicy, Spurns
+from peer.sharing.roots import Roots, key
 from peer.sharing.scan import Scanner
+from peer.sharing.tree import Tree
 from peer.sharing.watcher import SystemWatch
 from peer.storage.database import Database
 
@@ -37,15 +43,29 @@ class Library:
 
     def __init__(self, database: Database, home: Path, settings: Sharing, spurns: Spurns, tasks: Tasks) -> None:
         self._database, self._home, self._settings, self._tasks = database, home, settings, tasks
-        self._policy = SharePolicy(home, settings.ignore, spurns)
-        self.index = Index(database, self._policy.offers_file)
+        self.fetched, self.roots = Fetched(database), Roots(database, home)
+        self._policy = SharePolicy(home, settings.ignore, spurns, self.fetched)
+        self.index = Index(database, self._policy.offers_file, self.roots.shown)
         self._stale, self._mounts = Backlog(self._policy), Mounts(database, self.index)
         self._watch = SystemWatch(lambda: self.folders, self._changed)
         self._scanner = Scanner(database, self.index, self._policy, self._watch, self._mark)
-        self._refreshing, self._unswept, self._trouble = False, True, ""
+        self.tree = Tree(self.index, self.roots, self._good_downloads)
+        self.lister = Lister(database, self.index, self._scanner, self.tree)
+        self.catalogue = Catalogue(
+            database=database,
+            index=self.index,
+            tree=self.tree,
+            roots=self.roots,
+            policy=self._policy,
+            settings=settings,
+            hashing=lambda: self._scanner.hashing,
+        )
+        self._refreshing, self._unexpired, self._trouble = False, True, ""
         self._wake = asyncio.Event()
         for raw in database.read("shares", bool):
-            self._policy.read(Path(os.fsdecode(raw)))
+            self._policy.read(folder := Path(os.fsdecode(raw)))
+            if key(folder) not in self.roots.shares:
+                self.roots.set(folder, self.roots.proposed(folder))
 
     @property
     def folders(self) -> list[Path]:
@@ -55,7 +75,8 @@ class Library:
     def troubles(self) -> list[str]:
         """Why any shared folder offers nothing, or less than it holds."""
         ignoring = [trouble for patterns in self._policy.folders.values() for trouble in patterns.troubles]
-        return list(filter(None, [*self.suspended.values(), *ignoring, self._watch.trouble, self._trouble]))
+        lagging = self._trouble or (_not_indexed(self.lister.trouble) if self.lister.trouble else "")
+        return list(filter(None, [*self.suspended.values(), *ignoring, self._watch.trouble, lagging]))
 
     @property
     def suspended(self) -> dict[Path, str]:
@@ -64,11 +85,11 @@ class Library:
 
     @property
     def indexing(self) -> bool:
-        return self._refreshing or bool(self._stale)
+        return self._refreshing or bool(self._stale) or self.lister.busy
 
     def start(self) -> Started:
         self._rescan()
-        return [self._tasks.start(self._keep_up()), self._tasks.start(self._follow_mounts())]
+        return [self._tasks.start(chore()) for chore in (self.lister.keep_up, self._keep_up, self._follow_mounts)]
 
     def check_shareable(self, folder: Path) -> Path:
         """One that is shared already may be away, so that an unplugged disk does not stop a start."""
@@ -79,11 +100,15 @@ class Library:
             raise VouchdError(f"{home} is a peer's home and holds its key. Share a folder outside it.")
         return folder
 
-    def share(self, folder: Path, *, confirm: bool = False) -> Path:
+    def share(self, folder: Path, *, confirm: bool = False, name: str | None = None, kept: bool | None = None) -> Path:
         """Only a user who asks can `confirm`. The flags of a start are the same whatever disk is plugged in."""
         folder = self.check_shareable(folder)
+        if (terms := self.roots.proposed(folder, name, kept)) != self.roots.shares.get(key(folder)):
+            with self._database.transaction(durable=True):
+                self._database.put("shares", os.fsencode(folder), True)
+                self.lister.reword(folder)
+                self.roots.set(folder, terms)
         if folder not in self.folders:
-            self._database.put("shares", os.fsencode(folder), True)
             self._reread(folder)
             self._watch.reset(folder)
         if confirm:
@@ -101,7 +126,10 @@ class Library:
             )
         if folder not in self.folders:
             raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
-        self._database.put("shares", os.fsencode(folder), None)
+        with self._database.transaction(durable=True):
+            self._database.put("shares", os.fsencode(folder), None)
+            self.lister.reword(folder)
+            self.roots.set(folder, None)
         self._policy.drop(folder)
         self._mounts.forget(folder)
         self._moved(folder)
@@ -116,6 +144,16 @@ class Library:
             # The policy withholds it already, so a failed write can wait for the next sweep.
             with suppress(*_WRITE_ERRORS):
                 self.index.withdraw(bytes(path))
+
+    def note_fetched(self, good: dict[bytes, set[bytes]], *, starting: bool = False) -> None:
+        """By root, the ids of the fetched folders that are to be shared onward."""
+        before, self.fetched.good, self.roots.fetched = self.fetched.good, good, good
+        for root in () if starting else before.keys() | good.keys():
+            if before.get(root) != good.get(root):
+                self._prune(path := Path(os.fsdecode(root)))
+                self._mark(path)
+                with suppress(*_WRITE_ERRORS):
+                    self.lister.reword(path)
 
     def review(self, file: bytes) -> None:
         """After a rating, which may bar a file wherever it lies, or let it back."""
@@ -141,12 +179,31 @@ class Library:
             self._mark(Path(os.fsdecode(path)))
         return None
 
+    async def read_small(self, files: Sequence[bytes], room: int) -> list[bytes | None]:
+        """Whole files, as many as fit in `room` with four bytes to each. None stands for one that is not served."""
+        entries = {}
+        for place, copy in enumerate(self.index.first_copies(files)):
+            if copy and copy.stamp.size <= room - 4 * len(files):
+                entries[place], room = copy, room - copy.stamp.size
+        found: list[bytes | None] = [None] * len(files)
+        reads = await asyncio.to_thread(list, disk.read_small(entries.values()))
+        for (place, entry), read in zip(entries.items(), reads, strict=True):
+            if read and read[1] == entry.stamp and not entry.presumed:
+                found[place] = read[0]
+            else:
+                found[place] = await self.read(files[place], 0) if entry.stamp.size else b""
+        return found
+
+    def _good_downloads(self) -> list[tuple[bytes, bytes]]:
+        return [(bytes(path), good) for path, good in self._policy.downloads.items() if good]
+
     def _mark(self, path: Path) -> None:
         self._stale.add(path)
         self._wake.set()
 
     def _rescan(self, near: Path = Path("/")) -> None:
-        for path in [*self.folders, *(path for path, good in self._policy.downloads.items() if good)]:
+        downloads = [*self.fetched.good, *(path for path, _ in self._good_downloads())]
+        for path in [*self.folders, *(Path(os.fsdecode(path)) for path in downloads)]:
             if _nested(path, near):
                 self._mark(path)
 
@@ -157,8 +214,7 @@ class Library:
 
     def _prune(self, under: Path) -> None:
         """The first page at once. The index offers nothing out of scope, so the rest can wait its turn."""
-        self._unswept = True
-        self._wake.set()
+        self.lister.sweep(under)
         with suppress(*_WRITE_ERRORS):
             next(self._scanner.sweep(under), None)
 
@@ -172,13 +228,14 @@ class Library:
                 except _PASSING as error:
                     if not self._trouble:
                         log.warning("The index cannot be kept up: %s", error)
-                    self._trouble = f"Changes to shared files are not indexed for now: {error}"
+                    self._trouble = _not_indexed(error)
                     await asyncio.sleep(_RETRY_SECONDS)
                     continue
                 self._refreshing, self._trouble = False, ""
                 await nap(self._wake, max(0, rescan_at - time.monotonic()))
                 if time.monotonic() >= rescan_at:
-                    rescan_at, self._unswept = time.monotonic() + self._settings.rescan, True
+                    rescan_at, self._unexpired = time.monotonic() + self._settings.rescan, True
+                    self.lister.sweep(Path("/"))
                     self._watch.trouble = ""
                     self._rescan()
         finally:
@@ -186,17 +243,17 @@ class Library:
             self._watch.close()
 
     async def _catch_up(self) -> None:
-        while self._unswept or self._stale:
+        while self._stale or self._unexpired:
             self._refreshing = True
-            sweeping, self._unswept = self._unswept, False
-            top = Path("/") if sweeping else self._stale.pop()
+            if self._unexpired:
+                await self._scanner.expire()
+                self._unexpired = False
+                continue
+            top = self._stale.pop()
             try:
-                await (self._scanner.sweep_all() if sweeping else self._refresh(top))
+                await self._refresh(top)
             except _PASSING:
-                if sweeping:
-                    self._unswept = True
-                else:
-                    self._stale.add(top)
+                self._stale.add(top)
                 raise
 
     async def _refresh(self, top: Path) -> None:
@@ -245,6 +302,10 @@ class Library:
             self._prune(path)
         if self._policy.offers(path) or self._policy.offers(path, is_folder=True):
             self._mark(path)
+
+
+def _not_indexed(error: Exception) -> str:
+    return f"Changes to shared files are not indexed for now: {error}"
 
 
 def _nested(one: Path, other: Path) -> bool:

@@ -10,8 +10,9 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from peer.sharing import ignore, secrecy
+from peer.sharing.fetched import Fetched
 from peer.sharing.ignore import Patterns
-from peer.sharing.index import shown_name
+from peer.sharing.roots import shown_name
 
 Spurns = Callable[[bytes, str], bool]
 """Whether the user has rated a file bad under that name, or harmful."""
@@ -21,9 +22,15 @@ log = logging.getLogger(__name__)
 class SharePolicy:
     """Decides whether a path is on offer."""
 
-    def __init__(self, home: Path, general: Sequence[str], spurns: Spurns = lambda file, name: False) -> None:
+    def __init__(
+        self,
+        home: Path,
+        general: Sequence[str],
+        spurns: Spurns = lambda file, name: False,
+        fetched: Fetched | None = None,
+    ) -> None:
         ignore.check(general)
-        self._home, self._general, self._spurns = home, general, spurns
+        self._home, self._general, self._spurns, self._fetched = home, general, spurns, fetched
         self._own = secrecy.HomeFiles(home)
         self.suspended: Collection[Path] = ()
         self.folders: dict[Path, Patterns] = {}
@@ -61,12 +68,14 @@ class SharePolicy:
         return not self._own.is_link(status) and self.offers(path)
 
     def offers(self, path: Path, is_folder: bool = False) -> bool:
-        """Where shares are nested, the patterns of each hold."""
+        """Going by its place alone, as a walk must. Where shares are nested, the patterns of each hold."""
+        return self._offers(path, self._around(path), is_folder)
+
+    def _offers(self, path: Path, around: dict[Path, Patterns], is_folder: bool) -> bool:
         if any(map(path.is_relative_to, self.suspended)):
             return False
-        around = self._around(path)
         if is_folder or path not in self.downloads:
-            wanted = bool(around)
+            wanted = bool(around) or ((root := self.fetched_root(path)) is not None and not self._hidden(root))
         else:
             wanted = bool(self.downloads[path]) and (bool(around) or not self._hidden(path))
         return wanted and not any(patterns.ignore(path, is_folder=is_folder) for patterns in around.values())
@@ -75,8 +84,30 @@ class SharePolicy:
         """A download that was edited is the user's own file, which only a share offers. None is a file yet to hash."""
         if file and (file in self._own.ids or self._spurns(file, shown_name(bytes(path)))):
             return False
-        edited = file is not None and self.downloads.get(path, file) != file
-        return self.offers(path) and (not edited or (bool(self._around(path)) and not secrecy.home_around(path)))
+        commended = self._fetched.commended(bytes(path)) if self._fetched else None
+        if path in self.downloads:
+            commended = {good} if (good := self.downloads[path]) else set()
+        if commended is None:
+            return self._in_a_share(path)
+        if not commended or file is None or file in commended:
+            return bool(commended) and self.offers(path)
+        return self._in_a_share(path) and not secrecy.home_around(path)
+
+    def fetched_root(self, path: Path) -> Path | None:
+        """The folder, fetched and judged good, that a path lies in."""
+        good, above = self._fetched.good if self._fetched else {}, bytes(path)
+        while good and above and above not in good:
+            above, _, name = above.rpartition(b"/")
+            if name.startswith(b"."):
+                return None
+        return Path(os.fsdecode(above)) if above in good else None
+
+    def is_download(self, path: Path) -> bool:
+        """Such a path may lie where no share's walk goes, such as in the home."""
+        return path in self.downloads or self.fetched_root(path) is not None
+
+    def _in_a_share(self, path: Path) -> bool:
+        return bool(around := self._around(path)) and self._offers(path, around, False)
 
     def outer_share(self, folder: Path) -> Path | None:
         """Another share through which this one's files are on offer."""

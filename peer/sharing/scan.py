@@ -30,6 +30,7 @@ class Scanner:
     ) -> None:
         self._database, self._index, self._policy, self._watch, self._mark = database, index, policy, watch, mark
         self.stopping = threading.Event()
+        self.hashing = False
 
     def sweep(self, under: Path) -> Iterator[None]:
         """Withdraw what is out of scope, one page for each step."""
@@ -37,9 +38,7 @@ class Scanner:
             self._withdraw([path for path, file, _ in page if not self._index.covers(path, file)])
             yield
 
-    async def sweep_all(self) -> None:
-        for _ in self.sweep(Path("/")):
-            await asyncio.sleep(0)
+    async def expire(self) -> None:
         while self._index.expire():  # noqa: ASYNC110
             await asyncio.sleep(0)
 
@@ -54,25 +53,28 @@ class Scanner:
             for path, _, stamp in page:
                 if found.get(path) == stamp:
                     del found[path]
-                elif (
-                    path not in found
-                    and (named := Path(os.fsdecode(path))) != top
-                    and self._policy.downloads.get(named)
-                ):
-                    # It may lie where no walk goes, such as in the home.
-                    self._mark(named)
+                elif path not in found and (download := self._download_below(top, Path(os.fsdecode(path)))):
+                    self._mark(download)
                 else:
                     outdated.append(path)
             self._withdraw(outdated)
             await asyncio.sleep(0)
         smallest_first = sorted(found, key=lambda path: found[path].size)
-        for start in range(0, len(found), PAGE):
-            await self._take_in([(path, found[path]) for path in smallest_first[start : start + PAGE]])
+        try:
+            for start in range(0, len(found), PAGE):
+                await self._take_in([(path, found[path]) for path in smallest_first[start : start + PAGE]])
+        finally:
+            self.hashing = False
         if found:
             log.info("Indexed %d files under %a", len(found), str(top))
 
+    def _download_below(self, top: Path, path: Path) -> Path | None:
+        """A good download that the walk from `top` may have missed, since it lies in the home or a dot-folder."""
+        download = path if self._policy.downloads.get(path) else self._policy.fetched_root(path)
+        return download if download and top in download.parents else None
+
     def _walk(self, top: Path) -> tuple[Path, dict[bytes, Stamp]]:
-        if top not in self._policy.downloads and (home := secrecy.home_around(top)):
+        if not self._policy.is_download(top) and (home := secrecy.home_around(top)):
             return home, {}
         self._policy.approach(top)
         return top, disk.walk(top, self._policy.walks, self.stopping, self._enter)
@@ -91,7 +93,9 @@ class Scanner:
         pending = deque(
             (path, stamp, self._index.recall(path, stamp)) for path, stamp in files if self._index.covers(path)
         )
+        await asyncio.sleep(0)
         while pending:
+            self.hashing = True
             identified = await asyncio.to_thread(self._identify_some, pending)
             with self._database.transaction():
                 for entry, manifest in identified:

@@ -1,4 +1,4 @@
-"""Serves chunk hashes and chunks."""
+"""Serves chunk hashes, chunks, and small files by the handful."""
 
 import asyncio
 import time
@@ -13,10 +13,12 @@ from crypto.manifest import HASH_BYTES
 from peer.conduct import Conduct
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
+from peer.sharing.catalogue import Catalogue
 from peer.trust.standings import Standings
 from protocol.bounded import Recent, Throttle
 from protocol.slots import ASK_AGAIN_SECONDS, Slots
 from protocol.transfer import AskChunk, AskHashes, Data
+from protocol.visit import GONE, LENGTH, AskFiles
 
 _PAGE_BYTES = wire.HASHES_PER_PAGE * HASH_BYTES
 _LINK_BYTES = 5 * wire.CHUNK_BYTES // 2
@@ -37,12 +39,14 @@ class Uploads:
     def __init__(
         self,
         conduct: Conduct,
+        catalogue: Catalogue,
         switchboard: Switchboard,
         standings: Standings,
         throttle: Throttle,
         settings: Settings,
     ) -> None:
         self._conduct, self._standings, self._throttle = conduct, standings, throttle
+        self._catalogue = catalogue
         self.slots = Slots(settings.sharing, settings.trust.stranger_below)
         self._reading = asyncio.Semaphore(settings.sharing.slots)
         self._further_links = settings.limits.buffered_bytes // _LINK_BYTES - settings.sharing.slots
@@ -54,6 +58,7 @@ class Uploads:
         switchboard.on_closed.append(self._on_closed)
         switchboard.on(AskHashes, self._hashes, relayed=True)
         switchboard.on(AskChunk, self._chunk, relayed=True)
+        switchboard.on(AskFiles, self._files, relayed=True)
 
     def current(self) -> dict[tuple[bytes, bytes], Upload]:
         """By peer and file: those that bytes are leaving for, and those that were asked for just now."""
@@ -69,31 +74,54 @@ class Uploads:
 
     async def _hashes(self, link: Link, request: AskHashes) -> Data:
         async with self._turn(link):
-            if not (manifest := self._conduct.manifest(request.file)):
+            if not (self._may_have(link, request.file) and (manifest := self._conduct.manifest(request.file))):
                 return Data("gone")
             return Data("ok", manifest.hashes[request.page * _PAGE_BYTES : (request.page + 1) * _PAGE_BYTES])
 
     async def _chunk(self, link: Link, request: AskChunk) -> Data:
         async with self._turn(link):
-            if not self._has_room_for(link):
-                return Data("busy")
-            if not self._admit(link):
-                # Only when slots are short is it worth asking the managers who this is.
-                await self._standings.look_up([link.peer])
-                if not self._admit(link):
-                    self._note(link, request, 0)
-                    return Data("busy", place=self.slots.place(link.peer, time.monotonic()))
+            if busy := await self._refusal(link, request.file):
+                return busy
+            if not self._may_have(link, request.file):
+                return Data("gone")
             async with self._reading:
                 data = await self._conduct.chunk(request.file, request.index)
             if data is None:
                 return Data("gone")
             self._leaving[link] = request.file
-            self._note(link, request, len(data))
+            self._note(link, request.file, len(data))
             return Data("ok", data)
 
-    def _note(self, link: Link, request: AskChunk, sent: int) -> None:
-        before = self._uploads.get((link.peer, request.file), Upload())
-        self._uploads[link.peer, request.file] = Upload(before.sent_bytes + sent, time.monotonic())
+    async def _files(self, link: Link, request: AskFiles) -> Data:
+        async with self._turn(link):
+            if busy := await self._refusal(link, request.files[:32]):
+                return busy
+            async with self._reading:
+                files = [file if self._may_have(link, file) else b"" for file in request.ids()]
+                found = await self._conduct.small_files(files)
+            for file, data in list(zip(files, found, strict=True))[-1:]:
+                self._leaving[link] = file
+                self._note(link, file, len(data or b""))
+            return Data("ok", b"".join(GONE if data is None else LENGTH.pack(len(data)) + data for data in found))
+
+    def _may_have(self, link: Link, file: bytes) -> bool:
+        return self._conduct.ledger.vouched(link.peer) or not self._catalogue.keeps(file)
+
+    async def _refusal(self, link: Link, file: bytes) -> Data | None:
+        """The answer for a peer that has no slot and gets none."""
+        if not self._has_room_for(link):
+            return Data("busy")
+        if not self._admit(link):
+            # Only when slots are short is it worth asking the managers who this is.
+            await self._standings.look_up([link.peer])
+            if not self._admit(link):
+                self._note(link, file, 0)
+                return Data("busy", place=self.slots.place(link.peer, time.monotonic()))
+        return None
+
+    def _note(self, link: Link, file: bytes, sent: int) -> None:
+        before = self._uploads.get((link.peer, file), Upload())
+        self._uploads[link.peer, file] = Upload(before.sent_bytes + sent, time.monotonic())
 
     def _turn(self, link: Link) -> AbstractAsyncContextManager[None]:
         link.limit_sending(self._throttle)

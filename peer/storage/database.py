@@ -35,11 +35,30 @@ MIGRATIONS = (
         DELETE FROM file_words WHERE rowid = old.number;
     END;
     """,
+    """
+    CREATE TABLE name_words AS SELECT rowid AS number, words FROM file_words;
+    DROP TABLE file_words;
+    CREATE VIRTUAL TABLE file_words USING fts5 (
+        words, aliases, folder_words, folder_aliases, extension, tokenize = "ascii tokenchars '+#'"
+    );
+    INSERT INTO file_words (rowid, words) SELECT number, words FROM name_words;
+    DROP TABLE name_words;
+    CREATE TABLE fetched (
+        path BLOB NOT NULL, folder BLOB NOT NULL, id BLOB NOT NULL, size INTEGER NOT NULL, UNIQUE (path, folder)
+    );
+    CREATE INDEX fetched_by_id ON fetched (id);
+    INSERT INTO entries SELECT 'unworded', CAST('/' AS BLOB), x'c3' WHERE EXISTS (SELECT * FROM files);
+    INSERT INTO entries SELECT 'state', CAST('folder news' AS BLOB), x'c3'
+        WHERE EXISTS (SELECT * FROM entries WHERE book = 'shares');
+    """,
 )
 
 LEDGER_BOOKS = {book.name: get_args(book.type)[1] for book in fields(Books)}
 # What the daemon notes of its own accord. Nobody waits to hear that it is stored, so no link or loop fails over it.
-_NOTED_BOOKS = {"contacts", "members", "downloads", "copies", "download_folders", "dealings", "notices", "decrees"}
+_NOTED_BOOKS = {
+    *("contacts", "members", "downloads", "copies", "download_folders", "dealings", "notices", "decrees"),
+    *("hosts", "share_terms", "unworded"),
+}
 _NOTED_STATE = {b"epoch", b"scores", b"relay", b"paillier"}
 
 

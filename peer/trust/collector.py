@@ -2,15 +2,19 @@
 
 import random
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
+from config.errors import Violation
 from config.settings import Limits
 from peer.members.gossip import Gossip
 from peer.net.floods import Floods
+from peer.net.hosts import Hosts
 from peer.trust.standings import Standings
-from protocol.poll import BallotBox, Terms
+from protocol.poll import BallotBox, Cast, Terms
 from protocol.query import fitted
 from protocol.signing import Notary
+from protocol.visit import AskBallot
 from reputation.ledger import Ledger
 from reputation.models.base import Question
 
@@ -22,23 +26,42 @@ class BallotCollector:
     """Floods one poll at a time, and fills its ballot box."""
 
     def __init__(
-        self, notary: Notary, floods: Floods, standings: Standings, ledger: Ledger, gossip: Gossip, limits: Limits
+        self,
+        *,
+        notary: Notary,
+        floods: Floods,
+        hosts: Hosts,
+        standings: Standings,
+        ledger: Ledger,
+        gossip: Gossip,
+        limits: Limits,
     ) -> None:
-        self._notary, self._floods, self._standings = notary, floods, standings
+        self._notary, self._floods, self._hosts, self._standings = notary, floods, hosts, standings
         self._ledger, self._gossip, self._limit = ledger, gossip, limits.ballots_per_poll
 
     async def collect(
         self, question: Question, subjects: list[bytes], make_box: MakeBox[Box], wait: float | None = None
     ) -> Box:
-        words, claims = fitted(question.words), [question.claim(subject) for subject in subjects]
-        box = make_box(
-            Terms(words, subjects, self._limit, self._standings.knows, claims), self._notary, random.SystemRandom()
-        )
+        secret = bool(question.files) and all(file in question.confided for file in question.files)
+        box = self._box(question, "" if secret else fitted(question.words), subjects, make_box)
         if subjects:
             await self._floods.ask(box.poll, lambda reply, came: box.add(reply, came.via, self._refuses), wait)
             admitted = await self._gossip.admitted(list(box.ballots))
             box.ballots = {voter: cast for voter, cast in box.ballots.items() if voter in admitted}
         return box
+
+    async def collect_in_person(self, question: Question, subjects: list[bytes]) -> dict[bytes, Cast]:
+        """The ballots of the friends whose shares hold the confided files."""
+        box = self._box(question, fitted(question.words), subjects, BallotBox)
+        hosts = {source for file in question.confided for source in question.files[file]}
+        for answer in (await self._hosts.ask(hosts, AskBallot(box.poll))).values():
+            with suppress(Violation):
+                box.add(answer.data.data, answer.via, lambda voter: voter not in hosts)
+        return box.ballots
+
+    def _box(self, question: Question, words: str, subjects: list[bytes], make_box: MakeBox[Box]) -> Box:
+        terms = Terms(words, subjects, self._limit, self._standings.knows, list(map(question.claim, subjects)))
+        return make_box(terms, self._notary, random.SystemRandom())
 
     def _refuses(self, voter: bytes) -> bool:
         return self._ledger.blocked(voter) or self._gossip.register.is_expelled(voter)

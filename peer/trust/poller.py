@@ -73,7 +73,10 @@ class Poller:
         return Survey(self._model.assess(self._evidence(question, asked, entries)), box.ballots, notice=notice)
 
     async def _hold(self, question: Question, asked: Agenda) -> tuple[list[Entry], BallotBox]:
-        box = await self._collector.collect(question, asked.subjects, BallotBox)
+        flooded = [subject for subject in asked.subjects if subject not in question.confided]
+        box = await self._collector.collect(question, flooded, BallotBox)
+        if len(flooded) < len(asked.subjects):
+            box.ballots |= await self._collector.collect_in_person(question, asked.subjects)
         entries = [entry_for(cast) for cast in box.ballots.values()]
         await asyncio.gather(
             self._verifier.check(entries, box.ballots), self._scores.look_up([*box.ballots, *question.sources()])

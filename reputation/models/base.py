@@ -41,6 +41,8 @@ class Question:
     """Further branches that may account for blame on the sources' groups, each with the group above it."""
     renamers: Mapping[bytes, Collection[bytes]] = field(default_factory=dict)
     """For each file, the sources that have its bytes under another name."""
+    confided: Collection[bytes] = ()
+    """The files that come from shares for friends. Only those friends are asked about them."""
 
     @cached_property
     def shares(self) -> dict[bytes, float]:

@@ -14,7 +14,7 @@ from peer.sharing.library import Library
 from protocol.address import Contact
 from protocol.bounded import Recent
 from protocol.poll import Ballot, Poll
-from protocol.query import Hit, Offer, Query
+from protocol.query import FLOODED, Hit, Offer, Portion, Query
 from protocol.signing import Notary, Signed
 from protocol.transfer import AskChunk, AskHashes, Data
 from reputation.ledger import Ledger
@@ -58,7 +58,7 @@ class Actor(Conduct):
         listeners = partial(Listeners, notary.network, gate.secret if gate else None)
         self._voters, self._sources = listeners({}), listeners(serving)
 
-    def offers(self, query: Query) -> list[Offer]:
+    def offers(self, query: Query, portion: Portion = FLOODED) -> list[Offer]:
         if query.file:
             # `get` asks again, by hash. A second toss would give it other sources than its search found.
             found = [offer for offers in self._last_offers.values() for offer in offers if query.matches(offer)]

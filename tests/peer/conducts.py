@@ -38,16 +38,18 @@ HOSTILE_NAMES = [
 class Misnaming(Conduct):
     """Offers the file `evil N` under the Nth hostile name."""
 
-    def offers(self, query):
-        return [replace(offer, name=HOSTILE_NAMES[int(offer.name.split()[1])]) for offer in super().offers(query)]
+    def offers(self, query, portion):
+        return [
+            replace(offer, name=HOSTILE_NAMES[int(offer.name.split()[1])]) for offer in super().offers(query, portion)
+        ]
 
 
 class Boasting(Conduct):
     """Claims a petabyte when asked for one, and otherwise the largest size that a hit can hold."""
 
-    def offers(self, query):
+    def offers(self, query, portion):
         size = 10**15 if query.words == "petabyte" else wire.FILE_BYTES
-        return [Offer(offer.file, offer.name, size) for offer in super().offers(query)]
+        return [Offer(offer.file, offer.name, size) for offer in super().offers(query, portion)]
 
 
 def _with_clock(offset, library, ledger, notary):

@@ -6,7 +6,8 @@ from config.settings import Limits
 from protocol.address import Scope
 from protocol.codec import decode, encode
 from protocol.flood import flood_of
-from protocol.query import Hit, Hits, Offer, Query
+from protocol.hits import Hits
+from protocol.query import Hit, Offer, Query
 from tests.protocol.signers import ALICE, BOB, CAROL, MALLORY, nobody, signer
 
 QUERY = Query(b"q" * 16, "bunny")

@@ -1,5 +1,6 @@
 """What commands are made of: their session, and the kinds of argument that they take."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,10 +9,11 @@ import typer
 from typer import Argument, Option
 
 from config.paths import expanded
+from vouchd.cli.client import Json
 from vouchd.cli.session import Session
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder, with all below it.")]
-Hashes = Annotated[list[str], Argument(metavar="HASH...", help="Each a file's id, or the start of it.")]
+Hashes = Annotated[list[str], Argument(metavar="HASH...", help="Each the id of a file or folder, or the start of it.")]
 Peer = Annotated[
     str, Argument(metavar="PEER", help="A peer's id, the start of it, or the name that you invited it by.")
 ]
@@ -22,6 +24,19 @@ class Rating(StrEnum):
     good = "good"
     bad = "bad"
     harmful = "harmful"
+
+
+class Order(StrEnum):
+    score = "score"
+    by_name = "name"
+    size = "size"
+    date = "date"
+    sources = "sources"
+
+
+class Audience(StrEnum):
+    all = "all"
+    vouched = "vouched"
 
 
 class Amendment(StrEnum):
@@ -37,3 +52,8 @@ def session_of(context: typer.Context) -> Session:
 
 def absolute(path: Path) -> str:
     return str(expanded(path).absolute())
+
+
+def given(terms: Mapping[str, object]) -> Json:
+    """Without those that are None, which a daemon that has not been restarted may not know."""
+    return {key: value for key, value in terms.items() if value is not None}

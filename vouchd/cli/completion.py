@@ -1,4 +1,4 @@
-"""Tab completion in the shell: commands, their options, ids and folders."""
+"""Tab completion in the shell: commands, their options, ids, and folders here and on other peers."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,8 +10,10 @@ from prompt_toolkit.document import Document
 
 from config.display import plain
 from config.errors import VouchdError
-from vouchd.cli.commands import Amendment, Rating
-from vouchd.cli.session import Session
+from reputation.kinds import KINDS
+from vouchd.cli.browsing import resolve
+from vouchd.cli.commands import Amendment, Audience, Order, Rating
+from vouchd.cli.session import Place, Session
 
 
 class ShellCompleter(Completer):
@@ -26,9 +28,32 @@ class ShellCompleter(Completer):
             yield from _folders(word, complete_event)
             return
         with suppress(VouchdError):
+            if (place := self._browsed(before, word)) and not word.startswith("-"):
+                yield from self._entries(place, word, folders_only=before[0] != "get")
+                return
             for choice, note in self._choices(before, word).items():
                 if choice.startswith(word):
                     yield Completion(choice, -len(word), display_meta=plain(note))
+
+    def _browsed(self, before: list[str], word: str) -> Place | None:
+        """The folder on a peer whose names can follow."""
+        above = _unescaped(word[: word.rfind("/") + 1])
+        match before:
+            case ["browse", peer]:
+                return Place(self._session.pick(peer, "peers"), above)
+            case ["cd" | "ls", *words]:
+                return resolve(self._session, [*words, above or "."])
+            case ["get"] if not above:
+                return self._session.place
+        return None
+
+    def _entries(self, place: Place, word: str, *, folders_only: bool) -> Iterator[Completion]:
+        typed = word[word.rfind("/") + 1 :]
+        for entry in self._session.client.post("browse", peer=place.peer, path=place.path)["entries"]:
+            name, is_folder = entry["name"], entry["kind"] == "folder"
+            begins = name.casefold().startswith(_unescaped(typed).casefold())
+            if begins and name == plain(name) and (is_folder or not folders_only):
+                yield Completion(_escaped(name) + "/" * is_folder, -len(typed), display=name + "/" * is_folder)
 
     def _choices(self, before: list[str], word: str) -> dict[str, str]:
         match before:
@@ -37,11 +62,17 @@ class ShellCompleter(Completer):
                 return described | {"help": "List the commands.", "quit": "Leave the shell."}
             case [name, *_] if word.startswith("-") and name in self._commands:
                 return {flag: option.help or "" for option in self._commands[name].params for flag in option.opts}
+            case [*_, "--sort"]:
+                return dict.fromkeys(Order, "")
+            case [*_, "--with" | "--as"]:
+                return dict.fromkeys(Audience, "")
+            case [*_, "--type"]:
+                return dict.fromkeys(KINDS, "")
             case ["rate", _, *_]:
                 return dict.fromkeys(Rating, "")
             case ["pretrust"]:
                 return dict.fromkeys(Amendment, "")
-            case ["vouch" | "block" | "forget" | "trust" | "pretrust", *_] | [*_, "--from"]:
+            case ["vouch" | "block" | "forget" | "trust" | "pretrust" | "browse" | "cd" | "ls", *_] | [*_, "--from"]:
                 return self._peers()
             case ["expel", *_]:
                 members = self._session.client.get("members")["members"]
@@ -63,7 +94,15 @@ class ShellCompleter(Completer):
 
 
 def _folders(word: str, event: CompleteEvent) -> Iterator[Completion]:
-    """Escaped, so that a name with spaces or quotes stays one word."""
-    typed = Document(re.sub(r"\\(.)", r"\1", word))
-    for folder in PathCompleter(only_directories=True, expanduser=True).get_completions(typed, event):
-        yield Completion(re.sub(r"""([ '"\\])""", r"\\\1", folder.text) + "/", display=folder.display)
+    completer = PathCompleter(only_directories=True, expanduser=True)
+    for folder in completer.get_completions(Document(_unescaped(word)), event):
+        yield Completion(_escaped(folder.text) + "/", display=folder.display)
+
+
+def _escaped(name: str) -> str:
+    """So that a name with spaces or quotes stays one word."""
+    return re.sub(r"""([ '"\\])""", r"\\\1", name)
+
+
+def _unescaped(word: str) -> str:
+    return re.sub(r"\\(.)", r"\1", word)

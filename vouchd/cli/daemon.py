@@ -33,7 +33,7 @@ def web(context: typer.Context) -> None:
 def status(context: typer.Context) -> None:
     """Show how this peer is doing."""
     session = session_of(context)
-    session.show(session.client.get("status"), render.status)
+    render.show_status(session)
 
 
 @app.command()

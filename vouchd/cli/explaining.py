@@ -11,13 +11,17 @@ _SOURCES_TOLD = 3
 
 
 def why(session: Session, answer: Json) -> None:
-    is_file = answer["kind"] == "file"
+    is_file = answer["kind"] != "peer"
     say(f"{answer['name']} ({answer['id'][:8]})" if is_file else f"Peer {who(answer)}", style="bold")
     verdict = (", ", coloured(answer["verdict"]), f": {answer['reason']}") if answer["reason"] else ()
     say(f"Score {answer['score']:.2f}", *verdict, ".")
     if answer.get("warning"):
         say(answer["warning"], style="yellow")
     say(_own_rating(answer) if is_file else _own_dealings(answer))
+    if answer["kind"] == "folder":
+        say(f"Of its {count(answer['files'], 'file')}, {answer['files_trusted']:,} are trusted.")
+        for file in answer["inside"]:
+            say(f"  {file['hash'][:8]} ", coloured(file["verdict"]), f" {file['path']}: {file['reason']}")
     if "origin" in answer:
         say(answer["origin"]["story"])
     if voters := answer["voters"]:

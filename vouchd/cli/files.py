@@ -1,17 +1,20 @@
 """Commands on files: find, rate and share."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from config.display import plain
+from config.display import count, plain
 from config.errors import UsageError
 from config.sizes import parse_size
-from vouchd.cli import explaining, render, screen
-from vouchd.cli.commands import Folder, Rating, Undo, absolute, session_of
+from config.wire import MATCHES
+from vouchd.cli import browsing, explaining, render, results, screen
+from vouchd.cli.commands import Audience, Folder, Order, Rating, Undo, absolute, given, session_of
+from vouchd.cli.session import Place
 
 app = typer.Typer()
 
@@ -19,27 +22,56 @@ app = typer.Typer()
 @app.command()
 def search(
     context: typer.Context,
-    words: Annotated[list[str], Argument(metavar="WORDS", help="Each must start a word of the name.")],
+    words: Annotated[list[str], Argument(metavar="WORDS", help="Each must start a word of the name or its folders.")],
+    limit: Annotated[
+        int | None, Option(metavar="N", min=1, max=MATCHES, help="List this many files, asking sources for more.")
+    ] = None,
+    kinds: Annotated[
+        list[str] | None,
+        Option("--type", metavar="T", help="An extension, or audio, video, image, document, archive or program."),
+    ] = None,
+    min_size: Annotated[str | None, Option(metavar="S", help="Only files of at least this size, such as 5M.")] = None,
+    max_size: Annotated[str | None, Option(metavar="S", help="Only files of at most this size.")] = None,
+    source: Annotated[str | None, Option("--from", metavar="PEER", help="Only what this peer offers.")] = None,
+    without: Annotated[list[str] | None, Option("--not", metavar="WORD", help="Leave out what this finds.")] = None,
+    sort: Annotated[Order | None, Option(help="One list in this order, in place of the groups by folder.")] = None,
     min_bandwidth: Annotated[str, Option(metavar="B", help="Only sources that declare this many bytes/s.")] = "0",
 ) -> None:
-    """Find files by name, best first."""
+    """Find files and folders by name, best first."""
     session = session_of(context)
+    terms = {
+        "limit": limit,
+        "type": kinds and [kind for listed in kinds for kind in listed.split(",")],
+        "min_size": min_size and parse_size(min_size),
+        "max_size": max_size and parse_size(max_size),
+        "source": source and session.pick(source, "peers"),
+        "without": without,
+        "sort": sort,
+        "min_bandwidth": parse_size(min_bandwidth),
+    }
     with session.progress(screen.arriving_hits) as on_event:
-        answer = session.client.post("search", on_event, words=" ".join(words), min_bandwidth=parse_size(min_bandwidth))
-    session.show(answer, render.search)
+        answer = session.client.post("search", on_event, words=" ".join(words), **given(terms))
+    session.show(answer, partial(results.search, grouped=not sort))
 
 
 @app.command()
 def rate(
     context: typer.Context,
-    words: Annotated[list[str], Argument(metavar="HASH... good|bad|harmful", help="Files' ids, and then the rating.")],
+    words: Annotated[list[str], Argument(metavar="HASH... good|bad|harmful", help="Ids, and then the rating.")],
     undo: Undo = False,
+    unrated: Annotated[bool, Option("--unrated", help="In place of ids: every finished download without one.")] = False,
 ) -> None:
-    """Say whether a file is what its name says.
+    """Say whether a file or folder is what its name says.
 
-    A good file is shared onward. `bad` holds for this name only, and `harmful` under every name.
+    A good one is shared onward. `bad` holds for this name only, and `harmful` under every name. If one file spoils a
+    folder, rate that file.
     """
     session = session_of(context)
+    if unrated:
+        if undo or len(words) > 1 or words[0] not in Rating.__members__:
+            raise UsageError("With --unrated, give only the rating: good, bad or harmful.")
+        session.show(session.client.post("rate_unrated", rating=words[0]), render.rated)
+        return
     rating = words.pop() if len(words) > 1 and words[-1] in Rating.__members__ else None
     if not (rating or undo):
         if words[1:] and not re.fullmatch("[0-9a-fA-F]+", words[-1]):
@@ -48,26 +80,37 @@ def rate(
     if not undo:
         session.show(session.client.post("rate", hash=session.pick_files(words), rating=rating), render.rated)
         return
-    answers = [session.client.post("unrate", hash=session.pick(file, "files")) for file in words]
+    answers = [session.client.post("unrate", hash=session.pick(file, "files")) for file in session.spread(words)]
     session.show(answers[0] if len(answers) == 1 else {"downloads": answers}, render.rated)
 
 
 @app.command()
 def why(context: typer.Context, subject: Annotated[str, Argument(metavar="PEER-OR-HASH")]) -> None:
-    """Poll on a file or a peer, and explain its score."""
+    """Poll on a file, a folder or a peer, and explain its score."""
     session = session_of(context)
     session.show(session.client.post("why", subject=session.pick(subject)), explaining.why)
 
 
 @app.command()
-def share(context: typer.Context, folder: Folder) -> None:
+def share(
+    context: typer.Context,
+    folder: Folder,
+    name: Annotated[str | None, Option(metavar="N", help="What others see it as, in place of its own name.")] = None,
+    audience: Annotated[
+        Audience | None, Option("--with", help="Everyone, or only the peers that you have vouched for.")
+    ] = None,
+) -> None:
     """Share a folder, except its dot-files and links.
 
     If another disk or folder has appeared at a share's path, this confirms that it is to be shared.
     """
     session = session_of(context)
-    answer = session.client.post("share", folder=absolute(folder))
-    session.tell(answer, f"Sharing {plain(answer['folder'])}. Files appear as they are hashed.")
+    answer = session.client.post("share", folder=absolute(folder), **given({"name": name, "audience": audience}))
+    terms = f" as {plain(answer['name'])}" if "name" in answer else ""
+    if answer.get("audience") == "vouched":
+        friends = count(answer["vouched"], "peer")
+        terms += f", only with the {friends} that you have vouched for ({session.command('vouch PEER')} adds one)"
+    session.tell(answer, f"Sharing {plain(answer['folder'])}{terms}. Files appear as they are hashed.")
 
 
 @app.command()
@@ -88,7 +131,17 @@ def unshare(
 
 
 @app.command()
-def shares(context: typer.Context) -> None:
-    """List what this peer shares."""
+def shares(
+    context: typer.Context,
+    path: Annotated[
+        str | None, Argument(metavar="[PATH]", help="Browse from a share's name down, or / for all.")
+    ] = None,
+    audience: Annotated[Audience | None, Option("--as", help="Browse as everyone does, or as a friend.")] = None,
+    page: browsing.PageNumber = 1,
+) -> None:
+    """List what this peer shares, or browse it as others do."""
     session = session_of(context)
-    session.show(session.client.get("shares"), render.shares)
+    if path is None and not audience:
+        session.show(session.client.get("shares"), render.shares)
+    else:
+        browsing.show(session, Place("", path or ""), page, audience or Audience.vouched)

@@ -11,16 +11,18 @@ _NAMED = 3
 
 def got(session: Session, answer: Json) -> None:
     origin = f" from {count(len(answer['sources']), 'source')}" if answer["sources"] else ""
-    say(f"Saved {size(answer['size'])}{origin}, verified:")
+    files = f"{count(answer['files'], 'file')}, " if answer.get("kind") == "folder" else ""
+    say(f"Saved {files}{size(answer['size'])}{origin}, verified:")
     print(plain(answer["path"]))
     if answer["note"]:
-        say(answer["note"], style="green" if answer["rating"] == "good" else "red")
+        say(answer["note"], style={"good": "green", None: "yellow"}.get(answer["rating"], "red"))
 
 
 def got_several(session: Session, answer: Json) -> None:
     saved = [one for one in answer["downloads"] if one["state"] == "finished"]
+    noun = "download" if any(one.get("kind") == "folder" for one in answer["downloads"]) else "file"
     total = size(sum(one["size"] for one in saved))
-    say(f"Saved {len(saved):,} of {count(len(answer['downloads']), 'file')}, {total}, verified:")
+    say(f"Saved {len(saved):,} of {count(len(answer['downloads']), noun)}, {total}, verified:")
     for one in saved:
         print(plain(one["path"]))
     for one in answer["downloads"]:
@@ -55,14 +57,19 @@ def downloads(session: Session, answer: Json) -> None:
     for number, one in enumerate(listed, 1):
         if one["state"] == "finished" and not one["rating"]:
             rate = session.command(f"rate {handle(session, number, one['hash'])} good")
-            say(f"An unrated download teaches nobody anything. Try {rate}.", style="dim")
+            several = f", or {session.command('rate --unrated good')} for all" if len(listed) > 1 else ""
+            say(f"An unrated download teaches nobody anything. Try {rate}{several}.", style="dim")
             break
 
 
 def _row(download: Json) -> tuple[Cell, ...]:
     done = "100%" if download["state"] == "finished" else f"{100 * fetched(download) // (download['size'] or 1)}%"
     rating = coloured(download["rating"] or "not yet") if download["state"] == "finished" else ""
-    return coloured(download["state"]), done, pace(download), rating, download["hash"][:8], download["name"]
+    name = download["name"]
+    if download.get("kind") == "folder":
+        so_far = "" if download["state"] == "finished" else f"{download['done_files']:,} of "
+        name += f"/ ({so_far}{count(download['files'], 'file')})"
+    return coloured(download["state"]), done, pace(download), rating, download["hash"][:8], name
 
 
 def uploads(session: Session, answer: Json) -> None:

@@ -3,13 +3,15 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from config.display import ago, count, size, speed_limit, who
+from config.errors import VouchdError
+from reputation.names import natural
 from vouchd.cli.client import Json
-from vouchd.cli.screen import Cell, coloured, say, table, warn
+from vouchd.cli.screen import Cell, Styled, say, table, warn
 from vouchd.cli.session import Listing, Session
 
-RESULT_HEADINGS = "verdict", ">score", ">sources", ">size", "id", "name"
 _NAMED = 8
 _REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
 
@@ -84,47 +86,46 @@ def status(session: Session, answer: Json) -> None:
         warn(with_commands(session, warning))
 
 
+def show_status(session: Session) -> None:
+    """News is told once."""
+    session.show(answer := session.client.get("status"), status)
+    if answer.get("news"):
+        with suppress(VouchdError):
+            session.client.post("dismiss_news")
+
+
 def with_commands(session: Session, text: str) -> str:
     """The daemon's advice, with each command as it is typed here."""
     return re.sub("`vouchd ([^`]*)`", lambda command: session.command(command[1]), text)
 
 
 def shares(session: Session, answer: Json) -> None:
-    for folder in answer["folders"]:
-        say(folder, style="bold")
-        if why := answer.get("suspended", {}).get(folder):
+    for share in answer.get("shares") or [{"folder": folder} for folder in answer["folders"]]:
+        say(Styled(share["folder"], "bold"), _terms(share, answer["folder_names"]) if "name" in share else "")
+        if why := answer.get("suspended", {}).get(share["folder"]):
             warn(with_commands(session, why))
+    for fetched in answer.get("fetched", ()):
+        say(Styled(fetched["folder"], "bold"), f" is a download that you rated good ({fetched['hash'][:8]}).")
     if files := answer["files"]:
-        rows = [(file["hash"][:8], size(file["size"]), file["name"]) for file in files]
+        files = sorted(files, key=lambda file: natural(with_path(file)))
+        rows = [(file["hash"][:8], size(file["size"]), with_path(file)) for file in files]
         numbered(session, "files", [file["hash"] for file in files], ("id", ">size", "name"), rows)
     if more := answer["shared_files"] - len(files):
         say(f"and {more:,} more")
     if not files and not answer["folders"]:
         say(f"Nothing is shared. Add a folder with {session.command('share DIR')}.")
+    elif answer.get("folder_names"):
+        say(f"{session.command('shares / --as all')} shows what everyone can browse.", style="dim")
 
 
-def result_row(result: Json) -> tuple[Cell, ...]:
-    verdict, score, sources = coloured(result["verdict"]), f"{result['score']:.2f}", str(len(result["sources"]))
-    return verdict, score, sources, size(result["size"]), result["hash"][:8], result["name"]
+def with_path(file: Json) -> str:
+    return f"{file['path']}/{file['name']}" if file.get("path") else str(file["name"])
 
 
-def search(session: Session, answer: Json) -> None:
-    if not (results := answer["results"]):
-        session.number("files", [])
-        say(
-            "Nothing found. ",
-            "Try fewer or other words." if answer["neighbours"] else "This peer has no neighbours to ask.",
-        )
-        return
-    numbered(session, "files", [result["hash"] for result in results], RESULT_HEADINGS, list(map(result_row, results)))
-    remarks(session, results, [result.get("warning", "") for result in results])
-    first = handle(session, 1, results[0]["hash"])
-    say(f"{ballots(answer['votes'])}.", style="dim")
-    notice(answer)
-    if answer["private"] and answer["private"]["fallback"]:
-        fallback(answer["private"])
-    get = "" if results[0]["verdict"] == "avoid" else f"{session.command('get ' + first)}, or "
-    say(f"Next: {get}{session.command('why ' + first)} for the reasons.", style="dim")
+def _terms(share: Json, folder_names: bool) -> str:
+    audience = "the peers that you have vouched for" if share["audience"] == "vouched" else "everyone"
+    seen = f"as {share['name']}" if folder_names else "without folder names"
+    return f" is seen by {audience}, {seen}: {count(share['files'], 'file')}, {size(share['size'])}."
 
 
 def remarks(session: Session, listed: list[Json], texts: list[str], most: int = _NAMED) -> None:
@@ -139,7 +140,14 @@ def remarks(session: Session, listed: list[Json], texts: list[str], most: int = 
 
 
 def rated(session: Session, answer: Json) -> None:
-    for one in answer.get("downloads", [answer]):
+    listed = answer.get("downloads", [answer])
+    if not listed:
+        say("No finished download is waiting for a rating.")
+    elif len(listed) > _NAMED and (rating := listed[0].get("rating")):
+        sources = {source["id"] for one in listed for source in one["sources"]}
+        say(f"Rated {count(len(listed), 'download')} {rating}. The record of {count(len(sources), 'source')} changed.")
+        return
+    for one in listed:
         rating = one.get("rating")
         say(f"Rated {one['name']} {rating}." if rating else f"Took back your rating of {one['name']}.")
         for effect in one.get("effects", ()):

@@ -26,6 +26,7 @@ _STYLES = {
     **dict.fromkeys(("unknown", "waiting", "paused", "not yet"), "yellow"),
 }
 _LIVE_ROWS = 15
+_NAME_WIDTH = 24
 
 
 class Styled(NamedTuple):
@@ -50,7 +51,9 @@ def coloured(word: str) -> Styled:
 def _text(*parts: Cell, style: str = "") -> "Text":
     from rich.text import Text
 
-    return Text.assemble(*(plain(part) if isinstance(part, str) else part for part in parts), style=style)
+    return Text.assemble(
+        *(plain(part) if isinstance(part, str) else (plain(part.text), part.style) for part in parts), style=style
+    )
 
 
 def say(*parts: Cell, style: str = "") -> None:
@@ -95,10 +98,27 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> "Table":
     return built
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+def _fitted(
+    headings: Sequence[str], rows: list[Sequence[Cell]], spare: Sequence[str], width: int
+) -> tuple[Sequence[str], list[Sequence[Cell]]]:
+    for heading in spare:
+        columns = zip(headings, *rows, strict=True)
+        *before, last = [
+            max(len(cell if isinstance(cell, str) else cell.text) for cell in column) for column in columns
+        ]
+        if sum(before) + 2 * len(before) + min(last, _NAME_WIDTH) > width:
+            at = headings.index(heading)
+            headings, rows = [*headings[:at], *headings[at + 1 :]], [[*row[:at], *row[at + 1 :]] for row in rows]
+    return headings, rows
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]], spare: Sequence[str] = ()) -> None:
+    """The `spare` columns are dropped, in that order, while a terminal leaves too little room for the last."""
     from rich.text import Text
 
     out = console()
+    if sys.stdout.isatty():
+        headings, rows = _fitted(headings, list(rows), spare, out.width)
     options = out.options if sys.stdout.isatty() else out.options.update_width(10_000)
     for segments in out.render_lines(_table(headings, rows), options, pad=False):
         line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))

@@ -1,17 +1,25 @@
 """What a command runs in: one call from the command line, or a whole shell."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from config.errors import UsageError
 from peer.storage.home import Home
 from vouchd.cli.client import Client, Json, OnEvent
 
 Listing = Literal["files", "peers"]
+
+
+class Place(NamedTuple):
+    """A folder on a peer. With no path it is that peer's list of shares."""
+
+    peer: str
+    path: str = ""
 
 
 def without_json_flag(arguments: Sequence[str]) -> tuple[list[str], bool]:
@@ -30,6 +38,10 @@ class Session:
     in_shell: bool = False
     listings: dict[Listing, list[str]] = field(default_factory=dict)
     """The ids last shown with numbers, the most recent listing last."""
+    place: Place | None = None
+    """Where `cd` has gone."""
+    places: dict[str, Place] = field(default_factory=dict)
+    """Where each folder of the last listing of files is, by its id."""
 
     @property
     def client(self) -> Client:
@@ -67,11 +79,26 @@ class Session:
         self.listings[listing] = ids
 
     def is_pick(self, text: str) -> bool:
-        return self.in_shell and text.isascii() and text.isdigit() and len(text) <= 3
+        listed = len(self.listings.get("files", ()))
+        return (
+            self.in_shell and bool(re.fullmatch("[0-9]{1,6}", text)) and (len(text) <= 3 or 999 < int(text) <= listed)
+        )
+
+    def spread(self, texts: Sequence[str]) -> list[str]:
+        """In the shell, `3-5` and `3,4,5` stand for three numbers."""
+        spread: list[str] = []
+        for text in texts:
+            spans = [part.split("-") for part in text.split(",") if part]
+            if spans and all(len(ends) <= 2 and all(map(self.is_pick, ends)) for ends in spans):
+                for first, last in (sorted([int(ends[0]), int(ends[-1])]) for ends in spans):
+                    spread += map(str, range(first, last + 1))
+            else:
+                spread.append(text)
+        return spread
 
     def pick_files(self, texts: Sequence[str]) -> str | list[str]:
         """As the API takes them: one alone, or several as a list."""
-        picked = [self.pick(text, "files") for text in texts]
+        picked = [self.pick(text, "files") for text in self.spread(texts)]
         return picked[0] if len(picked) == 1 else picked
 
     def pick(self, text: str, listing: Listing | None = None) -> str:

@@ -10,8 +10,9 @@ from prompt_toolkit import PromptSession
 from prompt_toolkit.auto_suggest import AutoSuggestFromHistory
 from prompt_toolkit.history import FileHistory
 
-from config.display import count
+from config.display import count, plain
 from peer.storage.home import Home
+from vouchd.cli import browsing
 from vouchd.cli.completion import ShellCompleter
 from vouchd.cli.invoke import invoke, new_app
 from vouchd.cli.menu import add_shared_commands
@@ -19,7 +20,11 @@ from vouchd.cli.screen import say, table
 from vouchd.cli.session import Session, without_json_flag
 
 PROMPT = "vouchd> "
-_TIPS = "Pick from the last list by number: `get 1`, `why 2`, `rate 1 good`.", "Tab completes, and Up recalls."
+_TIPS = (
+    "Pick from the last list by number: `get 1 3-5`, `why 2`, `rate 1 good`, `cd 2`.",
+    "Tab completes, and Up recalls.",
+)
+_PROMPT_PATH = 40
 _LEAVING = "quit", "exit", "q"
 
 
@@ -30,6 +35,7 @@ class Shell:
         self._session = Session(home, in_shell=True)
         self._app = new_app("", completion=False)
         add_shared_commands(self._app)
+        self._app.add_typer(browsing.shell_app)
         group: Any = typer.main.get_command(self._app)
         self._commands = group.commands
 
@@ -58,7 +64,7 @@ class Shell:
                 return self._help()
             case ["help", command]:
                 words = [command, "--help"]
-            case [number, *options] if number.isdigit():
+            case [number, *options] if self._session.spread([number])[0].isdigit():
                 words = ["get", number, *options]
             case typed:
                 words = typed
@@ -74,12 +80,18 @@ class Shell:
             say(tip, style="dim")
         return 0
 
+    def _prompt(self) -> str:
+        if not (place := self._session.place):
+            return PROMPT
+        return f"vouchd {place.peer[:8]}/{plain(place.path)[-_PROMPT_PATH:]}> "
+
     def _prompted(self) -> Iterator[str]:
         prompt: PromptSession[str] = PromptSession(
-            PROMPT,
+            self._prompt,
             history=FileHistory(self._session.home.history),
             auto_suggest=AutoSuggestFromHistory(),
             completer=ShellCompleter(self._session, self._commands),
+            complete_in_thread=True,
             complete_while_typing=False,
             reserve_space_for_menu=5,
         )

@@ -25,16 +25,12 @@ def recognise(arguments: Sequence[str], *, as_json: bool) -> Callable[[], None] 
         return Session(Home(None if home is None else Path(home)), as_json=as_json)
 
     if list(words) == ["status"]:
-        return lambda: _status(session())
+        return lambda: render.show_status(session())
     if words and words.popleft() == "run":
         options = _take(words, RUN_OPTIONS, RUN_SWITCHES)
         if not words:
             return lambda: start(session(), options)
     return None
-
-
-def _status(session: Session) -> None:
-    session.show(session.client.get("status"), render.status)
 
 
 def _take(words: deque[str], options: Collection[str], switches: Collection[str] = ()) -> dict[str, list[str]]:

@@ -10,9 +10,9 @@ from typer import Argument, Option
 
 from config.display import count, plain
 from config.errors import VouchdError
-from vouchd.cli import queues, render, screen
+from vouchd.cli import browsing, queues, render, results, screen
 from vouchd.cli.client import Json
-from vouchd.cli.commands import Hashes, Rating, absolute, session_of
+from vouchd.cli.commands import Hashes, Rating, absolute, given, session_of
 from vouchd.cli.session import Session
 
 app = typer.Typer()
@@ -29,17 +29,26 @@ def get(
     source: Annotated[str | None, Option("--from", metavar="PEER", help="Use only this source.")] = None,
     force: Annotated[bool, Option("--force", help="Even if it is marked avoid, or has a warning.")] = False,
     background: Annotated[bool, Option("--background", help="Put it at the end of the queue, and return.")] = False,
+    only: Annotated[
+        list[str] | None, Option(metavar="PATH", help="Pick from a folder: a file, a subfolder, or a pattern.")
+    ] = None,
 ) -> None:
-    """Download a file and verify it.
+    """Download a file or a folder, and verify it.
+
+    A folder is saved under its own name. Getting it again brings what has changed, and overwrites nothing.
 
     A warning about its sources is printed first. At a terminal, without --json, you are then asked whether to go on,
     and which file you mean if the words leave that open.
     """
     session = session_of(context)
+    what = session.spread(what)
+    if here := browsing.entry_named(session, " ".join(what)):
+        what = [here]
     several = len(what) > 1 and all(session.is_pick(word) or re.fullmatch("[0-9a-fA-F]{8,64}", word) for word in what)
     wanted = session.pick_files(what if several else [" ".join(what)])
     terms: Json = {"to": absolute(to) if to else None, "source": session.pick(source, "peers") if source else None}
     terms |= {"force": force} | ({"wait": False, "patient": True} if background else {})
+    terms |= given({"only": only})
     asking = {"choose": True, "heed": not force} if session.can_ask else {}
     try:
         answer = _download(session, wanted, terms, asking)
@@ -87,7 +96,8 @@ def _download(session: Session, what: str | list[str], terms: Json, asking: Json
 
 def _choose(choices: list[Json], more: int) -> str:
     by_key = {str(number): choice for number, choice in enumerate(choices, 1)}
-    screen.table((">", *render.RESULT_HEADINGS), [(key, *render.result_row(one)) for key, one in by_key.items()])
+    rows = [(key, *results.row(one)) for key, one in by_key.items()]
+    screen.table((">", *results.HEADINGS), rows, spare=("date", "from"))
     if more:
         screen.say(f"And {more:,} more. Give more words to narrow them down.", style="dim")
     if not (chosen := by_key.get(screen.ask_key(f"Which one? [1-{len(choices)}, or any other key for none]"))):
@@ -151,6 +161,6 @@ def resume(context: typer.Context, files: Hashes) -> None:
 
 @app.command()
 def cancel(context: typer.Context, files: Hashes) -> None:
-    """Stop a download and remove what it has fetched."""
+    """Stop a download and remove what it has fetched. A folder's finished files stay."""
     answer, called = _order(session := session_of(context), "cancel", files)
     session.tell(answer, f"Cancelled {called}.")

@@ -12,8 +12,8 @@ async def until(condition):
 
 
 def found(library, words):
-    return sorted(offer.name for offer in library.index.find(Query(bytes(16), words)))
+    return sorted(offer.name for offer in library.catalogue.find(Query(bytes(16), words)))
 
 
 def everything(library):
-    return sorted(offer.name for offer in library.index.starting_with(""))
+    return sorted(offer.name for offer in library.catalogue.starting_with(""))

@@ -48,7 +48,7 @@ def film(tmp_path):
 
 
 def ids(library):
-    return [offer.file for offer in library.index.starting_with("")]
+    return [offer.file for offer in library.catalogue.starting_with("")]
 
 
 def retouch(path):

@@ -60,7 +60,7 @@ async def test_index_follows_the_disk(tmp_path, open_library):
 async def test_changed_file_is_withdrawn_and_not_served_under_its_old_id(tmp_path, open_library):
     (tmp_path / "draft.txt").write_text("first")
     library = await open_library()
-    (offer,) = library.index.starting_with("")
+    (offer,) = library.catalogue.starting_with("")
     assert await library.read(offer.file, 0) == b"first"
     (tmp_path / "draft.txt").write_text("second")
     assert await library.read(offer.file, 0) is None

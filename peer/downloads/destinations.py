@@ -9,7 +9,7 @@ from config.paths import real
 from peer.storage.database import Database
 
 
-class Folders:
+class Destinations:
     """The download folders that have been used, each with the mount point that it was last found under."""
 
     def __init__(self, database: Database, home: Path) -> None:

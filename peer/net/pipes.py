@@ -15,12 +15,14 @@ from peer.net.link import Link
 from peer.net.rendezvous import Rendezvous
 from peer.runtime.tasks import Tasks
 from protocol.bounded import Throttle
-from protocol.link import Ping
-from protocol.query import Source
-from protocol.transfer import AskChunk, AskHashes, Data
+from protocol.codec import Message
+from protocol.link import Feature, Ping
+from protocol.query import Destination, Source
+from protocol.transfer import Data
 
 _LINGER_SECONDS = 10
 _SILENT_BYTES = 8192
+_NEARLY_A_CHUNK = wire.CHUNK_BYTES * 7 // 8
 _ONE_LINK_BYTES = 2 * wire.CHUNK_BYTES
 """Kernels keep a connection to about 4 MB in flight. A path that holds half of that may hold more."""
 _FAR_SECONDS, _MEASURED_TRIPS = 0.08, 3
@@ -30,7 +32,9 @@ log = logging.getLogger(__name__)
 class Pipe:
     """One link to a source. On a path that is both fast and long, where TCP's buffers are the limit, it is several."""
 
-    def __init__(self, source: Source, rendezvous: Rendezvous, throttle: Throttle, settings: Downloads) -> None:
+    def __init__(
+        self, source: Source | Destination, rendezvous: Rendezvous, throttle: Throttle, settings: Downloads
+    ) -> None:
         self._source, self._rendezvous, self._throttle, self._settings = source, rendezvous, throttle, settings
         self._asked: dict[Link, deque[bytes]] = {}
         """The file that each outstanding request is for, the oldest first."""
@@ -47,6 +51,10 @@ class Pipe:
         if not self.opened.done():
             return True
         return not (self.opened.cancelled() or self.opened.exception() or self.opened.result().closed)
+
+    @property
+    def takes_folders(self) -> bool:
+        return bool(self.opened.result().features & Feature.FOLDERS)
 
     @property
     def horizon(self) -> float:
@@ -77,10 +85,13 @@ class Pipe:
     def arriving(self, file: bytes | None = None) -> int:
         return sum(link.arriving for link, asked in self._asked.items() if asked and file in (None, asked[0]))
 
-    async def ask(self, request: AskHashes | AskChunk) -> Data:
-        """A request that has been sent keeps its room until it is answered, even if nobody waits for it any more."""
+    async def ask(self, request: Message, file: bytes = b"") -> Data:
+        """A request that has been sent keeps its room until it is answered, even if nobody waits for it any more.
+
+        What is `arriving` of its answer counts for `file`.
+        """
         await self._room.acquire()
-        exchange = self._tasks.start(self._exchange(request))
+        exchange = self._tasks.start(self._exchange(request, file))
         exchange.add_done_callback(lambda _: self._room.release())
         return await asyncio.shield(exchange)
 
@@ -101,29 +112,29 @@ class Pipe:
         self._asked[link] = deque()
         return link
 
-    async def _exchange(self, request: AskHashes | AskChunk) -> Data:
+    async def _exchange(self, request: Message, file: bytes) -> Data:
         """What a further link fails to bring is asked for again on another."""
         first = self.opened.result()
         while True:
             link = min(self._asked, key=lambda link: link.unanswered)
             with suppress(*() if link is first else [Unreachable]):
-                if (answer := await self._exchange_on(link, request)).status != "busy" or link is first:
+                if (answer := await self._exchange_on(link, request, file)).status != "busy" or link is first:
                     return answer
             if self._asked.pop(link, None) is not None:
                 link.close()
                 for _ in range(self._settings.pipeline):
                     self._tasks.start(self._room.acquire())
 
-    async def _exchange_on(self, link: Link, request: AskHashes | AskChunk) -> Data:
+    async def _exchange_on(self, link: Link, request: Message, file: bytes) -> Data:
         if self.owed <= 0:
             self._flowed_at = time.monotonic()
-        (asked := self._asked[link]).append(request.file)
+        (asked := self._asked[link]).append(file)
         try:
             answer = await link.request(request, Data, math.inf)
         finally:
-            asked.remove(request.file)
+            asked.remove(file)
         self._delivered, self._flowed_at = self._delivered + len(answer.data), time.monotonic()
-        if len(answer.data) == wire.CHUNK_BYTES:
+        if len(answer.data) > _NEARLY_A_CHUNK:
             self._deliveries.append(self._flowed_at)
             self._widen_if_full()
         return answer
@@ -166,7 +177,7 @@ class Pipes:
         self._pipes: dict[bytes, Pipe] = {}
 
     @asynccontextmanager
-    async def to(self, source: Source) -> AsyncIterator[Pipe]:
+    async def to(self, source: Source | Destination) -> AsyncIterator[Pipe]:
         peer = source.contact.id
         if not (pipe := self._pipes.get(peer)) or not pipe.usable:
             pipe = self._pipes[peer] = Pipe(source, self._rendezvous, self._throttle, self._settings)

@@ -1,0 +1,85 @@
+"""Puts the files of a folder in their places, each whole or not at all. It blocks, and runs in a thread."""
+
+import ctypes
+import os
+import secrets
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from config.errors import VouchdError
+from crypto.manifest import Manifest, chunk_hash
+from peer.downloads.folder.placement import Wanted
+from peer.downloads.inspection import HEAD_BYTES, is_disguised_program
+from peer.downloads.partial import Partial, claim, is_copy
+from peer.storage.durable import sync
+
+
+class Writer:
+    """Each file is written in the staging folder, and gets its date and then its name."""
+
+    def __init__(self, staging: Path) -> None:
+        self._staging, self._made = staging, set[bytes]()
+        self.plain: set[bytes] = set()
+        """The paths of files that were seen to be no disguised programs."""
+
+    def partial(self, wanted: Wanted) -> Partial:
+        return Partial(self._staging, wanted.item.id)
+
+    def save(self, files: Iterable[tuple[Wanted, bytes]]) -> tuple[list[Wanted], bool]:
+        """Small files. Returns those that are saved, and whether all had the right bytes."""
+        saved, sound, draft = [], True, self._draft()
+        for wanted, data in files:
+            if Manifest(len(data), chunk_hash(data) if data else b"").id != wanted.item.id:
+                sound = False
+                continue
+            if len(data) != wanted.item.size:
+                raise VouchdError(f"The folder's listing gives a false size for {wanted.item.name!r}.")
+            with open(draft, "xb") as file:  # noqa: PTH123
+                file.write(data)
+            if not is_disguised_program(wanted.item.name, data[:HEAD_BYTES]):
+                self.plain.add(wanted.path)
+            self.name(draft, wanted)
+            saved.append(wanted)
+        return saved, sound
+
+    def copy(self, original: bytes, wanted: Wanted) -> bool:
+        """From elsewhere on this machine. False if the original is no longer that file."""
+        draft = self._draft()
+        try:
+            if os.lstat(original).st_size != wanted.item.size or not os.path.isfile(original):  # noqa: PTH113
+                return False
+        except OSError:
+            return False
+        with suppress(PermissionError):
+            shutil.copyfile(original, draft)
+        if same := is_copy(Path(os.fsdecode(draft)), wanted.item.id, wanted.item.size):
+            self.name(draft, wanted)
+        return same
+
+    def name(self, draft: bytes, wanted: Wanted) -> None:
+        if (folder := wanted.path.rpartition(b"/")[0]) not in self._made:
+            os.makedirs(folder, exist_ok=True)  # noqa: PTH103
+            self._made.add(folder)
+        with suppress(OSError, OverflowError):
+            os.utime(draft, ns=(wanted.item.modified, wanted.item.modified))
+        if not claim(draft, wanted.path):
+            os.unlink(draft)  # noqa: PTH108
+            if not is_copy(Path(os.fsdecode(wanted.path)), wanted.item.id, wanted.item.size):
+                raise VouchdError(f"Another file has appeared at {os.fsdecode(wanted.path)}. Get the folder again.")
+
+    def sync(self, paths: Iterable[bytes]) -> None:
+        """Linux syncs a whole disk in the time that it takes to sync a few dozen files one by one."""
+        descriptor = os.open(self._staging, os.O_RDONLY)
+        try:
+            if not (whole_disk := getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)):
+                for path in (*paths, *self._made):
+                    sync(Path(os.fsdecode(path)))
+            elif whole_disk(descriptor):
+                raise OSError(number := ctypes.get_errno(), os.strerror(number))
+        finally:
+            os.close(descriptor)
+
+    def _draft(self) -> bytes:
+        return bytes(self._staging / secrets.token_hex(8))

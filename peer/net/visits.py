@@ -1,0 +1,92 @@
+"""Asking one peer in person, by its id alone, wherever it is."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from config.errors import Unreachable
+from peer.net.addressbook import AddressBook
+from peer.net.floods import Floods
+from peer.net.pipes import Pipes
+from peer.net.switchboard import Switchboard
+from protocol.address import Contact, Scope
+from protocol.bounded import Recent
+from protocol.codec import Message, decode, encode
+from protocol.flood import Arrival, flood_of
+from protocol.link import Feature
+from protocol.query import Destination, Source
+from protocol.signing import Notary, Signed
+from protocol.transfer import Data
+from protocol.visit import Seek, Sought
+
+_REMEMBERED = 256
+_PAGE_SECONDS = 60
+"""A page can be most of a megabyte, on a slow line."""
+
+
+class FirstRelease(Unreachable):
+    def __init__(self) -> None:
+        super().__init__("it runs the first release, which knows no folders")
+
+
+class Answer(NamedTuple):
+    data: Data
+    via: Scope
+
+
+class Visits:
+    """Reaches a peer as a neighbour, by the way that worked last, or by asking the network how."""
+
+    def __init__(
+        self, *, notary: Notary, switchboard: Switchboard, floods: Floods, pipes: Pipes, book: AddressBook, key: bytes
+    ) -> None:
+        """`key` is what summonses to this peer are sealed to."""
+        self._notary, self._switchboard, self._floods, self._pipes = notary, switchboard, floods, pipes
+        self._book, self._key = book, key
+        self._ways = Recent[bytes, Source | Destination](_REMEMBERED)
+        floods.answer(Seek, self._on_seek)
+
+    def remember(self, source: Source) -> None:
+        self._ways[source.contact.id] = source
+
+    async def ask(self, peer: bytes, request: Message) -> Answer:
+        if (link := self._switchboard.neighbours.get(peer)) and not link.closed:
+            if not link.features & Feature.FOLDERS:
+                raise FirstRelease
+            return Answer(await link.request(request, Data, _PAGE_SECONDS), link.scope)
+        if way := self._ways.pop(peer, None):
+            with suppress(Unreachable):
+                return await self._ask_by(way, request)
+        return await self._ask_by(await self._seek(peer) or self._in_book(peer), request)
+
+    async def _ask_by(self, way: Source | Destination, request: Message) -> Answer:
+        async with self._pipes.to(way) as pipe:
+            if not pipe.takes_folders:
+                raise FirstRelease
+            answer = await pipe.ask(request)
+        self._ways[way.contact.id] = way
+        return Answer(answer, way.via)
+
+    def _in_book(self, peer: bytes) -> Destination:
+        if not (known := self._book.get(peer)) or not known.contact.address:
+            raise Unreachable("it does not answer")
+        return Destination(known.contact, known.via)
+
+    async def _seek(self, peer: bytes) -> Destination | None:
+        seek, found = Seek(secrets.token_bytes(16), peer), list[Destination]()
+
+        def note(reply: bytes, arrival: Arrival) -> None:
+            signed = decode(reply, Signed)
+            if signed.signer == peer and (sought := self._notary.open(signed, Sought)).seek == flood_of(seek, 0).id:
+                contact = Contact(peer, sought.address, sought.name)
+                found[:] = [Destination(contact, arrival.via, sought.reachable, sought.key)]
+
+        await self._floods.ask(seek, note)
+        return found[0] if found else None
+
+    def _on_seek(self, seek: Seek, flood: bytes) -> Iterator[bytes]:
+        if seek.peer == self._notary.me:
+            me = self._switchboard.me()
+            address = me.address or self._switchboard.own_address.address
+            yield encode(self._notary.sign(Sought(flood, address, me.name, bool(me.address), self._key)))

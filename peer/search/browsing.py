@@ -1,0 +1,94 @@
+"""Reading another peer's folders: a page to look at, or a whole listing to fetch by."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from config import wire
+from config.errors import PeerError, Unreachable, Violation, VouchdError
+from peer.net.pipes import Pipes
+from peer.net.visits import Visits
+from peer.trust.ratings import Ratings
+from protocol import listing
+from protocol.bounded import Recent
+from protocol.listing import COUNT, Item, TooLarge
+from protocol.query import Sighting, Source
+from protocol.transfer import Data
+from protocol.visit import AskListing, Browse
+from reputation.models.base import Testimony
+
+_SOURCES_TRIED = 8
+_KEPT_LISTINGS = 8
+_PATIENCE = 60
+"""For one source's listing, while there is another to ask."""
+log = logging.getLogger(__name__)
+
+
+class Contents(NamedTuple):
+    """A folder's listing, proven by its id."""
+
+    listing: bytes
+    items: list[Item]
+
+    @classmethod
+    async def of(cls, data: bytes, folder: bytes) -> "Contents":
+        return cls(data, await asyncio.to_thread(list, listing.read(data, folder)))
+
+
+class Browser:
+    """Asks peers for pages and listings."""
+
+    def __init__(self, visits: Visits, pipes: Pipes, ratings: Ratings) -> None:
+        self._visits, self._pipes, self._ratings = visits, pipes, ratings
+        self._listings = Recent[bytes, bytes](_KEPT_LISTINGS)
+
+    async def page(self, peer: bytes, request: Browse) -> Data:
+        try:
+            return (await self._visits.ask(peer, request)).data
+        except PeerError as error:
+            raise VouchdError(f"Cannot browse {peer.hex()[:8]}: {error}.") from None
+
+    async def contents(self, folder: Sighting, sources: Sequence[Source]) -> Contents | None:
+        """From the first source that has it. Raises `VouchdError` if none will ever do."""
+        if known := self._listings.get(folder.file):
+            return await Contents.of(known, folder.file)
+        tried, refusals = sources[:_SOURCES_TRIED], list[VouchdError]()
+        for source in tried:
+            try:
+                async with asyncio.timeout(None if source is tried[-1] else _PATIENCE):
+                    contents = await Contents.of(await self._fetch(source, folder.file), folder.file)
+            except (Unreachable, TimeoutError) as error:
+                log.info("No listing from %s: %s", source.contact.id.hex()[:8], error)
+            except TooLarge as error:
+                refusals.append(error)
+            except Violation as error:
+                self._ratings.bad_chunk(self._ratings.dealing(folder), source.contact.id, Testimony(0, {}))
+                refusals.append(VouchdError(f"{folder.name!r} was refused, since {error}. Nothing was written."))
+            else:
+                if len(contents.listing) <= wire.CHUNK_BYTES:
+                    self._listings[folder.file] = contents.listing
+                return contents
+        if refusals and len(refusals) == len(tried):
+            raise refusals[0]
+        return None
+
+    async def _fetch(self, source: Source, folder: bytes) -> bytes:
+        async with self._pipes.to(source) as pipe:
+
+            async def chunk(index: int) -> bytes:
+                if (answer := await pipe.ask(AskListing(folder, index))).status != "ok":
+                    raise Unreachable("it no longer has the folder, or is busy")
+                return answer.data
+
+            first = await chunk(0)
+            if (length := int.from_bytes(first[: COUNT.size])) > wire.LISTING_BYTES:
+                raise TooLarge
+            chunks = -(-(length + COUNT.size) // wire.CHUNK_BYTES)
+            if len(first) != min(length + COUNT.size, wire.CHUNK_BYTES):
+                raise Violation("a listing is not as long as it says")
+            rest = await asyncio.gather(*map(chunk, range(1, chunks)), return_exceptions=True)
+        for failure in rest:
+            if isinstance(failure, BaseException):
+                raise failure
+        return b"".join([first[COUNT.size :], *(part for part in rest if isinstance(part, bytes))])

@@ -1,0 +1,151 @@
+"""Puts one query to the network: by a flood, to the friends who keep a share for this peer, and for more pages."""
+
+import asyncio
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from config import wire
+from config.display import count
+from config.errors import PeerError, Violation
+from config.settings import Limits
+from peer.members.gossip import Gossip
+from peer.net.addressbook import AddressBook
+from peer.net.floods import Floods
+from peer.net.hosts import Hosts
+from peer.net.overlay import Overlay
+from peer.net.visits import Answer, Visits
+from peer.trust.origins import Origins
+from peer.trust.standings import Standings
+from protocol.codec import decode
+from protocol.flood import Arrival, flood_of
+from protocol.hits import Hits
+from protocol.query import Offer, Query, Source
+from protocol.signing import Notary
+from protocol.visit import AskHits, HitList
+from reputation.ledger import Ledger
+
+Sources = Mapping[bytes, Source]
+OnHit = Callable[[bytes, Sources], None]
+_PAGED_SOURCES = 16
+_PAGING_SECONDS = 60
+
+
+class Found(NamedTuple):
+    files: dict[bytes, Sources]
+    """Folders too."""
+    offers: Mapping[bytes, Collection[Offer]]
+    """By source, for those that offer folders."""
+    more: int
+    notices: list[str]
+
+
+class Finder:
+    """Collects the hits of queries, and keeps only those of members."""
+
+    def __init__(
+        self,
+        *,
+        notary: Notary,
+        floods: Floods,
+        overlay: Overlay,
+        hosts: Hosts,
+        visits: Visits,
+        standings: Standings,
+        origins: Origins,
+        ledger: Ledger,
+        book: AddressBook,
+        gossip: Gossip,
+        limits: Limits,
+    ) -> None:
+        self._notary, self._floods, self._overlay, self._hosts, self._visits = notary, floods, overlay, hosts, visits
+        self._standings, self._origins, self._ledger, self._book = standings, origins, ledger, book
+        self._gossip, self._limits = gossip, limits
+
+    async def find(
+        self, query: Query, on_hit: OnHit | None = None, *, wanted: int = 0, only: Collection[bytes] | None = None
+    ) -> Found:
+        """Sources are asked for more pages until `wanted` files are found. With `only`, nothing is flooded."""
+        room = max(self._limits.files_per_search, 2 * wanted)
+        limits = replace(self._limits, files_per_search=room)
+        hits = Hits(query, flood_of(query, 0).id, self._notary, limits, self._standings.knows, self._origins.placed)
+
+        def report(grown: Mapping[bytes, Sources]) -> None:
+            for file, sources in grown.items():
+                if on_hit and self._gossip.register.admits(next(reversed(list(sources)))):
+                    on_hit(file, sources)
+
+        async def flood() -> None:
+            def collect(reply: bytes, arrival: Arrival) -> None:
+                report(hits.add(reply, arrival.via, self._refuses, arrival.neighbour))
+
+            if only is None:
+                await self._floods.ask(query, collect)
+
+        await self._overlay.reconnect()
+        hosts = [host for host in self._hosts.present() if query.source in (None, host)] if only is None else only
+        answers, _ = await asyncio.gather(self._hosts.ask(hosts, AskHits(query)), flood())
+        for host, answer in answers.items():
+            with suppress(Violation):
+                self._take(hits, host, answer, report)
+        if wanted:
+            await self._page(hits, wanted, report)
+        return await self._sifted(hits, len(hosts) - len(answers))
+
+    def _take(self, hits: Hits, peer: bytes, answer: Answer, report: Callable[[Mapping[bytes, Sources]], None]) -> int:
+        listed, hit_list = 0, decode(answer.data.data, HitList)
+        if not hit_list.keeps:
+            self._hosts.forget(peer)
+        for reply in hit_list.hits:
+            offers, grown = hits.add_from(peer, reply, answer.via)
+            listed += offers
+            report(grown)
+        return listed
+
+    async def _page(self, hits: Hits, wanted: int, report: Callable[[Mapping[bytes, Sources]], None]) -> None:
+        def lacking() -> int:
+            return wanted - sum(not next(iter(sources.values())).offer.files for sources in hits.files.values())
+
+        async def page_through(source: Source) -> None:
+            peer, skip = source.contact.id, 0
+            self._visits.remember(source)
+            with suppress(PeerError):
+                # From the start, since a friend is shown more than the flood was.
+                while hits.more.get(peer) and skip < min(wanted, wire.MATCHES) and lacking() > 0:
+                    answer = await self._visits.ask(peer, AskHits(hits.query, skip, wanted - skip))
+                    if not (listed := self._take(hits, peer, answer, report)):
+                        return
+                    skip += listed
+
+        heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
+        best = sorted(filter(hits.more.get, heard), key=self._standings.of, reverse=True)[:_PAGED_SOURCES]
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PAGING_SECONDS):
+                await asyncio.gather(*(page_through(heard[peer]) for peer in best))
+
+    async def _sifted(self, hits: Hits, silent: int) -> Found:
+        heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
+        admitted = await self._gossip.admitted(heard)
+        for peer in admitted:
+            self._book.learn(heard[peer].contact, heard[peer].via)
+        files = {file: {p: s for p, s in sources.items() if p in admitted} for file, sources in hits.files.items()}
+        more = [more for peer, more in hits.more.items() if peer in admitted]
+        outsiders, indexing = len(heard) - len(admitted), sum(peer in admitted for peer in hits.indexing)
+        notices = {
+            "More was offered than one search keeps. Try more words.": hits.shortlist.cut_short,
+            f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out.": outsiders,
+            "A peer on the first release lists 50 files at most, and may have more. Try more words.": None in more,
+            f"No answer came from {count(silent, 'peer')} with a share for friends.": silent,
+            "A source is still indexing, so its folders may not be whole yet.": indexing and hits.offers,
+        }
+        return Found(
+            {file: sources for file, sources in files.items() if sources},
+            hits.offers,
+            sum(filter(None, more)),
+            [notice for notice, applies in notices.items() if applies],
+        )
+
+    def _refuses(self, peer: bytes) -> bool:
+        return self._ledger.blocked(peer) or self._gossip.register.is_expelled(peer)

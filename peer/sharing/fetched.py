@@ -1,0 +1,86 @@
+"""Which files on this disk came with a folder. They are downloads, wherever they lie, and not the user's own."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+from peer.sharing.index import PAGE
+from peer.storage.database import Database
+from protocol.query import Sighting
+
+Withheld = Literal["", "alone", "folder"]
+
+
+class FetchedFolder(Struct):
+    """One folder, fetched to one place."""
+
+    sighting: Sighting
+    root: bytes
+    trusted: set[bytes] = set()
+    """Its files that were trusted when it was fetched, and are spared if it is rated bad."""
+    withheld: Withheld = ""
+    """The user has stopped sharing it, however it is rated: `alone`, or with the `folder` that it lies in."""
+    finished: bool = False
+    whole: bool = False
+    """It has finished, and nothing was left out of it."""
+
+
+class FetchedFile(NamedTuple):
+    path: bytes
+    folder: bytes
+    """The id of the folder that it came with."""
+    id: bytes
+    size: int
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition(b"/")[2].decode("utf-8", "replace")
+
+
+class Fetched:
+    """The fetched folders, in memory, and their files, in a table."""
+
+    def __init__(self, database: Database) -> None:
+        self._database, self._sql = database, database.sql
+        self.folders = database.read("fetched_folders", FetchedFolder)
+        self.good: dict[bytes, set[bytes]] = {}
+        """By root, the ids of those that are shared onward. Replaced and never changed, since a walk reads it."""
+
+    def of(self, folder: bytes) -> list[FetchedFolder]:
+        return [one for one in self.folders.values() if one.sighting.file == folder]
+
+    def save(self, folder: FetchedFolder) -> None:
+        self._database.put("fetched_folders", place := folder.sighting.file + folder.root, folder)
+        self.folders[place] = folder
+
+    def add(self, files: Iterable[FetchedFile]) -> None:
+        with self._database.transaction():
+            self._sql.executemany("REPLACE INTO fetched VALUES (?, ?, ?, ?)", files)
+
+    def forget(self, files: Iterable[FetchedFile]) -> None:
+        with self._database.transaction():
+            self._sql.executemany("DELETE FROM fetched WHERE path = ? AND folder = ?", [file[:2] for file in files])
+
+    def pages(self, root: bytes) -> Iterator[list[FetchedFile]]:
+        """The files below a root, whichever folder they came with."""
+        select = f"SELECT * FROM fetched WHERE (path, folder) > (?, ?) AND path < ? ORDER BY 1, 2 LIMIT {8 * PAGE}"
+        after = root + b"/", b""
+        while rows := self._sql.execute(select, (*after, root + b"0")).fetchall():
+            yield [FetchedFile(*row) for row in rows]
+            after = rows[-1][:2]
+
+    def commended(self, path: bytes) -> set[bytes] | None:
+        """The ids under which the file at that path may be shared onward. None if it came with no folder."""
+        if not self.folders:
+            return None
+        rows = self._sql.execute("SELECT folder, id FROM fetched WHERE path = ?", (path,)).fetchall()
+        good, above = set[bytes](), path
+        while rows and (above := above.rpartition(b"/")[0]):
+            good |= self.good.get(above, set())
+        return {file for folder, file in rows if folder in good} if rows else None
+
+    def between(self, low: bytes, high: bytes, most: int = 8) -> list[FetchedFile]:
+        """By id."""
+        select = f"SELECT * FROM fetched WHERE id BETWEEN ? AND ? LIMIT {most}"
+        return [FetchedFile(*row) for row in self._sql.execute(select, (low, high))] if self.folders else []

@@ -1,0 +1,96 @@
+"""Keeps what others see in step with the policy, without waiting for files to be hashed."""
+
+import asyncio
+import os
+import sqlite3
+import time
+from pathlib import Path
+
+from config.errors import VouchdError
+from peer.runtime.tasks import nap
+from peer.sharing.index import Index
+from peer.sharing.scan import Scanner
+from peer.sharing.tree import Tree
+from peer.storage.database import Database
+
+_RETRY_SECONDS = 5
+_LEISURE, _LONGEST_PAUSE = 10, 10
+"""While files are being hashed, each pass is followed by a pause so many times as long, unless a visitor waits."""
+
+
+class Lister:
+    """Withdraws what is no longer on offer, renews the words of renamed folders, and then rebuilds the tree."""
+
+    def __init__(self, database: Database, index: Index, scanner: Scanner, tree: Tree) -> None:
+        self._database, self._index, self._scanner, self._tree = database, index, scanner, tree
+        self._unswept = {Path("/")}
+        self._unworded = {Path(os.fsdecode(path)) for path in database.read("unworded", bool)}
+        self._wake, self._hurry, self._passed = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._passing = False
+        self.trouble: Exception | None = None
+        index.on_change = self.outdate
+
+    @property
+    def busy(self) -> bool:
+        return self._passing or self._due
+
+    @property
+    def _due(self) -> bool:
+        return bool(self._unswept or self._unworded or self._tree.outdated)
+
+    def outdate(self, path: bytes | None = None) -> None:
+        self._tree.outdate(path)
+        self._wake.set()
+
+    def sweep(self, under: Path) -> None:
+        self._unswept.add(under)
+        self._wake.set()
+
+    def reword(self, under: Path) -> None:
+        """It is stored, since nothing else would show after a kill that the words are old."""
+        self._database.put("unworded", bytes(under), True)
+        self._unworded.add(under)
+        self.outdate()
+
+    async def current(self) -> bool:
+        """Wait until the tree holds nothing that had been withdrawn by now. False if that cannot be done."""
+        for _ in range(self._passing + self._due):
+            if self.busy and not self.trouble:
+                self._hurry.set()
+                await self._passed.wait()
+        return not self.trouble
+
+    async def keep_up(self) -> None:
+        while True:
+            if not self._due:
+                await nap(self._wake, None)
+                continue
+            began, self._passing = time.monotonic(), True
+            try:
+                await self._pass()
+                self.trouble = None
+            except (VouchdError, sqlite3.Error) as error:
+                self.trouble = error
+            finally:
+                self._passing = False
+                self._passed.set()
+                self._passed.clear()
+            if self.trouble:
+                await asyncio.sleep(_RETRY_SECONDS)
+            elif self._scanner.hashing:
+                await nap(self._hurry, min(_LEISURE * (time.monotonic() - began), _LONGEST_PAUSE))
+
+    async def _pass(self) -> None:
+        for pending, steps in ((self._unswept, self._scanner.sweep), (self._unworded, self._index.reword)):
+            while pending:
+                under = pending.pop()
+                try:
+                    for _ in steps(under):
+                        await asyncio.sleep(0)
+                except BaseException:
+                    pending.add(under)
+                    raise
+                if pending is self._unworded and under not in pending:
+                    self._database.put("unworded", bytes(under), None)
+        if self._tree.outdated:
+            await self._tree.rebuild()

@@ -1,0 +1,112 @@
+"""The folders that others see at the top: what each is called, and who may see it."""
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+from msgspec import Struct
+
+from config import wire
+from config.errors import UsageError
+from peer.storage.database import Database
+from protocol.listing import folded, joined
+
+
+class Terms(Struct, frozen=True):
+    name: str
+    kept: bool = False
+    """Whether it is only for the peers that the user has vouched for."""
+
+
+def key(folder: Path) -> bytes:
+    """Without a last slash, so that every path below it starts with it and one more."""
+    return bytes(folder).rstrip(b"/")
+
+
+def parent(path: bytes) -> bytes:
+    return path.rpartition(b"/")[0]
+
+
+def shown_name(path: bytes) -> str:
+    return path.rpartition(b"/")[2].decode("utf-8", "replace")
+
+
+def numbered(name: str, number: int) -> str:
+    stem, suffix = os.path.splitext(name)  # noqa: PTH122
+    tail = f" ({number}){suffix[:16]}"
+    return stem[: wire.FILE_NAME_CHARS - len(tail)] + tail
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """`taken` holds folded names."""
+    number, free = 1, name
+    while folded(free) in taken:
+        free = numbered(name, number := number + 1)
+    return free
+
+
+class Roots:
+    """The shares with their terms, and the fetched folders that are shared onward. Nothing above one is ever told.
+
+    Where they are nested, the innermost share holds.
+    """
+
+    def __init__(self, database: Database, home: Path) -> None:
+        self._database, self._home = database, key(home)
+        self.shares = database.read("share_terms", Terms)
+        self.fetched: Collection[bytes] = ()
+
+    @property
+    def any_kept(self) -> bool:
+        return any(terms.kept for terms in self.shares.values())
+
+    def proposed(self, folder: Path, name: str | None = None, kept: bool | None = None) -> Terms:
+        """What is not given stays as it is. A new share inside one for friends is for friends too."""
+        top = key(folder)
+        taken = {folded(terms.name) for other, terms in self.shares.items() if other != top}
+        if name is not None:
+            if not (name := name.strip()).isprintable() or name in ("", ".", "..") or "/" in name or len(name) > 100:
+                raise UsageError("A share's name is up to 100 printable characters, without a slash.")
+            if folded(name) in taken:
+                raise UsageError(f"Another share is called {name!r}. Choose another name.")
+        held = self.shares.get(top) or Terms(free_name(shown_name(top) or "Files", taken), self.is_kept(top))
+        return Terms(name or held.name, held.kept if kept is None else kept)
+
+    def set(self, folder: Path, terms: Terms | None) -> None:
+        self._database.put("share_terms", top := key(folder), terms)
+        others = {other: held for other, held in self.shares.items() if other != top}
+        self.shares = others | {top: terms} if terms else others
+
+    def above(self, folder: bytes) -> bytes | None:
+        """The root through which a folder is seen."""
+        root, fetched = folder, None
+        while root not in self.shares:
+            fetched = root if fetched is None and root in self.fetched else fetched
+            if not root or self.is_hidden(root):
+                return fetched
+            root = parent(root)
+        return root
+
+    def is_hidden(self, folder: bytes) -> bool:
+        """Whether no root above it shows it."""
+        return folder == self._home or folder.rpartition(b"/")[2].startswith(b".")
+
+    def name(self, root: bytes) -> str:
+        return terms.name if (terms := self.shares.get(root)) else shown_name(root)
+
+    def shown(self, folder: bytes) -> str:
+        """From its root's name down. Empty for the folder of a lone download."""
+        if (root := self.above(folder)) is None:
+            return ""
+        return joined(self.name(root), folder[len(root) + 1 :].decode("utf-8", "replace"))[: wire.PATH_CHARS]
+
+    def is_kept(self, path: bytes) -> bool:
+        while path and path not in self.shares:
+            path = parent(path)
+        return path in self.shares and self.shares[path].kept
+
+    def kept_in_sql(self) -> tuple[str, list[bytes]]:
+        """`is_kept` as a condition on the column `path`. '0' is the character after '/'."""
+        innermost_first = sorted(self.shares, key=len, reverse=True)
+        cases = "".join(f"WHEN path > ? AND path < ? THEN {self.shares[top].kept:d} " for top in innermost_first)
+        return f"(CASE {cases}ELSE 0 END)", [top + end for top in innermost_first for end in (b"/", b"0")]

@@ -1,0 +1,164 @@
+"""The shared files as folders, each with its id and its packed entries, held in memory and derived from the index."""
+
+import asyncio
+import bisect
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+from config import wire
+from peer.sharing.index import PAGE, Index, date_of
+from peer.sharing.roots import Roots, free_name, parent, shown_name
+from protocol import listing
+from protocol.listing import COUNT, Entry, folded
+from reputation import names
+
+_DEEPEST = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Folder:
+    """One folder as it was at one moment. A change makes a new one, so a listing that is being sent stays whole."""
+
+    path: bytes
+    entry: Entry
+    block: bytes
+    pages: list[int]
+    """Where in the block each page starts."""
+    below: dict[str, "Folder"]
+    """By folded name, in the order of the block."""
+    listing_bytes: int
+
+    @property
+    def entries(self) -> int:
+        return int(COUNT.unpack_from(self.block)[0])
+
+    def page(self, number: int) -> bytes:
+        """As a block of its own."""
+        if number >= len(self.pages):
+            return COUNT.pack(0)
+        start, end, *_ = [*self.pages[number : number + 2], len(self.block)]
+        count = min(self.entries - number * wire.ENTRIES_PER_PAGE, wire.ENTRIES_PER_PAGE)
+        return COUNT.pack(count) + self.block[start:end]
+
+    def listing(self, start: int, end: int) -> Iterator[bytes]:
+        """That part of its listing."""
+        yield self.block[max(start, 0) : max(end, 0)]
+        at = len(self.block)
+        for folder in self.below.values():
+            if start < at + folder.listing_bytes and at < end:
+                yield from folder.listing(start - at, end - at)
+            at += folder.listing_bytes
+
+
+Child = tuple[Entry, Folder | None]
+
+
+def assemble(path: bytes, children: Iterable[Child]) -> Folder:
+    """Subfolders first, in natural order. Of names that some file system would take for one, the later get numbers."""
+    taken: set[str] = set()
+    entries, below = [], {}
+    for child, folder in sorted(children, key=lambda pair: (not pair[0].files, names.natural(pair[0].name), pair[0])):
+        name = free_name(child.name[: wire.FILE_NAME_CHARS], taken)
+        taken.add(folded(name))
+        entries.append(child if name == child.name else child._replace(name=name))
+        if folder:
+            below[folded(name)] = folder
+    packed = list(map(listing.pack, entries))
+    pages = [*accumulate(map(len, packed), initial=COUNT.size)][: len(packed) : wire.ENTRIES_PER_PAGE]
+    block = COUNT.pack(len(packed)) + b"".join(packed)
+    size = len(block) + sum(folder.listing_bytes for folder in below.values())
+    return Folder(path, listing.folder_of(shown_name(path), entries), block, pages, below, size)
+
+
+class Tree:
+    """Every shared folder. After a change, only the folders above it are made again."""
+
+    def __init__(self, index: Index, roots: Roots, lone: Callable[[], Iterable[tuple[bytes, bytes]]]) -> None:
+        """`lone` gives the path and id of each download that is shared onward by itself."""
+        self._index, self._roots, self._lone = index, roots, lone
+        self._folders: dict[bytes, Folder | None] = {}
+        self._ids: list[tuple[bytes, bytes]] = []
+        self._changed: set[bytes] | None = None
+        """None stands for all."""
+        self._tops = dict.fromkeys((False, True), assemble(b"", []))
+        self._steps = 0
+
+    @property
+    def outdated(self) -> bool:
+        return self._changed is None or bool(self._changed)
+
+    def outdate(self, path: bytes | None = None) -> None:
+        """The folders above a path, or else all."""
+        if path is None:
+            self._changed = None
+        while path and self._changed is not None and (path := parent(path)) not in self._changed:
+            self._changed.add(path)
+
+    def top(self, *, friend: bool) -> Folder:
+        """The roots and lone downloads, as if they lay in one folder."""
+        return self._tops[friend]
+
+    def at(self, path: bytes) -> Folder | None:
+        return self._folders.get(path)
+
+    def between(self, low: bytes, high: bytes) -> Iterator[Folder]:
+        """By id."""
+        for place in range(bisect.bisect_left(self._ids, (low,)), len(self._ids)):
+            folder, path = self._ids[place]
+            if folder > high:
+                return
+            yield from filter(None, [self._folders[path]])
+
+    async def rebuild(self) -> None:
+        changed, self._changed = self._changed, set()
+        folders = {} if changed is None else {path: one for path, one in self._folders.items() if path not in changed}
+        try:
+            tops = await self._build_tops(folders)
+        except BaseException:
+            self._changed = None
+            raise
+        self._folders, self._tops = folders, tops
+        self._ids = sorted((folder.entry.id, path) for path, folder in folders.items() if folder)
+
+    async def _build_tops(self, folders: dict[bytes, Folder | None]) -> dict[bool, Folder]:
+        roots = self._roots
+        everyone: list[Child] = []
+        friends: list[Child] = []
+        for root in sorted({*roots.shares, *roots.fetched}):
+            if roots.above(root) == root and (folder := await self._build(root, folders)):
+                named = folder.entry._replace(name=roots.name(root))
+                (friends if roots.is_kept(root) else everyone).append((named, folder))
+        for path, file in list(self._lone()):
+            await self._step()
+            if roots.above(parent(path)) is None and (entry := self._index.entry(path, file)):
+                lone = Entry(shown_name(path), file, entry.stamp.size, 0, date_of(entry.stamp.modified))
+                (friends if roots.is_kept(path) else everyone).append((lone, None))
+        return {False: assemble(b"", everyone), True: assemble(b"", everyone + friends)}
+
+    async def _build(self, path: bytes, folders: dict[bytes, Folder | None]) -> Folder | None:
+        if path not in folders:
+            children: list[Child] = []
+            for child, file, size, modified in self._index.children(path):
+                await self._step()
+                if file:
+                    children.append((Entry(shown_name(child), file, size, 0, modified), None))
+                elif self._shows(path, child) and (folder := await self._build(child, folders)):
+                    children.append((folder.entry, folder))
+            if len(children) > PAGE:
+                folders[path] = await asyncio.to_thread(assemble, path, children)
+            else:
+                folders[path] = assemble(path, children) if children else None
+        return folders[path]
+
+    def _shows(self, folder: bytes, child: bytes) -> bool:
+        """A share in a dot-folder, or one for friends inside one for all, appears only under its own name."""
+        roots = self._roots
+        if child.count(b"/") > _DEEPEST or roots.is_hidden(child):
+            return False
+        return roots.is_kept(folder) or not roots.is_kept(child)
+
+    async def _step(self) -> None:
+        self._steps += 1
+        if not self._steps % PAGE:
+            await asyncio.sleep(0)
