@@ -16,6 +16,10 @@ def chunk_hash(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()
 
 
+def file_id(size: int, hashes: bytes) -> bytes:
+    return hashlib.sha256(b"vouchd file\0" + size.to_bytes(8) + hashes).digest()
+
+
 @dataclass(frozen=True)
 class Manifest:
     """A file's size and chunk hashes, from which its id follows."""
@@ -25,7 +29,7 @@ class Manifest:
 
     @property
     def id(self) -> bytes:
-        return hashlib.sha256(b"vouchd file\0" + self.size.to_bytes(8) + self.hashes).digest()
+        return file_id(self.size, self.hashes)
 
     @property
     def chunks(self) -> int:

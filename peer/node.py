@@ -132,7 +132,7 @@ class Node:
         self.relay = Relay(switchboard, self.database, self.rates.up, settings)
         self._rendezvous = Rendezvous(switchboard, self._floods, book, settings.network)
         self._pipes = Pipes(self._rendezvous, self.rates.down, settings.downloads)
-        self._visits = Visits(
+        self.visits = Visits(
             notary=self.notary,
             switchboard=switchboard,
             floods=self._floods,
@@ -193,7 +193,7 @@ class Node:
 
     def _build_polling(self) -> None:
         settings = self.settings
-        self._hosts = Hosts(self.switchboard, self._visits, self.database, self.standings.knows, settings.network)
+        self._hosts = Hosts(self.switchboard, self.visits, self.database, self.standings.knows, settings.network)
         collector = BallotCollector(
             notary=self.notary,
             floods=self._floods,
@@ -242,7 +242,7 @@ class Node:
             floods=self._floods,
             overlay=self.overlay,
             hosts=self._hosts,
-            visits=self._visits,
+            visits=self.visits,
             standings=self.standings,
             origins=self.origins,
             ledger=self.ledger,
@@ -250,7 +250,7 @@ class Node:
             gossip=self.gossip,
             limits=self.settings.limits,
         )
-        self.browser = Browser(self._visits, self._pipes, self.ratings)
+        self.browser = Browser(self.visits, self._pipes, self.ratings)
         self.searcher = Searcher(
             finder=finder,
             browser=self.browser,
@@ -293,7 +293,6 @@ class Node:
             overlay=self.overlay,
             tasks=self._tasks,
         )
-        self.downloads.on_cancel.append(self.folder_copies.abandon)
         self.wishes = Wishes(
             database=self.database,
             searcher=self.searcher,
@@ -312,7 +311,7 @@ class Node:
             library=self.library,
             switchboard=switchboard,
             overlay=self.overlay,
-            visits=self._visits,
+            visits=self.visits,
             throttle=self.rates.up,
             tasks=self._tasks,
         )

@@ -67,16 +67,14 @@ def folded(name: str) -> str:
     )
 
 
-def pack(entry: Entry) -> bytes:
+def pack(entry: Entry, *, dated: bool = True) -> bytes:
     name = entry.name.encode()
-    return _ENTRY.pack(entry.id, entry.size, entry.files, entry.modified, len(name)) + name
+    return _ENTRY.pack(entry.id, entry.size, entry.files, entry.modified * dated, len(name)) + name
 
 
 def folder_of(name: str, entries: Sequence[Entry]) -> Entry:
     """The entry of the folder that holds these, in whatever order."""
-    digest = hashlib.sha256(b"vouchd folder\0")
-    for entry in sorted(entries):
-        digest.update(pack(Entry(*entry[:4])))
+    digest = hashlib.sha256(b"vouchd folder\0" + b"".join([pack(entry, dated=False) for entry in sorted(entries)]))
     size, files = sum(entry.size for entry in entries), sum(entry.files or 1 for entry in entries)
     return Entry(name, digest.digest(), size, files, max((entry.modified for entry in entries), default=0))
 

@@ -13,7 +13,7 @@ from reputation import kinds
 from reputation.experience import Rating
 from reputation.models.base import Score
 
-TELLING = 800
+TELLING = 400
 """Of a larger folder, only so many files are polled on and rated."""
 
 

@@ -1,6 +1,6 @@
 """One end of a libtorrent transfer on loopback, with its high-performance settings and no discovery.
 
-`seed FORM TORRENT FILE` prints its port and seeds until its input closes.
+`seed FORM TORRENT FILE-OR-FOLDER` prints its port and seeds until its input closes.
 `get FORM TORRENT FOLDER PEER...` prints the seconds that the download took. A PEER is a port, or HOST:PORT.
 `TORRENT_LISTEN` gives another address to listen on, inside a network namespace.
 """
@@ -28,7 +28,8 @@ def session(form):
 
 def added(running, torrent, folder, flags=0):
     parameters = lt.add_torrent_params()
-    parameters.ti, parameters.save_path = lt.torrent_info(torrent), str(folder)
+    roomy = {"max_buffer_size": 1 << 28, "max_decode_tokens": 1 << 26}
+    parameters.ti, parameters.save_path = lt.torrent_info(torrent, roomy), str(folder)
     parameters.flags = flags
     return running.add_torrent(parameters)
 
@@ -43,7 +44,7 @@ def seed(form, torrent, file):
     files, folder = lt.list_files(file), Path(file).parent
     if not Path(torrent).exists():
         kind = lt.create_torrent.v2_only if form == "v2" else lt.create_torrent.v1_only
-        lt.set_piece_hashes(made := lt.create_torrent(files, 1 << 20, kind), str(folder))
+        lt.set_piece_hashes(made := lt.create_torrent(files, 1 << 20 if Path(file).is_file() else 0, kind), str(folder))
         Path(torrent).write_bytes(lt.bencode(made.generate()))
     # Not in seed mode, which would hash each piece as it is first asked for.
     handle = added(running := session(form), torrent, folder)

@@ -19,7 +19,7 @@ from reputation import kinds
 Audience = Literal["all", "vouched"]
 
 
-class Look(Request):
+class Browsing(Request):
     peer: str | None = None
     path: Annotated[str, Meta(max_length=wire.PATH_CHARS)] = ""
     page: Annotated[int, Meta(ge=1, le=1 << 32)] = 1
@@ -49,7 +49,7 @@ class Listing(TypedDict):
     indexing: bool
 
 
-async def browse(call: Call, request: Look) -> Listing:
+async def browse(call: Call, request: Browsing) -> Listing:
     """One page of a peer's folder, subfolders first and in natural order. Without a path, its shares.
 
     Without a peer it is this peer's own, as they are `seen_by` all or by those that it has vouched for.

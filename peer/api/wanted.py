@@ -73,6 +73,7 @@ def _doubt(result: Result) -> int:
 
 async def _offered(call: Call, sighting: Sighting) -> Result:
     searcher = call.node.searcher
+    call.node.visits.dial_ahead(sighting.offered)
     if sources := await searcher.locate(sighting):
         return await searcher.assess(sighting, sources)
     if successor := await searcher.successor(sighting):

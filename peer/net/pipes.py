@@ -176,11 +176,16 @@ class Pipes:
         self._rendezvous, self._throttle, self._settings = rendezvous, throttle, settings
         self._pipes: dict[bytes, Pipe] = {}
 
+    def open(self, source: Source | Destination) -> Pipe:
+        """It is closed again unless it is used soon."""
+        if not (pipe := self._pipes.get(peer := source.contact.id)) or not pipe.usable:
+            pipe = self._pipes[peer] = Pipe(source, self._rendezvous, self._throttle, self._settings)
+            asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._retire, peer, pipe, pipe.used_at)
+        return pipe
+
     @asynccontextmanager
     async def to(self, source: Source | Destination) -> AsyncIterator[Pipe]:
-        peer = source.contact.id
-        if not (pipe := self._pipes.get(peer)) or not pipe.usable:
-            pipe = self._pipes[peer] = Pipe(source, self._rendezvous, self._throttle, self._settings)
+        peer, pipe = source.contact.id, self.open(source)
         pipe.users += 1
         try:
             await asyncio.shield(pipe.opened)

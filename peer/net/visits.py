@@ -1,7 +1,8 @@
 """Asking one peer in person, by its id alone, wherever it is."""
 
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -20,7 +21,8 @@ from protocol.signing import Notary, Signed
 from protocol.transfer import Data
 from protocol.visit import Seek, Sought
 
-_REMEMBERED = 256
+_REMEMBERED, _FRESH_SECONDS = 256, 300
+_DIALLED_AHEAD = 8
 _PAGE_SECONDS = 60
 """A page can be most of a megabyte, on a slow line."""
 
@@ -44,20 +46,33 @@ class Visits:
         """`key` is what summonses to this peer are sealed to."""
         self._notary, self._switchboard, self._floods, self._pipes = notary, switchboard, floods, pipes
         self._book, self._key = book, key
-        self._ways = Recent[bytes, Source | Destination](_REMEMBERED)
+        self._ways = Recent[bytes, tuple[Source | Destination, float]](_REMEMBERED)
         floods.answer(Seek, self._on_seek)
 
-    def remember(self, source: Source) -> None:
-        self._ways[source.contact.id] = source
+    def remember(self, way: Source | Destination) -> None:
+        self._ways[way.contact.id] = way, time.monotonic() + _FRESH_SECONDS
+
+    def dial_ahead(self, peers: Sequence[bytes]) -> None:
+        """The likely sources of a download, while the search and the poll run. Only those that are sure to answer."""
+        for peer in peers if len(peers) <= _DIALLED_AHEAD else ():
+            if (link := self._switchboard.neighbours.get(peer)) and link.outgoing and (known := self._book.get(peer)):
+                self._pipes.open(Destination(known.contact, known.via))
+            elif (way := self._way_to(peer)) and way.reachable:
+                self._pipes.open(way)
+
+    def _way_to(self, peer: bytes) -> Source | Destination | None:
+        way, until = self._ways.get(peer, (None, 0))
+        return way if time.monotonic() < until else None
 
     async def ask(self, peer: bytes, request: Message) -> Answer:
         if (link := self._switchboard.neighbours.get(peer)) and not link.closed:
             if not link.features & Feature.FOLDERS:
                 raise FirstRelease
             return Answer(await link.request(request, Data, _PAGE_SECONDS), link.scope)
-        if way := self._ways.pop(peer, None):
+        if way := self._way_to(peer):
             with suppress(Unreachable):
                 return await self._ask_by(way, request)
+            self._ways.pop(peer, None)
         return await self._ask_by(await self._seek(peer) or self._in_book(peer), request)
 
     async def _ask_by(self, way: Source | Destination, request: Message) -> Answer:
@@ -65,7 +80,7 @@ class Visits:
             if not pipe.takes_folders:
                 raise FirstRelease
             answer = await pipe.ask(request)
-        self._ways[way.contact.id] = way
+        self.remember(way)
         return Answer(answer, way.via)
 
     def _in_book(self, peer: bytes) -> Destination:

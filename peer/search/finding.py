@@ -108,9 +108,8 @@ class Finder:
         def lacking() -> int:
             return wanted - sum(not next(iter(sources.values())).offer.files for sources in hits.files.values())
 
-        async def page_through(source: Source) -> None:
-            peer, skip = source.contact.id, 0
-            self._visits.remember(source)
+        async def page_through(peer: bytes) -> None:
+            skip = 0
             with suppress(PeerError):
                 # From the start, since a friend is shown more than the flood was.
                 while hits.more.get(peer) and skip < min(wanted, wire.MATCHES) and lacking() > 0:
@@ -121,15 +120,18 @@ class Finder:
 
         heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
         best = sorted(filter(hits.more.get, heard), key=self._standings.of, reverse=True)[:_PAGED_SOURCES]
+        for peer in best:
+            self._visits.remember(heard[peer])
         with suppress(TimeoutError):
             async with asyncio.timeout(_PAGING_SECONDS):
-                await asyncio.gather(*(page_through(heard[peer]) for peer in best))
+                await asyncio.gather(*map(page_through, best))
 
     async def _sifted(self, hits: Hits, silent: int) -> Found:
         heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
         admitted = await self._gossip.admitted(heard)
         for peer in admitted:
             self._book.learn(heard[peer].contact, heard[peer].via)
+            self._visits.remember(heard[peer])
         files = {file: {p: s for p, s in sources.items() if p in admitted} for file, sources in hits.files.items()}
         more = [more for peer, more in hits.more.items() if peer in admitted]
         outsiders, indexing = len(heard) - len(admitted), sum(peer in admitted for peer in hits.indexing)

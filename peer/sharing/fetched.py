@@ -44,6 +44,7 @@ class Fetched:
     def __init__(self, database: Database) -> None:
         self._database, self._sql = database, database.sql
         self.folders = database.read("fetched_folders", FetchedFolder)
+        self._roots = {folder.root for folder in self.folders.values()}
         self.good: dict[bytes, set[bytes]] = {}
         """By root, the ids of those that are shared onward. Replaced and never changed, since a walk reads it."""
 
@@ -53,14 +54,11 @@ class Fetched:
     def save(self, folder: FetchedFolder) -> None:
         self._database.put("fetched_folders", place := folder.sighting.file + folder.root, folder)
         self.folders[place] = folder
+        self._roots.add(folder.root)
 
     def add(self, files: Iterable[FetchedFile]) -> None:
         with self._database.transaction():
             self._sql.executemany("REPLACE INTO fetched VALUES (?, ?, ?, ?)", files)
-
-    def forget(self, files: Iterable[FetchedFile]) -> None:
-        with self._database.transaction():
-            self._sql.executemany("DELETE FROM fetched WHERE path = ? AND folder = ?", [file[:2] for file in files])
 
     def pages(self, root: bytes) -> Iterator[list[FetchedFile]]:
         """The files below a root, whichever folder they came with."""
@@ -70,9 +68,15 @@ class Fetched:
             yield [FetchedFile(*row) for row in rows]
             after = rows[-1][:2]
 
+    def holds(self, path: bytes) -> bool:
+        """Whether a path lies at or below the root of any."""
+        while path and path not in self._roots:
+            path = path.rpartition(b"/")[0]
+        return bool(path)
+
     def commended(self, path: bytes) -> set[bytes] | None:
         """The ids under which the file at that path may be shared onward. None if it came with no folder."""
-        if not self.folders:
+        if not self.holds(path):
             return None
         rows = self._sql.execute("SELECT folder, id FROM fetched WHERE path = ?", (path,)).fetchall()
         good, above = set[bytes](), path

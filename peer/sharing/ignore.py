@@ -53,6 +53,10 @@ class Patterns:
         return isinstance(other, Patterns) and (self._top.lines, self.trouble) == (other._top.lines, other.trouble)
 
     @property
+    def empty(self) -> bool:
+        return not (self.trouble or self._top.spec or self._below)
+
+    @property
     def troubles(self) -> list[str]:
         below = [
             rules.trouble for rules in self._below.copy().values() if rules.trouble and os.path.lexists(rules.file)
@@ -71,7 +75,7 @@ class Patterns:
 
     def ignore(self, path: Path, *, is_folder: bool) -> bool:
         """As in git, the nearest file that speaks of a path prevails, and nothing comes back from an ignored folder."""
-        if self.trouble or not (self._top.spec or self._below):
+        if self.trouble or self.empty:
             return bool(self.trouble)
         parts = path.parts[self._depth :]
         plain, in_force = list(map(_comparable, parts)), [(0, self._top)]

@@ -5,11 +5,11 @@ A file that vanishes is only withdrawn: its hashes are kept for a while, in case
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, compress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from crypto.manifest import HASH_BYTES, Manifest
 from peer.sharing.prefixes import LETTERS, PrefixFilter
@@ -46,14 +46,17 @@ def date_of(modified: int) -> int:
     return modified - (1 << 63) if modified > 3 << 61 else modified
 
 
+class Policy(Protocol):
+    def offers_file(self, path: Path, file: bytes | None) -> bool: ...
+    def offers_files(self, files: Iterable[tuple[bytes, bytes]]) -> Iterator[bool]: ...
+
+
 class Index:
     """The tables of shared files and of the words in their names."""
 
-    def __init__(
-        self, database: Database, offered: Callable[[Path, bytes | None], bool], shown: Callable[[bytes], str]
-    ) -> None:
+    def __init__(self, database: Database, policy: Policy, shown: Callable[[bytes], str]) -> None:
         """`shown` gives the path under which others see a folder."""
-        self._database, self._sql, self._offered, self._shown = database, database.sql, offered, shown
+        self._database, self._sql, self._policy, self._shown = database, database.sql, policy, shown
         self.on_change: Callable[[bytes], None] = lambda path: None
 
     def __len__(self) -> int:
@@ -184,9 +187,11 @@ class Index:
         for start in range(0, len(files), PAGE):
             page = files[start : start + PAGE]
             select = f"SELECT id, min(path), presumed, {_STAMP} FROM files WHERE withdrawn IS NULL AND id IN "
-            for row in self._sql.execute(f"{select} ({', '.join('?' * len(page))}) GROUP BY id", page).fetchall():
-                if self.covers(row[1], row[0]):
-                    found[row[0]] = Entry(row[1], Stamp(*row[3:]), bool(row[2]))
+            rows = self._sql.execute(f"{select} ({', '.join('?' * len(page))}) GROUP BY id ORDER BY 2", page).fetchall()
+            for file, path, presumed, *stamp in compress(
+                rows, self._policy.offers_files((row[1], row[0]) for row in rows)
+            ):
+                found[file] = Entry(path, Stamp(*stamp), bool(presumed))
         return [found.get(file) for file in files]
 
     def entry(self, path: bytes, file: bytes) -> Entry | None:
@@ -195,7 +200,7 @@ class Index:
         return Entry(path, Stamp(*row[1:]), bool(row[0])) if row else None
 
     def covers(self, path: bytes, file: bytes | None = None) -> bool:
-        return self._offered(Path(os.fsdecode(path)), file)
+        return self._policy.offers_file(Path(os.fsdecode(path)), file)
 
     @cached_property
     def prefixes(self) -> PrefixFilter:

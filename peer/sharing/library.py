@@ -45,7 +45,7 @@ class Library:
         self._database, self._home, self._settings, self._tasks = database, home, settings, tasks
         self.fetched, self.roots = Fetched(database), Roots(database, home)
         self._policy = SharePolicy(home, settings.ignore, spurns, self.fetched)
-        self.index = Index(database, self._policy.offers_file, self.roots.shown)
+        self.index = Index(database, self._policy, self.roots.shown)
         self._stale, self._mounts = Backlog(self._policy), Mounts(database, self.index)
         self._watch = SystemWatch(lambda: self.folders, self._changed)
         self._scanner = Scanner(database, self.index, self._policy, self._watch, self._mark)
@@ -137,7 +137,7 @@ class Library:
 
     def note_download(self, path: Path, file: bytes, *, good: bool) -> None:
         """A download is shared only once judged good, even if it lies in a shared folder."""
-        self._policy.downloads[path] = file if good else None
+        self._policy.note_download(path, file if good else None)
         if good:
             self._mark(path)
         else:

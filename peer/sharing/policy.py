@@ -6,13 +6,14 @@ All of that is decided here. The index withdraws what the policy refuses, so hit
 import logging
 import os
 import stat
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from peer.sharing import ignore, secrecy
 from peer.sharing.fetched import Fetched
 from peer.sharing.ignore import Patterns
-from peer.sharing.roots import shown_name
+from peer.sharing.roots import parent, shown_name
 
 Spurns = Callable[[bytes, str], bool]
 """Whether the user has rated a file bad under that name, or harmful."""
@@ -37,6 +38,7 @@ class SharePolicy:
         """Replaced and never changed, since a walk reads it from its thread."""
         self.downloads: dict[Path, bytes | None] = {}
         """The id of each that was judged good."""
+        self._download_folders: set[bytes] = set()
 
     def read(self, folder: Path) -> bool:
         """Take in a folder with its patterns as they are now, and say whether that changed anything."""
@@ -92,6 +94,26 @@ class SharePolicy:
         if not commended or file is None or file in commended:
             return bool(commended) and self.offers(path)
         return self._in_a_share(path) and not secrecy.home_around(path)
+
+    def offers_files(self, files: Iterable[tuple[bytes, bytes]]) -> Iterator[bool]:
+        """`offers_file` for many paths and ids. Without patterns or downloads, a folder answers for its files."""
+        for folder, neighbours in groupby(files, lambda pair: parent(pair[0])):
+            plain = self._is_plain(folder)
+            for path, file in neighbours:
+                if plain and not (name := shown_name(path)).startswith("."):
+                    yield not (file in self._own.ids or self._spurns(file, name))
+                else:
+                    yield self.offers_file(Path(os.fsdecode(path)), file)
+
+    def note_download(self, path: Path, good: bytes | None) -> None:
+        self.downloads[path] = good
+        self._download_folders.add(parent(bytes(path)))
+
+    def _is_plain(self, folder: bytes) -> bool:
+        if folder in self._download_folders or (self._fetched and self._fetched.holds(folder)):
+            return False
+        around = self._around(path := Path(os.fsdecode(folder or b"/")))
+        return bool(around) and all(patterns.empty for patterns in around.values()) and self._offers(path, around, True)
 
     def fetched_root(self, path: Path) -> Path | None:
         """The folder, fetched and judged good, that a path lies in."""

@@ -35,7 +35,8 @@ class Scanner:
     def sweep(self, under: Path) -> Iterator[None]:
         """Withdraw what is out of scope, one page for each step."""
         for page in self._index.pages(under):
-            self._withdraw([path for path, file, _ in page if not self._index.covers(path, file)])
+            offered = self._policy.offers_files((path, file) for path, file, _ in page)
+            self._withdraw([path for (path, _, _), kept in zip(page, offered, strict=True) if not kept])
             yield
 
     async def expire(self) -> None:

@@ -16,7 +16,7 @@ from testbed import demo
 from testbed.cluster import Cluster
 
 TESTBED = str(Path(sys.executable).with_name("vouchd-testbed"))
-RESULT = re.compile(r"^\d +(\w+) +([\d.]+) +(\d+) .* (\w{8})  Night Sky Atlas.txt$", re.MULTILINE)
+RESULT = re.compile(r"^\d +(\w+) +([\d.]+) +(\d+) .* (\w{8}) +Night Sky Atlas.txt$", re.MULTILINE)
 
 
 @pytest.fixture

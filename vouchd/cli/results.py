@@ -9,7 +9,8 @@ from vouchd.cli.render import ballots, fallback, handle, notice, remarks, with_p
 from vouchd.cli.screen import Cell, Styled, coloured, say, table
 from vouchd.cli.session import Place, Session
 
-HEADINGS = "verdict", ">score", "from", ">size", "date", "id", "name"
+HEADINGS = "verdict", ">score", ">sources", ">size", "date", "from", "id", "name"
+SPARE = ">sources", "date", "from"
 _VERDICTS = "trusted", "unknown", "avoid"
 
 
@@ -21,8 +22,14 @@ def row(result: Json, *, indented: bool = False) -> tuple[Cell, ...]:
     if result.get("files"):
         name = f"{result['path']}/ ({count(result['files'], 'file')})"
     name += " (have)" * result.get("have", False)
-    figures = f"{result['score']:.2f}", source, size(result["size"]), day(result.get("modified")), result["hash"][:8]
-    return coloured(result["verdict"]), *figures, Styled(name, "bold" if result.get("files") else "")
+    figures = f"{result['score']:.2f}", str(1 + len(others)), size(result["size"]), day(result.get("modified"))
+    return (
+        coloured(result["verdict"]),
+        *figures,
+        source,
+        result["hash"][:8],
+        Styled(name, "bold" if result.get("files") else ""),
+    )
 
 
 def search(session: Session, answer: Json, *, grouped: bool = True) -> None:
@@ -80,5 +87,5 @@ def _show(session: Session, listed: list[Json], *, grouped: bool) -> list[Json]:
     session.number("files", [one["hash"] for one in listed])
     session.places = {one["hash"]: Place(one["sources"][0]["peer"], one["path"]) for one in listed if one.get("files")}
     start = 0 if session.in_shell else 1
-    table((">#", *HEADINGS)[start:], [cells[start:] for cells in rows], spare=("date", "from"))
+    table((">#", *HEADINGS)[start:], [cells[start:] for cells in rows], SPARE)
     return listed

@@ -26,7 +26,7 @@ _STYLES = {
     **dict.fromkeys(("unknown", "waiting", "paused", "not yet"), "yellow"),
 }
 _LIVE_ROWS = 15
-_NAME_WIDTH = 24
+_NAME_WIDTH = 21
 
 
 class Styled(NamedTuple):

@@ -97,7 +97,7 @@ def _download(session: Session, what: str | list[str], terms: Json, asking: Json
 def _choose(choices: list[Json], more: int) -> str:
     by_key = {str(number): choice for number, choice in enumerate(choices, 1)}
     rows = [(key, *results.row(one)) for key, one in by_key.items()]
-    screen.table((">", *results.HEADINGS), rows, spare=("date", "from"))
+    screen.table((">", *results.HEADINGS), rows, results.SPARE)
     if more:
         screen.say(f"And {more:,} more. Give more words to narrow them down.", style="dim")
     if not (chosen := by_key.get(screen.ask_key(f"Which one? [1-{len(choices)}, or any other key for none]"))):

@@ -6,6 +6,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 from config import wire
 from config.settings import Settings
@@ -15,11 +16,13 @@ from peer.downloads.folder.placement import Plan, Wanted
 from peer.downloads.folder.writer import Writer
 from peer.downloads.progress import SAMPLE_SECONDS, SPEED_SECONDS
 from peer.net.pipes import Pipes
-from peer.runtime.tasks import Tasks
+from peer.runtime.tasks import Tasks, nap
 from protocol.listing import Item
 from protocol.pace import Speed
 from protocol.query import Offer, Source
 
+T = TypeVar("T")
+_SYNC_SECONDS = 0.2
 _TEAM = 8
 _LOOKS = 8
 """Looking for a file floods the network, so this many are looked for, and more only if that finds a new source."""
@@ -40,6 +43,7 @@ class FolderAttempt:
         pipes: Pipes,
         settings: Settings,
         look_for: Callable[[Item], Awaitable[list[Source]]],
+        before_writing: Callable[[list[Wanted]], None],
         on_served: Callable[[bytes], None],
         on_bad: Callable[[bytes], None],
     ) -> None:
@@ -54,7 +58,7 @@ class FolderAttempt:
         self._attempts: set[Attempt] = set()
         self._saved_bytes = sum(one.item.size for one in (*plan.had, *plan.edited))
         self._size = self._saved_bytes + sum(one.item.size for one in plan.missing)
-        self._written: list[bytes] = []
+        self._before_writing, self._writing, self._unsynced = before_writing, asyncio.Lock(), asyncio.Event()
         self.planned, self.speed, self.done_files = True, 0.0, len(plan.had) + len(plan.edited)
         self.served, self.bad_sources = Counter[bytes](), list[bytes]()
 
@@ -90,6 +94,7 @@ class FolderAttempt:
         chores = Tasks()
         try:
             chores.start(self._keep_measuring())
+            syncing = chores.start(self._keep_syncing())
             await self._copy_what_is_here()
             if self._reserve and self._size - self._saved_bytes >= _WORTH_HELP_BYTES:
                 chores.start(self._look([max(self._missing, key=lambda one: one.item.size)]))
@@ -100,10 +105,29 @@ class FolderAttempt:
                     break
                 await self._fetch_with([self._reserve.popleft() for _ in range(min(len(self._reserve), _TEAM))])
                 await self._copy_what_is_here()
+            await asyncio.to_thread(self._writer.sync)
+            if syncing.done():
+                raise syncing.result()
         finally:
             await chores.close()
-        await asyncio.to_thread(self._writer.sync, self._written)
         return not self._missing
+
+    async def _write(self, files: list[Wanted], step: Callable[..., T], *arguments: object) -> T:
+        """One thread at a time, since two that make files only wait for each other."""
+        self._before_writing(files)
+        async with self._writing:
+            return await asyncio.to_thread(step, *arguments)
+
+    async def _keep_syncing(self) -> OSError:
+        """So that little is left to wait for at the end. The kernel reports a failed write to one sync only."""
+        try:
+            while True:
+                await nap(self._unsynced, None)
+                began = time.monotonic()
+                await asyncio.to_thread(self._writer.sync)
+                await asyncio.sleep(max(_SYNC_SECONDS, time.monotonic() - began))
+        except OSError as error:
+            return error
 
     async def _keep_measuring(self) -> None:
         speed = Speed(SPEED_SECONDS)
@@ -133,7 +157,8 @@ class FolderAttempt:
         originals, self._originals = self._originals, {}
         here = [one for one in self._missing if one.item.id in originals or not one.item.size]
         for start in range(0, len(here), wire.FILES_PER_REQUEST):
-            self._note_saved(await asyncio.to_thread(copy, here[start : start + wire.FILES_PER_REQUEST]))
+            batch = here[start : start + wire.FILES_PER_REQUEST]
+            self._note_saved(await self._write(batch, copy, batch))
 
     async def _fetch_with(self, team: list[Source]) -> None:
         self._team = {source.contact.id: source for source in team}
@@ -167,7 +192,7 @@ class FolderAttempt:
         self._team = {}
 
     async def _deliver(self, peer: bytes, files: list[tuple[Wanted, bytes]]) -> bool:
-        saved, sound = await asyncio.to_thread(self._writer.save, [pair for pair in files if pair[0] in self._missing])
+        saved, sound = await self._write([one for one, _ in files], self._writer.save, files)
         self._note_saved(saved)
         if sound and saved:
             self._credit({peer: sum(one.item.size for one in saved)}.items())
@@ -184,7 +209,7 @@ class FolderAttempt:
         self._attempts.add(attempt := Attempt(sources, partial, self._pipes, self._settings, lambda peer: None, on_bad))
         try:
             if await attempt.run():
-                await asyncio.to_thread(self._writer.name, bytes(partial.path), wanted)
+                await self._write([wanted], self._writer.name, bytes(partial.path), wanted)
                 self._note_saved([wanted])
             else:
                 for source in sources:
@@ -199,7 +224,7 @@ class FolderAttempt:
             with suppress(KeyError):
                 del self._missing[one]
                 self._originals[one.item.id] = one.path
-                self._written.append(one.path)
+                self._unsynced.set()
                 self._saved_bytes, self.done_files = self._saved_bytes + one.item.size, self.done_files + 1
 
     def _credit(self, amounts: Iterable[tuple[bytes, int]]) -> None:

@@ -11,11 +11,9 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from config import wire
-from config.errors import StorageError
 from config.settings import Settings
 from peer.downloads.folder.placement import Plan, Wanted
 from peer.downloads.inspection import Inspector, Judgement
-from peer.downloads.record import Download
 from peer.search.asking import Result
 from peer.sharing.fetched import FetchedFile, FetchedFolder, Withheld
 from peer.sharing.library import Library
@@ -28,7 +26,7 @@ from reputation.dealing import Dealing
 from reputation.experience import Rating
 from reputation.ledger import Ledger, Rated
 
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 1000
 _WORTH_A_LOOK_BYTES = wire.CHUNK_BYTES // 4
 Placed = set[tuple[bytes, bytes]]
 
@@ -83,8 +81,7 @@ class FolderCopies:
                     await asyncio.sleep(0)
         return found
 
-    async def expect(self, result: Result, root: bytes, plan: Plan, placed: Placed, *, partial: bool) -> FetchedFolder:
-        """Before any file is written, or a scan could share it unjudged."""
+    async def begin(self, result: Result, root: bytes, plan: Plan, placed: Placed, *, partial: bool) -> FetchedFolder:
         sighting = result.sighting
         earlier = next((one for one in self._fetched.of(sighting.file) if one.root == root), None)
         folder = earlier or FetchedFolder(sighting, root)
@@ -99,12 +96,15 @@ class FolderCopies:
             dealing.unspoken = "partial" if partial and not (rated and not rated.unspoken) else ""
         self._ratings.save(dealing)
         self._fetched.save(folder)
-        ours = [*plan.missing, *(one for one in (*plan.had, *plan.edited) if (one.path, one.item.id) in placed)]
+        ours = [one for one in (*plan.had, *plan.edited) if (one.path, one.item.id) in placed]
         for start in range(0, len(ours), _ROWS_AT_ONCE):
-            batch = ours[start : start + _ROWS_AT_ONCE]
-            self._fetched.add(FetchedFile(path, sighting.file, item.id, item.size) for path, item in batch)
+            self.expect(folder, ours[start : start + _ROWS_AT_ONCE])
             await asyncio.sleep(0)
         return folder
+
+    def expect(self, folder: FetchedFolder, files: Iterable[Wanted]) -> None:
+        """Before they are written, or a scan could share them unjudged."""
+        self._fetched.add(FetchedFile(path, folder.sighting.file, item.id, item.size) for path, item in files)
 
     async def keep(self, folder: FetchedFolder, files: list[Wanted], plain: Container[bytes], *, whole: bool) -> str:
         """Once all are there. Returns what a judgement found, if anything."""
@@ -124,16 +124,6 @@ class FolderCopies:
         if rating:
             self._ratings.rate(sighting, rating)
         return note
-
-    def abandon(self, download: Download) -> None:
-        """Its finished files stay. The names that it never took are the user's to use."""
-        for folder in self._fetched.of(download.sighting.file):
-            for page in self._fetched.pages(folder.root) if not folder.finished else ():
-                absent = [
-                    file for file in page if file.folder == download.sighting.file and not os.path.lexists(file.path)
-                ]
-                with suppress(StorageError):
-                    self._fetched.forget(absent)
 
     async def _judge(self, files: list[Wanted]) -> tuple[Judgement, Wanted] | None:
         """The first file that fails, or else the first without a verdict, or else one that passes."""

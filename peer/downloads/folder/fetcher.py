@@ -68,7 +68,7 @@ class FolderFetcher:
         check_room(staging.path, await asyncio.to_thread(_needed, plan, staging), self._settings.limits.disk_free)
         originals = await self._copies.originals(plan, placed)
         whole = len(items) == folder.files
-        record = await self._copies.expect(result, root, plan, placed, partial=not whole)
+        record = await self._copies.begin(result, root, plan, placed, partial=not whole)
         writer, dealing = Writer(staging.path), self._ratings.dealing(folder)
         heard = dict.fromkeys(result.sources, result.survey.assessment)
 
@@ -93,6 +93,7 @@ class FolderFetcher:
             pipes=self._pipes,
             settings=self._settings,
             look_for=look_for,
+            before_writing=lambda files: self._copies.expect(record, files),
             on_served=lambda peer: self._ratings.served(dealing, peer, heard[peer]),
             on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, heard[peer].testimony(peer)),
         )

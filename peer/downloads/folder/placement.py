@@ -70,10 +70,10 @@ def plan(root: bytes, items: Iterable[Item], placed: Placed, settled: Placed) ->
         return folders[path]
 
     def place(folder: _Folder, item: Item, name: str) -> bool:
-        if folded(name) in folder.given:
+        if (key := folded(name)) in folder.given:
             return False
-        path = folder.path + b"/" + folder.there.get(folded(name), name.encode())
-        if folded(name) not in folder.there:
+        path = folder.path + b"/" + (folder.there.get(key) or name.encode())
+        if key not in folder.there:
             found.missing.append(Wanted(path, item))
         elif _holds(path, item, (path, item.id) in placed):
             found.had.append(Wanted(path, item))
@@ -81,7 +81,7 @@ def plan(root: bytes, items: Iterable[Item], placed: Placed, settled: Placed) ->
             found.edited.append(Wanted(path, item))
         else:
             return False
-        folder.given.add(folded(name))
+        folder.given.add(key)
         return True
 
     for item in items:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from config.errors import VouchdError
-from crypto.manifest import Manifest, chunk_hash
+from crypto.manifest import chunk_hash, file_id
 from peer.downloads.folder.placement import Wanted
 from peer.downloads.inspection import HEAD_BYTES, is_disguised_program
 from peer.downloads.partial import Partial, claim, is_copy
@@ -21,6 +21,7 @@ class Writer:
 
     def __init__(self, staging: Path) -> None:
         self._staging, self._made = staging, set[bytes]()
+        self._unsynced: list[bytes] = []
         self.plain: set[bytes] = set()
         """The paths of files that were seen to be no disguised programs."""
 
@@ -31,16 +32,15 @@ class Writer:
         """Small files. Returns those that are saved, and whether all had the right bytes."""
         saved, sound, draft = [], True, self._draft()
         for wanted, data in files:
-            if Manifest(len(data), chunk_hash(data) if data else b"").id != wanted.item.id:
+            if file_id(len(data), chunk_hash(data) if data else b"") != wanted.item.id:
                 sound = False
                 continue
             if len(data) != wanted.item.size:
                 raise VouchdError(f"The folder's listing gives a false size for {wanted.item.name!r}.")
-            with open(draft, "xb") as file:  # noqa: PTH123
-                file.write(data)
+            _write(draft, data, wanted.item.modified)
             if not is_disguised_program(wanted.item.name, data[:HEAD_BYTES]):
                 self.plain.add(wanted.path)
-            self.name(draft, wanted)
+            self._claim(draft, wanted)
             saved.append(wanted)
         return saved, sound
 
@@ -59,23 +59,28 @@ class Writer:
         return same
 
     def name(self, draft: bytes, wanted: Wanted) -> None:
+        _date(draft, wanted.item.modified)
+        self._claim(draft, wanted)
+
+    def _claim(self, draft: bytes, wanted: Wanted) -> None:
         if (folder := wanted.path.rpartition(b"/")[0]) not in self._made:
             os.makedirs(folder, exist_ok=True)  # noqa: PTH103
             self._made.add(folder)
-        with suppress(OSError, OverflowError):
-            os.utime(draft, ns=(wanted.item.modified, wanted.item.modified))
+        self._unsynced.append(wanted.path)
         if not claim(draft, wanted.path):
             os.unlink(draft)  # noqa: PTH108
             if not is_copy(Path(os.fsdecode(wanted.path)), wanted.item.id, wanted.item.size):
                 raise VouchdError(f"Another file has appeared at {os.fsdecode(wanted.path)}. Get the folder again.")
 
-    def sync(self, paths: Iterable[bytes]) -> None:
+    def sync(self) -> None:
         """Linux syncs a whole disk in the time that it takes to sync a few dozen files one by one."""
+        paths, self._unsynced = self._unsynced, []
         descriptor = os.open(self._staging, os.O_RDONLY)
         try:
             if not (whole_disk := getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)):
-                for path in (*paths, *self._made):
-                    sync(Path(os.fsdecode(path)))
+                for path in (*paths, *{path.rpartition(b"/")[0] for path in paths}):
+                    with suppress(FileNotFoundError):
+                        sync(Path(os.fsdecode(path)))
             elif whole_disk(descriptor):
                 raise OSError(number := ctypes.get_errno(), os.strerror(number))
         finally:
@@ -83,3 +88,20 @@ class Writer:
 
     def _draft(self) -> bytes:
         return bytes(self._staging / secrets.token_hex(8))
+
+
+def _date(file: bytes | int, modified: int) -> None:
+    """Some file systems hold no such date, or let nobody set one."""
+    with suppress(OSError):
+        os.utime(file, ns=(modified, modified))
+
+
+def _write(path: bytes, data: bytes, modified: int) -> None:
+    """Without a file object, whose own system calls would double the cost of a small file."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    try:
+        while data:
+            data = data[os.write(descriptor, data) :]
+        _date(descriptor, modified)
+    finally:
+        os.close(descriptor)
