@@ -21,8 +21,13 @@ _OWN_FILES = {
     "fir": "Knots and Hitches.txt",
 }
 _DECOY_BYTES = 2_500_000
-_SCRIPT = ("search sky atlas", "why 2", "get 1", "rate 1 good")
-_HINT = "Try `search sky atlas`, then `why 2` and `get 1`. `help` lists the rest, and `quit` stops all ten peers."
+_ALBUM = "The Night Herons/Field Recordings"
+_TRACKS = "1 Dawn Chorus.txt", "2 Reed Beds.txt", "10 Dusk.txt", "Notes/Where and When.txt"
+_SCRIPT = ("search sky atlas", "why 2", "get 1", "rate 1 good", "search herons", "get 2", "rate 2 good")
+_HINT = (
+    "Try `search sky atlas`, then `why 2` and `get 1`. `search herons` finds a folder, and `ls` browses the peers. "
+    "`help` lists the rest, and `quit` stops all ten peers."
+)
 
 
 def demo() -> None:
@@ -55,6 +60,9 @@ def build(cluster: Cluster) -> Daemon:
         (peer.shared / _OWN_FILES[peer.name]).write_bytes(_text(_OWN_FILES[peer.name], 200_000))
     for peer in honest[:2]:
         (peer.shared / WANTED).write_bytes(_text("The Night Sky Atlas: right ascension, declination", 3_000_000))
+    for track in _TRACKS:
+        (path := honest[2].shared / _ALBUM / track).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(_text(track, 300_000))
     founder = honest[0].start()
     for peer in cluster.daemons[1:]:
         peer.start(founder)
@@ -66,6 +74,8 @@ def build(cluster: Cluster) -> Daemon:
             source = honest[(turn + step) % len(honest)]
             _try(peer, _OWN_FILES[source.name], source, "good")
     founder.client.post("rate", hash=_try(honest[2], WANTED, honest[1], "good"), rating="good")
+    for peer in honest[:2]:
+        _try(peer, "Field Recordings", honest[2], "good")
     for peer, liar in zip(honest[2:], liars, strict=False):
         _try(peer, WANTED, liar, "bad")
 

@@ -52,7 +52,7 @@ function patch(node, child) {
   }
   const before = described.get(node)?.props ?? {};
   for (const name of Object.keys({ ...before, ...child.props })) {
-    if (before[name] !== child.props[name]) set(node, name, child.props[name]);
+    if (before[name] !== child.props[name] || name === "checked") set(node, name, child.props[name]);
   }
   described.set(node, child);
   patchChildren(node, child.children);
@@ -61,6 +61,7 @@ function patch(node, child) {
 function set(element, name, value) {
   if (name.startsWith("on")) element[name] = value;
   else if (name.startsWith("--")) element.style.setProperty(name, value ?? "");
+  else if (name === "checked") element.checked = value;
   else if (name === "value") element.value = value ?? "";
   else if (present(value)) element.setAttribute(name, plain(value));
   else element.removeAttribute(name);

@@ -3,12 +3,12 @@
 import { get, post } from "./api.js";
 import { h } from "./dom.js";
 import { count, size, span } from "./format.js";
+import { grid } from "./grid.js";
 import {
-  badge, button, confirm, details, empty, fileRow, heading, id, loaded, name, tone, warning, whyLink, withCommands,
+  badge, button, confirm, details, empty, heading, id, loaded, name, tone, warning, whyLink, withCommands,
 } from "./parts.js";
 import { act, redraw, remote } from "./state.js";
 
-const ROWS = 300;
 const RATINGS = {
   good: ["Good", "It is what its name says. Its sources gain trust."],
   bad: ["Bad", "It is not what its name says."],
@@ -16,12 +16,21 @@ const RATINGS = {
 };
 
 export const title = "Downloads";
-export const list = remote(async () => (await get("downloads")).downloads);
+
+/** What needs a look, then the queue in its order, then what has finished. */
+const rank = ({ state, position }) => (state === "finished" ? Number.MAX_SAFE_INTEGER : (position ?? 0));
+let byHash = new Map();
+
+export const list = remote(async () => {
+  const { downloads } = await get("downloads");
+  byHash = new Map(downloads.map((download) => [download.hash, download]));
+  return downloads.reverse().sort((one, other) => rank(one) - rank(other));
+});
 export const needs = [[list]];
 
 const unrated = (download) => download.state === "finished" && !download.rating;
 export const pending = () => list.value?.filter((one) => one.state !== "finished" || unrated(one)).length;
-export const find = (hash) => list.value?.find((download) => download.hash === hash);
+export const find = (hash) => byHash.get(hash);
 const fetched = (download) => download.done_bytes + download.arriving_bytes;
 export const percent = (download) =>
   download.state === "finished" ? 100 : Math.floor((100 * fetched(download)) / (download.size || 1));
@@ -47,9 +56,11 @@ const order = (route, request, done) =>
     return done;
   });
 
-async function cancel({ hash, name: called }) {
-  const loss = ["What has been fetched of ", name(called), " will be removed."];
-  if (await confirm("Cancel this download?", loss, "Cancel download")) order("cancel", { hash }, "Cancelled.");
+async function cancel(these) {
+  const called = these.length > 1 ? count(these.length, "download") : name(these[0].name);
+  const kept = these.some(({ kind }) => kind === "folder") && " A folder's finished files stay.";
+  const loss = ["What has been fetched of ", called, " will be removed.", kept];
+  if (await confirm("Cancel downloading?", loss, "Cancel download")) order("cancel", hashes(these), "Cancelled.");
 }
 
 const rate = (hash, rating) =>
@@ -75,41 +86,61 @@ function controls(download) {
   const { hash, state } = download;
   if (state === "finished") return ratingButtons(hash, download.rating);
   const [label, route] = { paused: ["Resume", "resume"], failed: ["Retry", "resume"] }[state] ?? ["Pause", "pause"];
-  return [button(label, () => order(route, { hash })), button("Cancel", () => cancel(download))];
+  return [button(label, () => order(route, { hash })), button("Cancel", () => cancel([download]))];
 }
 
-function row(download) {
-  const { hash, state, sources, bad_sources, note, path } = download;
+function what(download) {
+  const { hash, kind, state, sources, bad_sources, note, path, files, done_files } = download;
   const finished = state === "finished";
-  const amount = finished ? size(download.size) : `${size(fetched(download))} of ${size(download.size)}`;
+  const soFar = finished ? "" : `${done_files.toLocaleString("en")} of `;
+  const held = kind === "folder" && soFar + count(files, "file");
   const cheats = bad_sources.length > 0 && `${count(bad_sources.length, "source")} sent bad data`;
-  return fileRow(
-    hash,
-    h("div.verdict", h("b", `${percent(download)}%`), badge(state)),
-    h(
-      "div.what",
-      h("h2", name(download.name)),
-      !finished && h("progress", { class: state, max: 100, value: percent(download), "aria-label": "Fetched" }),
-      details(amount, ...pace(download), sources.length > 0 && count(sources.length, "source"), cheats, id(hash)),
-      path && h("p.path", name(path)),
-      !download.rating && warning(download.warning),
-      state !== "paused" && note && h("p.muted", withCommands(note)),
-    ),
-    h("div.actions", controls(download), whyLink(hash)),
-  );
+  const place = path && h("span.path", { title: path }, name(path));
+  return [
+    h("h2", { class: kind }, name(download.name)),
+    !finished && h("progress", { class: state, max: 100, value: percent(download), "aria-label": "Fetched" }),
+    details(held, ...pace(download), sources.length > 0 && count(sources.length, "source"), cheats, id(hash), place),
+    !download.rating && warning(download.warning),
+    state !== "paused" && note && h("p.muted", withCommands(note)),
+  ];
 }
 
-/** What needs a look, then the queue in its order, then what has finished. */
-const rank = ({ state, position }) => (state === "finished" ? Number.MAX_SAFE_INTEGER : (position ?? 0));
+const hashes = (downloads) => ({ hash: downloads.map((download) => download.hash) });
+
+function forSelected(selected, done) {
+  const [finished, open] = [true, false].map((is) => selected.filter(({ state }) => (state === "finished") === is));
+  function rateAll([rating, [, title]]) {
+    const outcome = `Rated ${count(finished.length, "download")} ${rating}.`;
+    const onclick = () => order("rate", { ...hashes(finished), rating }, outcome).then(done);
+    return button(`Rate ${rating}`, onclick, { title });
+  }
+  return [
+    finished.length > 0 && Object.entries(RATINGS).map(rateAll),
+    open.length > 0 && [
+      button("Pause selected", () => order("pause", hashes(open))),
+      button("Resume selected", () => order("resume", hashes(open))),
+      button("Cancel selected", () => cancel(open)),
+    ],
+  ];
+}
+
+const table = grid({
+  noun: "downloads",
+  text: (one) => `${one.name} ${one.state} ${one.rating ?? (unrated(one) ? "unrated" : "")}`,
+  columns: [
+    { title: "Name", kind: "what", by: (one) => one.name, cell: what },
+    { title: "State", kind: "state", by: percent, cell: (one) => [h("b", `${percent(one)}%`), " ", badge(one.state)] },
+    { title: "Size", kind: "number", by: (one) => one.size, cell: (one) => size(one.size) },
+    { kind: "do", cell: (one) => h("div.actions", controls(one), whyLink(one.hash)) },
+  ],
+  actions: forSelected,
+});
 
 function rows(downloads) {
   if (!downloads.length) return empty("No downloads yet", h("a", { href: "#search" }, "Search"), " to find a file.");
-  const hint = "An unrated download teaches nobody anything. Look at the file, then rate it.";
-  const inOrder = downloads.toReversed().toSorted((one, other) => rank(one) - rank(other));
-  const more = downloads.length - ROWS;
+  const hint = "An unrated download teaches nobody anything. Look at it, then rate it. Filter by “unrated”.";
   return [
-    h("ul.card.rows", inOrder.slice(0, ROWS).map(row)),
-    more > 0 && h("p.muted", `And ${more.toLocaleString("en")} more.`),
+    table.view(downloads),
     downloads.some(unrated) && h("p.muted", hint),
     downloads.some(({ state }) => state === "finished") &&
       h("p", button("Clear finished", () => order("clear_downloads", {}, "Cleared. The files and your ratings stay."))),

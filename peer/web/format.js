@@ -23,6 +23,8 @@ export function clock(time) {
   return date.toLocaleString([], today ? { timeStyle: "medium" } : { dateStyle: "medium", timeStyle: "short" });
 }
 
+export const day = (time) => (Number.isFinite(time) ? new Date(1000 * time).toLocaleDateString("sv") : "");
+
 export const ballots = ({ received, checked, failed }) =>
   `${count(received, "ballot")} received, ${checked} checked, ${failed} failed.`;
 

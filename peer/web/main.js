@@ -1,6 +1,7 @@
-// The frame around the pages. An address is `#page`, or `#page/id` with `why` open beside the page.
+// The frame around the pages. An address is `#page?query`, with `/id` after it while `why` is open beside the page.
 
 import { takeToken } from "./api.js";
+import * as browse from "./browse.js";
 import { follow, lockedOut, lostBanner } from "./connection.js";
 import { h, plain, render } from "./dom.js";
 import * as downloads from "./downloads.js";
@@ -14,7 +15,7 @@ import { changes, notify, state, status } from "./state.js";
 import * as why from "./why.js";
 
 // Each page has a `title`, a `view`, and `needs`: its remotes, each with the events that outdate it.
-const PAGES = { overview, search, downloads, peers, members, shares };
+const PAGES = { overview, search, browse, downloads, peers, members, shares };
 const CATCH_UP_MS = 5000;
 const app = document.getElementById("app");
 let frame, opener;
@@ -52,8 +53,10 @@ function draw() {
 }
 
 function route() {
-  const [page, subject = ""] = location.hash.slice(1).split("/");
+  const [at, subject = ""] = location.hash.slice(1).split("/");
+  const [page, query] = at.split("?");
   state.page = Object.hasOwn(PAGES, page) ? page : "overview";
+  Object.assign(state, { at: at || state.page, query: new URLSearchParams(query) });
   state.subject = /^[0-9a-f]{1,64}$/.test(subject) ? subject : "";
 }
 
@@ -67,7 +70,7 @@ function navigate() {
   if (takeToken()) return location.reload();
   const before = { ...state };
   route();
-  const samePage = state.page === before.page;
+  const samePage = state.at === before.at;
   if (!before.subject) opener = document.activeElement;
   if (!samePage) loadPage();
   why.open();
@@ -82,6 +85,7 @@ function onEvent({ event, ...body }) {
   if (event === "download") return downloads.update(body);
   if (event === "unrated") return onEvent({ event: "rated" });
   const all = event === "hello";
+  if (event === "cancelled") downloads.list.load();
   status.load();
   loadPage(all ? null : event);
   if (all || event === "rated") {
@@ -90,7 +94,7 @@ function onEvent({ event, ...body }) {
   }
 }
 
-/** For what changes without an event, such as the bytes uploaded, or a download cancelled from a terminal. */
+/** For what changes without an event, such as the bytes uploaded. */
 function catchUp() {
   if (state.connection !== "live" || document.hidden) return;
   status.load();
@@ -99,7 +103,7 @@ function catchUp() {
 
 function onKey({ key, target, ctrlKey, metaKey, altKey }) {
   if (ctrlKey || metaKey || altKey || document.querySelector("dialog").open) return;
-  if (key === "Escape" && state.subject) location.hash = state.page;
+  if (key === "Escape" && state.subject) location.hash = state.at;
   if (key !== "/" || target.matches(":read-write")) return;
   if (location.hash === "#search") app.querySelector("[type=search]")?.select();
   else location.hash = "search";

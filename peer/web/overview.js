@@ -1,12 +1,12 @@
 // Overview: how the daemon is doing, the invite, and its polls and epochs over time.
 
-import { get } from "./api.js";
+import { get, post } from "./api.js";
 import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { ballots, count, fixed, short, size, span } from "./format.js";
 import { limits } from "./limits.js";
-import { badge, card, command, copyable, heading, loaded, warning, who } from "./parts.js";
-import { remote, status } from "./state.js";
+import { badge, button, card, command, copyable, heading, loaded, warning, who } from "./parts.js";
+import { act, remote, status } from "./state.js";
 
 const invite = remote(() => get("invite"));
 const history = remote(() => get("history"));
@@ -86,6 +86,7 @@ export const view = () => [
   heading(title),
   loaded(status, (now) => [
     now.warnings.map(warning),
+    now.news.length > 0 && h("p", button("Dismiss the news", () => act(() => post("dismiss_news").then(status.load)))),
     now.suspects.length > 0 && h("p", h("a.button", { href: "#members" }, "Review the members")),
     figures(now),
     facts(now),

@@ -31,12 +31,11 @@ export const details = (...parts) => h("p.details", parts.filter(Boolean).map((p
 /** The daemon's messages put commands in backticks. */
 export const withCommands = (text) => text.split("`").map((part, place) => (place % 2 ? h("code", part) : part));
 
-export const whyHref = (subject) => `#${state.page}/${subject}`;
+export const whyHref = (subject) => `#${state.at}/${subject}`;
+export const browseHref = (peer, path, as) =>
+  `#browse?${new URLSearchParams({ peer, ...(path && { path }), ...(as === "all" && { as }) })}`;
 export const whyLink = (subject) =>
   h("a.button", { href: whyHref(subject), "aria-label": `Why ${short(subject)}` }, "Why");
-
-/** One file in a list. It is marked while `why` explains it. */
-export const fileRow = (hash, ...cells) => h("li.row", { key: hash, class: state.subject === hash && "chosen" }, cells);
 
 export function form(props, onSubmit, ...fields) {
   function onsubmit(event) {

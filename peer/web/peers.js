@@ -4,7 +4,9 @@ import { get, post } from "./api.js";
 import { h } from "./dom.js";
 import { fixed, short } from "./format.js";
 import { graph } from "./graph.js";
-import { button, card, details, empty, heading, loaded, table, tone, warning, who, whyHref } from "./parts.js";
+import {
+  browseHref, button, card, details, empty, heading, loaded, table, tone, warning, who, whyHref,
+} from "./parts.js";
 import { act, changes, redraw, remote, state } from "./state.js";
 
 const PAGE = 50;
@@ -49,6 +51,7 @@ function forgetting(peer) {
 function row(peer) {
   const manager = trust.value?.roster.includes(peer.id);
   const ties = [peer.invited && "your invitee", peer.expelled && "expelled", !peer.neighbour && forgetting(peer)];
+  const browse = h("a", { href: browseHref(peer.id), "aria-label": `Browse ${short(peer.id)}` }, "Browse");
   const number = (label, text) => h("td.number", { "data-label": label }, text);
   return h(
     "tr",
@@ -56,7 +59,7 @@ function row(peer) {
     h(
       "td",
       h("a", { href: whyHref(peer.id), title: peer.address }, who(peer)),
-      details(peer.neighbour && "neighbour", peer.pretrusted && "pre-trusted", manager && "manager", ...ties),
+      details(peer.neighbour && "neighbour", peer.pretrusted && "pre-trusted", manager && "manager", ...ties, browse),
     ),
     number("Score", fixed(peer.score)),
     number("Standing", fixed(peer.standing)),

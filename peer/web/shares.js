@@ -4,10 +4,12 @@ import { get, post } from "./api.js";
 import { h } from "./dom.js";
 import { count, size } from "./format.js";
 import {
-  button, card, confirm, empty, form, heading, id, loaded, name, table, warning, who, whyHref,
+  browseHref, button, card, confirm, details, empty, form, heading, id, loaded, name, table, warning, who, whyHref,
 } from "./parts.js";
-import { act, remote } from "./state.js";
+import { act, remote, status } from "./state.js";
 
+const AUDIENCES = { all: "For everyone", vouched: "For peers you vouched for" };
+const CHANGES = { all: "Keep for friends", vouched: "Open to everyone" };
 const shares = remote(() => get("shares"));
 const uploads = remote(() => get("uploads"));
 
@@ -17,9 +19,9 @@ export const needs = [
   [uploads, "uploads"],
 ];
 
-const add = ({ folder }, form) =>
+const add = ({ folder, name, audience }, form) =>
   act(async () => {
-    await post("share", { folder });
+    await post("share", { folder, name: name || null, audience: audience || null });
     form?.reset();
     await shares.load();
     return "The folder is shared.";
@@ -44,13 +46,41 @@ async function confirmFolder(folder) {
   if (await confirm("Share what is there now?", outcome, "Share it")) add({ folder });
 }
 
-const folderRow = (folder, suspended) => [
+const ownHref = (path, as) => browseHref(status.value?.id, path, as);
+
+async function changeAudience({ folder, audience }) {
+  const outcome = ["Everyone in the network will be able to find and fetch what is in ", name(folder), "."];
+  if (audience === "all") add({ folder, audience: "vouched" });
+  else if (await confirm("Share it with everyone?", outcome, "Share it")) add({ folder, audience: "all" });
+}
+
+const seenAs = (share) =>
+  details(
+    h("a", { href: ownHref(share.name) }, name(share.name)),
+    AUDIENCES[share.audience],
+    count(share.files, "file"),
+    size(share.size),
+  );
+
+const fetchedRow = ({ hash, folder }) =>
+  h(
+    "li.own",
+    { key: hash + folder },
+    h("div", h("span.path", name(folder)), details("A download that you rated good")),
+    button("Stop sharing", () => removeDownload(hash)),
+  );
+
+const folderRow = ({ folder, ...share }, suspended) => [
   h(
     "li.own",
     { key: folder },
-    h("span.path", name(folder)),
-    suspended && button("Share what is there", () => confirmFolder(folder)),
-    button("Stop sharing", () => remove(folder)),
+    h("div", h("span.path", name(folder)), seenAs(share)),
+    h(
+      "div.actions",
+      suspended && button("Share what is there", () => confirmFolder(folder)),
+      button(CHANGES[share.audience], () => changeAudience({ folder, ...share })),
+      button("Stop sharing", () => remove(folder)),
+    ),
   ),
   suspended && h("li", { key: `${folder} suspended` }, warning(suspended)),
 ];
@@ -71,19 +101,26 @@ const fileRow = (file) =>
   h(
     "tr",
     { key: file.hash },
-    h("td", h("a", { href: whyHref(file.hash) }, name(file.name))),
+    h("td", h("a", { href: whyHref(file.hash) }, name(file.name)), " ", h("span.muted", name(file.path))),
     h("td.number", size(file.size)),
     h("td.number", id(file.hash)),
     h("td.number", file.downloaded && button("Stop sharing", () => removeDownload(file.hash))),
   );
 
-function listing({ folders, suspended, files, shared_files, indexing }) {
+function listing({ shares: folders, fetched, folder_names, suspended, files, shared_files, indexing }) {
   const advice = "Add a folder on the daemon's machine. Everyone in the network can then find and fetch its files.";
   if (!folders.length && !files.length) return empty("Nothing is shared", advice);
   const byName = files.toSorted((one, other) => one.name.localeCompare(other.name));
   const more = shared_files - files.length;
   return [
-    folders.length > 0 && card("Folders", h("ul", folders.map((folder) => folderRow(folder, suspended[folder])))),
+    folders.length + fetched.length > 0 &&
+      card(
+        "Folders",
+        h("ul", folders.map((share) => folderRow(share, suspended[share.folder])), fetched.map(fetchedRow)),
+        folder_names
+          ? h("p", h("a", { href: ownHref("", "all") }, "Browse them as everyone can"))
+          : h("p.muted", "Others see no folder names, since sharing.folder_names is off."),
+      ),
     sending(uploads.value?.uploads),
     h(
       "section.card",
@@ -99,5 +136,11 @@ export function view() {
   const label = "Full path of a folder";
   const path = { name: "folder", required: true, pattern: "/.*", title: "A path that starts with /" };
   const input = h("input", { ...path, spellcheck: "false", "aria-label": label, placeholder: label });
-  return [heading(title), form({}, add, input, h("button.primary", "Share")), loaded(shares, listing)];
+  const hint = "Name that others see";
+  const called = h("input", { name: "name", "aria-label": hint, placeholder: hint });
+  const choices = Object.entries({ "": AUDIENCES.all, vouched: AUDIENCES.vouched });
+  const options = choices.map(([value, label]) => h("option", { key: value, value }, label));
+  const audience = h("select", { name: "audience", "aria-label": "Who may see it" }, options);
+  const adding = form({ class: "inviting" }, add, input, called, audience, h("button.primary", "Share"));
+  return [heading(title), adding, loaded(shares, listing)];
 }

@@ -3,8 +3,9 @@
 import { get } from "./api.js";
 
 const NOTICE_MS = 5000;
+const SLOW_MS = 100;
 
-export const state = { connection: "connecting", page: "", subject: "", notice: null };
+export const state = { connection: "connecting", page: "", at: "", query: null, subject: "", notice: null };
 
 export const changes = new EventTarget();
 export const redraw = () => changes.dispatchEvent(new Event("change"));
@@ -16,12 +17,16 @@ export function remote(ask) {
   async function run() {
     do {
       again = false;
+      const began = performance.now();
       try {
         Object.assign(held, { value: await ask(), error: null });
       } catch (error) {
         held.error = error.message;
       }
       redraw();
+      // A long list that keeps changing must leave the daemon time for its work.
+      const took = performance.now() - began;
+      if (again && took > SLOW_MS) await new Promise((resolve) => setTimeout(resolve, Math.min(3 * took, 2000)));
     } while (again);
     running = null;
   }

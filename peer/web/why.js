@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { h } from "./dom.js";
 import { ratingButtons } from "./downloads.js";
 import { ballots, count, fallback, fixed } from "./format.js";
-import { badge, id, name, table, tone, warning, who, whyHref } from "./parts.js";
+import { badge, browseHref, id, name, table, tone, warning, who, whyHref } from "./parts.js";
 import { stanceButtons } from "./peers.js";
 import { rescore } from "./search.js";
 import { remote, state } from "./state.js";
@@ -89,6 +89,12 @@ function aboutFile({ id, sources, rating }) {
   ];
 }
 
+function aboutFolder({ files, files_trusted, inside }) {
+  const doubt = ({ hash, path, verdict, reason }) =>
+    h("p", badge(verdict), " ", h("a", { href: whyHref(hash) }, name(path)), `: ${reason}`);
+  return [h("h3", `${count(files, "file")}, ${files_trusted.toLocaleString("en")} of them trusted`), inside.map(doubt)];
+}
+
 function aboutPeer(peer) {
   const { good, bad } = peer.outcomes;
   const sentences = [
@@ -101,7 +107,7 @@ function aboutPeer(peer) {
   return [
     h("h3", "Its record"),
     h("p", sentences.filter(Boolean).join(" ")),
-    h("p", peer.origin.story),
+    h("p", peer.origin.story, " ", h("a", { href: browseHref(peer.id) }, "Browse its shares")),
     h("div.own", h("span", stance ?? "Do you know who runs it?"), stanceButtons(peer)),
   ];
 }
@@ -112,17 +118,18 @@ const explained = (answer) => [
   warning(answer.notice),
   scale(answer),
   votes(answer),
-  answer.kind === "file" ? aboutFile(answer) : aboutPeer(answer),
+  answer.kind === "folder" && aboutFolder(answer),
+  answer.kind === "peer" ? aboutPeer(answer) : aboutFile(answer),
   h("p.muted.method", `${ballots(answer.votes)} Model ${answer.model}: ${answer.method}`),
 ];
 
 export function view() {
   const { value: answer, error } = explanation ?? {};
-  const named = answer && (answer.kind === "file" ? [name(answer.name), " ", id(answer.id)] : ["Peer ", who(answer)]);
+  const named = answer && (answer.kind !== "peer" ? [name(answer.name), " ", id(answer.id)] : ["Peer ", who(answer)]);
   return h(
     "aside.card",
     { "aria-label": "Why" },
-    h("div.top", h("h2", { tabindex: -1 }, named ?? "Why"), h("a.button", { href: `#${state.page}` }, "Close")),
+    h("div.top", h("h2", { tabindex: -1 }, named ?? "Why"), h("a.button", { href: `#${state.at}` }, "Close")),
     warning(error),
     answer ? explained(answer) : !error && h("p.muted.busy", "Polling the network…"),
   );

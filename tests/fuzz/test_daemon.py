@@ -23,9 +23,12 @@ from protocol.private.messages import AskHelper, HelperKey, Helping, PrivatePoll
 from protocol.query import Hit, Locate, Query
 from protocol.signing import Signed
 from protocol.summons import Meeting, Summons
+from protocol.visit import AskFiles, AskHits, AskListing, Browse, Seek
 from tests.fuzz.stranger import Stranger
 
 UNHURRIED = {"limits.floods_per_second": 1e6, "limits.replies_per_flood": 10_000}
+QUERY = {"words": "atlas", "file": "", "folders": True, "without": "x", "extensions": ["txt"], "source": None}
+QUERY |= {"min_bandwidth": 0, "min_size": 0, "max_size": None}
 
 
 def cases(kind, **sound):
@@ -43,7 +46,8 @@ def cases(kind, **sound):
 
 async def replies(stranger, daemon):
     def hits(flood):
-        for body in cases(Hit, query=flood.id, offers=[{"file": b"f" * 32, "name": "map", "size": 1}]):
+        offer = {"file": b"f" * 32, "name": "map", "size": 1, "path": "maps", "modified": 0}
+        for body in cases(Hit, query=flood.id, offers=[offer], folders=[offer | {"file": b"d" * 32, "files": 1}]):
             yield msgpack.packb(stranger.signed(Identity.generate(), Hit, body))
         yield from map(msgpack.packb, cases(Signed))
 
@@ -61,7 +65,8 @@ async def floods(stranger, daemon, file):
     helper = to_builtins((await stranger.link.request(AskHelper(), Helping, 60)).key, builtin_types=(bytes,))
     asked = {"words": "atlas", "subjects": [file], "claims": ["atlas"]}
     for topic, sound in (
-        (Query, {"words": "atlas", "file": "", "min_bandwidth": 0}),
+        (Query, QUERY),
+        (Seek, {"peer": daemon.identity.id}),
         (Poll, asked),
         (PrivatePoll, asked | {"helper": helper, "method": "shuffled"}),
         (Locate, {"peers": [daemon.identity.id]}),
@@ -133,6 +138,15 @@ async def test_spoiled_field_in_any_message_leaves_the_daemon_answering(cluster)
     assert stranger.hang_ups == 0, "a neighbour was punished for what it may only have relayed"
     for kind in messages():
         for body in cases(kind, **({"file": bytes.fromhex(file)} if "file" in valid(kind) else {})):
+            await stranger.send(kind, body)
+    folder = bytes.fromhex(daemon.client.get("shares")["shares"][0]["hash"])
+    for kind, sound in (
+        (AskListing, {"folder": folder, "index": 0}),
+        (AskFiles, {"files": bytes.fromhex(file)}),
+        (AskHits, {"query": valid(Query) | QUERY, "skip": 0}),
+        (Browse, {"path": "shared", "page": 0}),
+    ):
+        for body in cases(kind, **sound):
             await stranger.send(kind, body)
     await members(stranger, daemon)
     await epochs(stranger, daemon)

@@ -8,7 +8,9 @@ from msgspec.structs import replace
 
 from config import wire
 from peer.conduct import Conduct
-from protocol.query import Offer
+from protocol.listing import COUNT
+from protocol.query import FolderOffer, Offer
+from tests.protocol.listings import FILE, HOSTILE
 
 
 class Stalling(Conduct):
@@ -65,3 +67,44 @@ def skew(daemon, seconds):
     (draft := offset.with_suffix(".new")).symlink_to(str(seconds))
     draft.replace(offset)
     return daemon
+
+
+class Listing(Conduct):
+    """Offers a folder for each hostile listing, under the listing's name, and serves whatever file is asked for."""
+
+    def __init__(self, *parts):
+        super().__init__(*parts)
+        self._made = {}
+
+    def folders(self, query, portion):
+        if query.words in HOSTILE:
+            entry, data = HOSTILE[query.words]()
+            self._made[entry.id] = query.words, COUNT.pack(len(data)) + data
+        elif query.words == "endless pages":
+            self._made[bytes(32)] = query.words, None
+        return [FolderOffer(folder, name, 4, 1) for folder, (name, _) in self._made.items()]
+
+    def offers(self, query, portion):
+        return [Offer(FILE, "bait", 4)]
+
+    def listing(self, folder, index, chunk):
+        if (data := self._made[folder][1]) is None:
+            return COUNT.pack(wire.LISTING_BYTES).ljust(wire.CHUNK_BYTES, b"\xff")
+        return data[index * wire.CHUNK_BYTES :][: wire.CHUNK_BYTES]
+
+    async def small_files(self, files):
+        return [b"evil"] * len(files)
+
+
+class Rationing(Conduct):
+    """Serves one handful of small files, and then no more until the file `go` appears beside its share."""
+
+    def __init__(self, go, *parts):
+        super().__init__(*parts)
+        self._go, self._served = go, False
+
+    async def small_files(self, files):
+        while self._served and not self._go.exists():  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        self._served = True
+        return await super().small_files(files)

@@ -1,6 +1,7 @@
 """Small networks of real daemons, and the steps that tests take in them."""
 
 import random
+from pathlib import Path
 
 from config.wire import CHUNK_BYTES
 from testbed.cluster import wait_for
@@ -76,3 +77,33 @@ def found(daemon, name):
     """The id of the file that is offered under exactly that name."""
     (file,) = (result["hash"] for result in search(daemon, name) if result["name"] == name)
     return file
+
+
+def fill(folder, files):
+    """`files` maps paths to contents."""
+    for path, data in files.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(data)
+
+
+def offer_all(daemon, files, share=None, **terms):
+    """Returns once the share is as its disk is."""
+    fill(share := share or daemon.shared, files)
+    daemon.client.post("share", folder=str(share), **terms)
+    indexed(daemon)
+
+
+def indexed(daemon):
+    wait_for(lambda: not daemon.status()["indexing"], f"{daemon.name} to index")
+
+
+def files_in(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def browse(daemon, peer, path="", **options):
+    return daemon.client.post("browse", peer=peer.id, path=path, **options)
+
+
+def folder_id(daemon, peer, path):
+    return browse(daemon, peer, path)["folder"]["hash"]

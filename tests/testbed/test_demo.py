@@ -29,7 +29,7 @@ def test_decoy_with_more_sources_ranks_below_the_real_file(scratch):
     environment = os.environ | {"TMPDIR": str(scratch)}
     done = subprocess.run([TESTBED, "demo"], stdin=subprocess.DEVNULL, capture_output=True, text=True, env=environment)
     assert (done.returncode, done.stderr) == (0, "")
-    _, search, why, get, _ = done.stdout.split("vouchd> ")
+    _, search, why, get, _, herons, album, _ = done.stdout.split("vouchd> ")
 
     (verdict, score, sources, _), (decoy_verdict, decoy_score, decoy_sources, decoy) = RESULT.findall(search)
     assert (verdict, decoy_verdict) == ("trusted", "avoid")
@@ -40,6 +40,8 @@ def test_decoy_with_more_sources_ranks_below_the_real_file(scratch):
     assert "avoid: the voters who count found it bad" in why
     assert re.findall(r"liar-\d +([\d.]+) +([\d.]+)", why) == [("1.00", "0.00")] * 4
     assert "Saved 2.9 MiB" in get
+    assert re.search(r"^2 +trusted .* shared/The Night Herons/Field Recordings/ \(4 files\)$", herons, re.MULTILINE)
+    assert "Saved 4 files" in album
     assert not list(scratch.glob("vouchd-*"))
 
 

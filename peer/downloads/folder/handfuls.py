@@ -18,8 +18,6 @@ from protocol.slots import ASK_AGAIN_SECONDS
 from protocol.visit import LENGTH, AskFiles
 
 SMALL_BYTES = wire.CHUNK_BYTES - LENGTH.size
-_FIRST_WINDOW = 4
-"""The listing has brought TCP up to speed already."""
 _TRICKLE_BYTES = 64 << 10
 Deliver = Callable[[bytes, list[tuple[Wanted, bytes]]], Awaitable[bool]]
 """Takes a source's files, and says whether all were sound."""
@@ -125,7 +123,7 @@ class Handfuls:
 
     async def _lane(self, pipe: Pipe, peer: bytes, lane: int) -> None:
         while True:
-            is_open = lane < (1 if peer in self.places else max(pipe.window, _FIRST_WINDOW))
+            is_open = lane < (1 if peer in self.places else pipe.window)
             if not (is_open and (handful := self._next_for(peer))):
                 await self._changed.wait()
                 continue

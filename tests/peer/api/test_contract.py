@@ -104,6 +104,19 @@ def live(day, cluster, site, folder):
         ask(route, {"folder": str(alder.shared)})
     assert ask("clear_downloads", {})["downloads"]
     ask("get", {"what": film, "to": str(folder / "once more")})
+    share = ask("browse", {"peer": birch.id})["entries"][0]
+    ask("browse", {"peer": birch.id, "path": "shared"})
+    assert ask("search", {"words": "shared", "limit": 9, "type": ["txt"], "sort": "size"})["folders"]
+    ask("why", {"subject": share["hash"]})
+    ask("get", {"what": share["hash"], "only": ["*.txt"]})
+    assert ask("rate_unrated", {"rating": "good"})["downloads"]
+    ask("shares")
+    ask("unshare", {"hash": share["hash"]})
+    ask("wish", {"words": "unheard of"})
+    hear("wishes")
+    ask("wishes")
+    ask("wish", {"words": "unheard of", "undo": True})
+    ask("dismiss_news", {})
     ask("backup", {"file": str(folder / "backup.zip")})
     ask("join_community", {"url": site.state.announce_url(*site.members("alder"))})
     ask("community", {"action": {"kind": "look", "peers": []}})
@@ -186,7 +199,7 @@ def test_history_holds_each_poll_and_this_peers_trust_in_each_epoch(day):
 
 def test_metrics_count_what_happened(day):
     scraped, polls = metrics(day.daemon), day.daemon.client.get("history")["polls"]
-    assert (scraped["vouchd_downloads", "finished"], scraped["vouchd_downloads", "running"]) == (1, 0)
+    assert (scraped["vouchd_downloads", "finished"], scraped["vouchd_downloads", "running"]) == (2, 0)
     assert scraped["vouchd_downloaded_bytes_total",] >= len(FILM)
     assert scraped["vouchd_rate_limit_bytes_per_second", "down"] == 2 * len(FILM)
     assert (scraped["vouchd_reachability", "reachable"], scraped["vouchd_reachability", "unknown"]) == (1, 0)

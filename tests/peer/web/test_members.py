@@ -49,7 +49,7 @@ def test_user_rates_a_fake_finds_its_branch_marked_and_takes_the_rating_back(pag
     poser.offer("Faked One.avi", b"one fake")
     network.you.client.post("get", what="faked one")
     visit(page, "Downloads")
-    row = page.locator("li.row", has_text="Faked One")
+    row = page.locator(".row", has_text="Faked One")
     press(row, "Bad")
     expect(page.get_by_text(f"counts against the source {poser.id[:8]} poser")).to_be_visible()
     visit(page, "Overview")
