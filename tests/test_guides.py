@@ -4,6 +4,7 @@ import pytest
 
 from peer.storage.home import Home
 from tests.manual import Reader, shell_blocks
+from tests.peer.scenes import files_in, fill
 from vouchd.cli.client import Client
 
 
@@ -43,17 +44,16 @@ def test_three_friends_share_a_folder(readers):
     assert (status["name"], status["members_only"], status["shared_files"]) == ("alder", True, 1)
 
 
-def test_readme_shares_a_file_and_the_backup_keeps_id_and_scores(readers):
+def test_readme_shares_an_album_and_the_backup_keeps_id_and_scores(readers):
     alder, birch, _ = readers.values()
-    (alder.folder / "Public").mkdir()
-    (alder.folder / "Public/Sky Atlas.txt").write_text("Vega")
+    fill(alder.folder / "Music/Herons/Marsh", album := {"1 Dawn.flac": b"dawn", "Scans/front.jpg": b"front"})
     blanks = {
         "INVITE": lambda reader: alder.printed["vouchd invite --for birch"].strip(),
-        "HASH": lambda reader: reader.id_beside("Sky Atlas.txt"),
+        "HASH": lambda reader: reader.id_beside("Music/Herons/Marsh/ "),
     }
     for reader, block in zip((alder, birch), shell_blocks("README.md", "Share with friends"), strict=True):
         reader.follow(block, blanks)
-    assert (birch.folder / "Downloads/vouchd/Sky Atlas.txt").read_text() == "Vega"
+    assert files_in(birch.folder / "Downloads/vouchd/Marsh") == album
     assert [download["rating"] for download in birch.client.get("downloads")["downloads"]] == ["good"]
 
     def known_to(client):

@@ -19,6 +19,7 @@ from config.paths import real
 from config.settings import Settings
 from crypto.identity import Identity
 from peer.sharing import secrecy
+from peer.sharing.roots import Terms
 from peer.storage import database
 from peer.storage.durable import sync
 from peer.storage.home import Home
@@ -167,13 +168,19 @@ def _unpack(file: Path, into: Home) -> str:
 
 
 def _carry_copies(old: Home, new: Home) -> None:
-    """Downloads that came after the backup may lie in a share, and must not pass for the user's own files."""
+    """Downloads that came after the backup may lie in a share, and must not pass for the user's own files.
+
+    Nor is a share opened to all again that has since been kept for friends.
+    """
     with suppress(VouchdError, sqlite3.Error):
         if old.database.exists():
             with closing(database.reading(old.database)) as sql, closing(database.Database(new.database)) as restored:
                 rows = sql.execute("SELECT key, value FROM entries WHERE book = 'copies'")
                 for path, copy in rows:
                     restored.put("copies", path, decode(copy, tuple[bytes, str]))
+                for share, terms in sql.execute("SELECT key, value FROM entries WHERE book = 'share_terms'"):
+                    if restored.get("shares", share or b"/", bool) and (newer := decode(terms, Terms)).kept:
+                        restored.put("share_terms", share, newer)
                 with restored.transaction(durable=True):
                     folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
                     restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)

@@ -10,8 +10,11 @@ from typing import Any
 
 from config.errors import Damaged, StorageError, Violation
 from peer.downloads.record import Download
+from peer.downloads.wishes import Wish
 from peer.membership import Enrolment
 from peer.net.addressbook import Known
+from peer.sharing.fetched import FetchedFolder
+from peer.sharing.roots import Terms
 from peer.storage import durable
 from peer.storage.database import LEDGER_BOOKS, Database, check_version, files_of, reading
 from peer.storage.home import Home
@@ -70,11 +73,12 @@ def _salvage(home: Home, fresh: Database) -> int:
     books: dict[str, Any] = {"contacts": Known, "downloads": Download, "dealings": Dealing, "shares": bool}
     books |= {"copies": tuple[bytes, str], **LEDGER_BOOKS}
     books |= {"invites": Issued, "notices": Notice, "decrees": Decree, "forgotten": bool}
+    books |= {"share_terms": Terms, "fetched_folders": FetchedFolder, "withheld": str, "wishes": Wish, "hosts": bool}
     state = {b"network": Enrolment, b"community": Tracker}
     with suppress(OSError, Violation):
         fresh.put("state", b"network", decode(home.network.read_bytes(), Enrolment))
     copies_lost = False
-    for row in _rows(home.database):
+    for row in _rows(home.database, "SELECT book, key, value FROM entries"):
         if row is None:
             copies_lost = True
             continue
@@ -83,20 +87,26 @@ def _salvage(home: Home, fresh: Database) -> int:
             try:
                 fresh.put(book, bytes(key), decode(value, wanted))
             except (Violation, TypeError):
-                copies_lost |= book == "copies"
+                copies_lost |= book in ("copies", "share_terms", "fetched_folders")
+    if fresh.read("fetched_folders", FetchedFolder):
+        for row in _rows(home.database, "SELECT * FROM fetched"):
+            if row is None:
+                copies_lost = True
+            else:
+                fresh.sql.execute("INSERT OR IGNORE INTO fetched VALUES (?, ?, ?, ?)", row)
     if copies_lost:
-        # Nothing tells any more which files in a shared folder are downloads that were never judged good.
-        fresh.sql.execute("DELETE FROM entries WHERE book = 'shares'")
+        # Nothing tells any more which files in a share are unjudged downloads, or which share is for friends.
+        fresh.sql.execute("DELETE FROM entries WHERE book IN ('shares', 'share_terms')")
     return int(fresh.sql.execute("SELECT count(*) FROM entries").fetchone()[0])
 
 
-def _rows(path: Path) -> Iterator[Any]:
+def _rows(path: Path, select: str) -> Iterator[Any]:
     """From the front up to the damage, which shows as None, and then from the back."""
     for order in ("ASC", "DESC") if _size(path) else ():
         with suppress(Damaged, sqlite3.DatabaseError), closing(reading(path)) as sql:
             # This makes SQLite read a file that is shorter than its header says.
             sql.execute("PRAGMA writable_schema = ON")
-            yield from sql.execute(f"SELECT book, key, value FROM entries ORDER BY rowid {order}")
+            yield from sql.execute(f"{select} ORDER BY rowid {order}")
             return
         yield None
 

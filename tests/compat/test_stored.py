@@ -12,7 +12,7 @@ from config.wire import CHUNK_BYTES
 from testbed.cluster import wait_for
 from tests.compat import breaks
 from tests.compat.installs import CURRENT
-from tests.peer.scenes import content, get_and_rate, has_neighbours, outcomes, why
+from tests.peer.scenes import content, get_and_rate, has_neighbours, indexed, offer_all, outcomes, why
 from tests.tracker.site import MIB, torrent_file
 
 FILM = content(6)
@@ -87,6 +87,18 @@ def test_home_opens_whole_and_goes_on_working(release, peer, tmp_path, way):
     wait_for(lambda: cedar.status()["pretrusted"] == [alder.id], "the charter")
     assert why(cedar, birch.id)["private"]["fallback"] == "fewer than 3 ballots counted", "the helper was not reached"
     assert rows(alder.home.database, helper_key) == [key]
+
+
+def test_upgrade_makes_folders_searchable_and_says_so_once(release, peer):
+    alder = peer("alder", release).found()
+    offer_all(alder, {"R.E.M./01.flac": b"track"})
+    alder.stop()
+    alder.install = CURRENT
+    indexed(alder.start())
+    birch = peer("birch", CURRENT).join(alder)
+    assert [one["path"] for one in birch.vouchd("search", "rem")["results"]] == ["shared/R.E.M."]
+    told = [any("folder_names" in line for line in one.vouchd("status")["warnings"]) for one in (alder, alder, birch)]
+    assert told == [True, False, False]
 
 
 def test_invite_of_a_release_admits_this_tree_after_its_maker_has_upgraded(release, peer):

@@ -4,10 +4,22 @@ from pathlib import Path
 
 import pytest
 
+from config.errors import VouchdError
 from testbed.cluster import wait_for
 from tests import oracle
 from tests.compat.installs import CURRENT
-from tests.peer.scenes import all_finish, content, get_and_rate, has_neighbours, search, why
+from tests.peer.scenes import (
+    all_finish,
+    browse,
+    content,
+    files_in,
+    folder_id,
+    get_and_rate,
+    has_neighbours,
+    offer_all,
+    search,
+    why,
+)
 
 
 @pytest.fixture(params=["the release founds", "this tree founds"])
@@ -75,3 +87,30 @@ def test_many_files_at_once_from_a_limited_source_all_arrive_and_get_nobody_bann
     for result in search(asker, "track"):
         asker.client.post("get", what=result["hash"], wait=False)
     assert len(all_finish(asker, 200)) == 48
+
+
+def test_released_peer_finds_and_fetches_the_files_of_a_folder_and_serves_them_for_another(release, peer):
+    source = peer("source", CURRENT).found()
+    old, asker = peer("old", release).join(source), peer("asker", CURRENT).join(source)
+    album = {"intro.flac": content(1.5), "notes.txt": b"notes"}
+    offer_all(
+        source,
+        {f"Intro Album/{name}": data for name, data in album.items()} | {f"Intro Album/a/{n}": b"" for n in range(60)},
+    )
+    assert [one["name"] for one in search(old, "intro")] == ["intro.flac"], (
+        "what matches by its folder crowds out nothing"
+    )
+    for name, data in album.items():
+        assert Path(get_and_rate(old, name, "good")["path"]).read_bytes() == data
+    wait_for(lambda: old.status()["shared_files"] == 2, "the downloads to be shared onward")
+    assert len(search(asker, "notes")[0]["sources"]) == 2
+    with pytest.raises(VouchdError, match="first release"):
+        browse(asker, old)
+
+    folder = folder_id(asker, source, "shared/Intro Album")
+    source.client.post("limit", up=20_000)
+    asker.client.post("get", what=folder, wait=False)
+    wait_for(lambda: asker.client.get("downloads")["downloads"][0]["done_files"], "the download to begin")
+    source.stop()
+    (download,) = all_finish(asker, 120)
+    assert files_in(download["path"]).items() >= album.items() and old.id in download["sources"]

@@ -13,7 +13,7 @@ from testbed.cluster import Cluster, wait_for
 from tests.conftest import PATIENT
 from tests.peer.members.trees import listed, tree
 from tests.peer.net import lab
-from tests.peer.scenes import content, get_and_rate, search, why
+from tests.peer.scenes import content, files_in, folder_id, get_and_rate, offer_all, search, why
 
 pytestmark = pytest.mark.skipif(not lab.POSSIBLE, reason="network namespaces need root, iproute2 and iptables")
 
@@ -67,6 +67,14 @@ def test_forwarded_port_is_found_without_advertise(net):
 def test_source_behind_a_router_calls_the_downloader(net):
     assert downloaded(net.public, net.ash, "called.bin", content(2.5, seed=1))
     assert f"Source {net.ash.id[:8]} serves by calling back" in net.public.home.log.read_text()
+
+
+def test_peer_behind_a_router_is_browsed_and_its_folder_fetched_through_a_relay(net):
+    offer_all(net.beech, {f"Album/{name}": data for name, data in (album := {"a": b"a", "CD2/b": b"b"}).items()})
+    before = net.hub.status()["relayed_bytes"]
+    folder = folder_id(net.ash, net.beech, "shared/Album")
+    assert net.hub.status()["relayed_bytes"] > before
+    assert files_in(net.ash.client.post("get", what=folder)["path"]) == album
 
 
 def test_two_routers_meet_at_a_relay_until_its_quota_is_spent(net):

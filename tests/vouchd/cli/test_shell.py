@@ -1,4 +1,5 @@
 import io
+import re
 import shlex
 
 import pytest
@@ -6,6 +7,7 @@ from prompt_toolkit.completion import CompleteEvent
 from prompt_toolkit.document import Document
 
 from peer.storage.home import Home
+from tests.peer.scenes import friends, offer_all
 from vouchd.cli.completion import ShellCompleter
 from vouchd.cli.session import Session
 from vouchd.cli.shell import Shell
@@ -32,3 +34,28 @@ def test_shell_outlives_mistakes_and_ends_with_its_daemon(cluster, monkeypatch, 
     assert errors.splitlines() == ["No such command 'serach'. Did you mean 'search'?", "See `help`."]
     assert "Nothing found" in output
     assert output.endswith("Stopped.\n")
+
+
+def test_shell_walks_a_peer_completes_its_names_and_picks_ranges(cluster, capsys):
+    source, asker = friends(cluster, "source", "asker")
+    offer_all(source, {f"It's Music/track {number}": bytes(number) for number in (1, 2, 3, 4, 10)})
+    shell = Shell(asker.home)
+
+    def run(line):
+        assert shell.execute(line) == 0, capsys.readouterr()
+        return capsys.readouterr().out
+
+    def completed(line):
+        offers = ShellCompleter(shell._session, {}).get_completions(Document(line), CompleteEvent())
+        return [line[: len(line) + offer.start_position] + offer.text for offer in offers]
+
+    assert "source" in run("ls") and completed(f"cd {source.id[:2]}") == [f"cd {source.id[:8]}"]
+    run("cd 1")
+    (line,) = completed("cd shared/it")
+    assert re.findall(r"track \d+", run(line)) == [f"track {number}" for number in (1, 2, 3, 4, 10)]
+    assert completed("get track\\ 1") == ["get track\\ 1", "get track\\ 10"]
+    assert "Saved 4 of 4 files" in run("get 1 3-5")
+    assert "Saved 2 B" in run("get track 2")
+    assert shell.execute("cd nowhere") == 1 and "Saved 5 files" in run("get .")
+    assert "It's Music/ (have)" in run("cd ..")
+    assert run("rate --unrated good").count("Rated") == 6
