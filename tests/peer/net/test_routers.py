@@ -70,7 +70,8 @@ def test_source_behind_a_router_calls_the_downloader(net):
 
 
 def test_peer_behind_a_router_is_browsed_and_its_folder_fetched_through_a_relay(net):
-    offer_all(net.beech, {f"Album/{name}": data for name, data in (album := {"a": b"a", "CD2/b": b"b"}).items()})
+    album = {"a": b"a", "CD2/b": b"b"}
+    offer_all(net.beech, {f"Album/{name}": data for name, data in album.items()})
     before = net.hub.status()["relayed_bytes"]
     folder = folder_id(net.ash, net.beech, "shared/Album")
     assert net.hub.status()["relayed_bytes"] > before
