@@ -75,7 +75,12 @@ def of_api(old, new):
             asked, asks = (_facts(document, one.get("requestBody")) for document, one in ((old, before), (new, now)))
             gave, gives = (_facts(document, one["responses"]) for document, one in ((old, before), (new, now)))
             yield from (f"{method} {path} no longer takes {fact}" for fact in asked - asks if " demands " not in fact)
-            yield from (f"{method} {path} now has {fact}" for fact in asks - asked if " demands " in fact)
+            # What a new key demands binds only those who send it. That it is required shows on the key above.
+            known = {fact.split()[0] for fact in asked} | {""}
+            demands = (fact for fact in asks - asked if " demands " in fact)
+            yield from (
+                f"{method} {path} now has {fact}" for fact in demands if fact.partition(" ")[0] in known or not asked
+            )
             yield from (f"{method} {path} no longer gives {fact}" for fact in gave - gives)
 
 
