@@ -82,7 +82,7 @@ class Conduct:
         return self.votes_for_a_friend(poll, self.library.catalogue.kept(rated))
 
     def votes_for_a_friend(self, poll: Poll, but: Container[bytes] = ()) -> bytes:
-        subjects = [b"" if one in but or self.ledger.is_unspoken(one) else one for one in poll.subjects]
+        subjects = [b"" if one in but or self.ledger.is_confided(one) else one for one in poll.subjects]
         return votes.cast(self.ledger, subjects, names.words(poll.words), time.time(), poll.claims)
 
     def ballots(self, poll: Poll, flood: bytes, me: Contact) -> Iterator[Signed]:

@@ -13,6 +13,7 @@ from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.errand import Errands
 from peer.downloads.folder.copies import FolderCopies
 from peer.downloads.folder.fetcher import FolderFetcher
+from peer.downloads.folder.records import FolderRecords
 from peer.downloads.queue import DownloadQueue
 from peer.downloads.schedule import Schedule
 from peer.downloads.wishes import Wishes
@@ -267,6 +268,7 @@ class Node:
             searcher=self.searcher,
             dispatcher=self.dispatcher,
             copies=self.folder_copies,
+            records=FolderRecords(self.library),
             ratings=self.ratings,
             model=self.model,
             pipes=self._pipes,

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 
 from reputation.branches import Origin
 from reputation.experience import Rating
-from reputation.ledger import Unspoken
+from reputation.ledger import Rated
 from reputation.models.base import Assessment, Model, Testimony
 
 
@@ -29,7 +29,9 @@ class Dealing(Struct):
     helpers: set[bytes] = field(default_factory=set)
     """Of a folder: those that served some of its files without offering it. They answer for none of the others."""
     path: str = ""
-    unspoken: Unspoken = ""
+    confided: bool = False
+    partial: bool = False
+    """These three go into its rating."""
 
 
 def note_served(dealing: Dealing, source: bytes, assessment: Assessment) -> None:
@@ -56,8 +58,10 @@ def settle(dealing: Dealing, rating: Rating | None, model: Model, now: float) ->
     good = rating == "good" if rating else None
     suppliers = dealing.served - dealing.helpers
     answerable = {"good": dealing.served, "bad": dealing.offered, "harmful": dealing.offered | suppliers}
-    unspoken: Unspoken = "" if dealing.unspoken == "partial" and not good else dealing.unspoken
-    model.ledger.rate(dealing.file, dealing.name, rating, now, dealing.path, unspoken)
+    rated = rating and Rated(
+        dealing.name, rating, now, dealing.path, b"", dealing.confided, dealing.partial and bool(good)
+    )
+    model.ledger.note_rating(dealing.file, dealing.name, rated)
     # Votes on the file count for credit too, or a spy could smear files and keep its credit by true votes on peers.
     if dealing.file in dealing.testimonies and dealing.judged != good:
         model.learn(dealing.testimonies[dealing.file], good, instead_of=dealing.judged)

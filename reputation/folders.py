@@ -36,15 +36,16 @@ def heirs(files: Sequence[C], rating: Rating, spared: Callable[[C], bool]) -> li
     """The files that a folder's rating is handed down to.
 
     A fake can borrow a real album's cover, and a real album be padded with junk. So blame goes only to the programs,
-    or else to the largest files that make up half of what is not `spared`.
+    and to the largest files that make up half of what is not `spared`. Harm is the programs' alone, if there are any.
     """
     files = telling(file for file in files if not spared(file))
     if rating == "good":
         return files
-    if programs := [file for file in files if kinds.is_program(file.name)]:
-        return programs
-    blamed, left = [], sum(file.size for file in files) / 2
-    for file in files:
+    blamed, left = [file for file in files if kinds.is_program(file.name)], sum(file.size for file in files) / 2
+    if rating == "harmful" and blamed:
+        return blamed
+    left -= sum(file.size for file in blamed)
+    for file in files[len(blamed) :]:
         if left > 0:
             blamed.append(file)
             left -= file.size

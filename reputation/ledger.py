@@ -14,8 +14,6 @@ from reputation.experience import Experience, Outcome, Rating, summarise
 from reputation.records import Records
 
 Stance = Literal["vouched", "blocked"]
-Unspoken = Literal["", "confided", "partial"]
-"""Why a rating is never voted: the file came from a share for friends, or it is praise for part of a folder."""
 Journal = Callable[[str, bytes, object], None]
 """Told of each change as (book, key, new value). A value of None removes the entry."""
 
@@ -30,7 +28,10 @@ class Rated(Struct, frozen=True, array_like=True):
     """The folder that it was offered in."""
     within: bytes = b""
     """The id of the folder that handed this rating down."""
-    unspoken: Unspoken = ""
+    confided: bool = False
+    """The file came from a share for friends, so this is never voted."""
+    partial: bool = False
+    """It is praise for some files of a folder, and says nothing of the whole."""
 
     def answers(self, query: Sequence[str]) -> bool:
         return names.matches(query, f"{self.path}/{self.name}" if self.path else self.name)
@@ -144,7 +145,7 @@ class Ledger:
         very name whatever the query, or moving a file to another folder would clear it.
         """
         for rated in reversed(self._books.ratings.get(file, ())):
-            if rated.rating == "good" and not names.covers(rated.name, claim):
+            if rated.rating == "good" and (rated.partial or not names.covers(rated.name, claim)):
                 continue
             if rated.rating == "harmful" or rated.answers(query):
                 return rated
@@ -164,10 +165,10 @@ class Ledger:
 
     def commends(self, file: bytes, name: str) -> bool:
         """Whether a download of it is fit to be shared onward."""
-        return bool((rated := self.rated(file, name)) and rated.rating == "good" and rated.unspoken != "confided")
+        return bool((rated := self.rated(file, name)) and rated.rating == "good" and not rated.confided)
 
-    def is_unspoken(self, file: bytes) -> bool:
-        return any(rated.unspoken for rated in self._books.ratings.get(file, ()))
+    def is_confided(self, file: bytes) -> bool:
+        return any(rated.confided for rated in self._books.ratings.get(file, ()))
 
     def spurns(self, file: bytes, name: str) -> bool:
         if not self.has_rated(file):
@@ -206,11 +207,8 @@ class Ledger:
     def bad_chunk(self, source: bytes, file: bytes, now: float) -> None:
         self._set_outcomes(source, [*self._books.outcomes.get(source, ()), Outcome(file, "chunk", False, now)])
 
-    def rate(
-        self, file: bytes, name: str, rating: Rating | None, now: float, path: str = "", unspoken: Unspoken = ""
-    ) -> None:
-        """In place of the one that holds under this name. None only takes that back."""
-        self._replace(file, name, Rated(name, rating, now, path, b"", unspoken) if rating else None)
+    def rate(self, file: bytes, name: str, rating: Rating | None, now: float) -> None:
+        self.note_rating(file, name, Rated(name, rating, now) if rating else None)
 
     def hand_down(self, folder: bytes, ratings: Mapping[bytes, Rated]) -> None:
         """Give files the ratings of their folder, in place of all that it gave before."""
@@ -218,9 +216,10 @@ class Ledger:
             if len(others := [rated for rated in held if rated.within != folder]) < len(held):
                 self._write("ratings", file, others or None)
         for file, rated in ratings.items():
-            self._replace(file, rated.name, rated)
+            self.note_rating(file, rated.name, rated)
 
-    def _replace(self, file: bytes, name: str, new: Rated | None) -> None:
+    def note_rating(self, file: bytes, name: str, new: Rated | None) -> None:
+        """In place of the one that holds under this name. None only takes that back."""
         kept = [
             rated
             for rated in self._books.ratings.get(file, ())

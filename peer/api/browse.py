@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypedDict
 from msgspec import Meta
 
 from config import wire
-from config.errors import Violation, VouchdError
+from config.errors import UsageError, Violation, VouchdError
 from peer.api.call import Call, Label, Request
 from peer.api.files import FileView, as_words
 from protocol import listing
@@ -55,7 +55,7 @@ async def browse(call: Call, request: Browsing) -> Listing:
     Without a peer it is this peer's own, as they are `seen_by` all or by those that it has vouched for.
     """
     node, asked = call.node, Browse(as_words(request.path), request.page - 1)
-    peer = call.peer(request.peer) if request.peer else node.notary.me
+    peer = _peer(call, request.peer) if request.peer else node.notary.me
     if own := peer == node.notary.me:
         answer = await node.showing.browse(asked, friend=request.seen_by == "vouched")
     else:
@@ -96,6 +96,18 @@ async def browse(call: Call, request: Browsing) -> Listing:
         "more": max(page.entries - request.page * wire.ENTRIES_PER_PAGE, 0) if entries else 0,
         "indexing": page.indexing,
     }
+
+
+def _peer(call: Call, text: str) -> bytes:
+    """Looking does no harm, so here a friend's nickname will do. The answer names its id."""
+    try:
+        return call.peer(text)
+    except UsageError:
+        ledger = call.node.ledger
+        friends = [peer for peer in ledger.stances if ledger.vouched(peer) and call.label(peer)["name"] == text]
+        if len(friends) != 1:
+            raise
+        return friends[0]
 
 
 def _check(answer: Data, who: str, path: str) -> None:

@@ -149,11 +149,7 @@ class Call:
     def _recalled(self, file: bytes, name: str) -> Sighting:
         """One that has left the lists. If it came from a share for friends, it is still no flood's business."""
         dealing = self.node.ratings.dealing(sighting := Sighting(file, name, 0, words_of(name)))
-        return (
-            replace(sighting, offered=sorted(dealing.offered), confided=True)
-            if dealing.unspoken == "confided"
-            else sighting
-        )
+        return replace(sighting, offered=sorted(dealing.offered), confided=True) if dealing.confided else sighting
 
     def has(self, file: bytes) -> bool:
         """Whether a file or folder is on this machine, as far as the daemon knows."""

@@ -54,6 +54,10 @@ class AllRated(TypedDict):
     downloads: list[RatedWithEffects]
 
 
+class Swept(AllRated):
+    skipped: list[NamedFile]
+
+
 class Unrated(NamedFile, Effects):
     pass
 
@@ -68,11 +72,15 @@ async def rate(call: Call, request: Rate) -> RatedWithEffects | AllRated:
     return rated[0] if isinstance(request.hash, str) else {"downloads": rated}
 
 
-async def rate_unrated(call: Call, request: RateUnrated) -> AllRated:
-    """Rate every finished download that has no rating yet."""
+async def rate_unrated(call: Call, request: RateUnrated) -> Swept:
+    """Rate every finished download that has no rating yet. One with a warning is not rated good in passing."""
     finished = [one for one in call.node.downloads.all.values() if one.state == "finished"]
-    unrated = [one.sighting for one in finished if not call.node.copies.rating(one)]
-    return {"downloads": await _rate_each(call, unrated, request.rating)}
+    unrated = {one.sighting.file: one for one in finished if not call.node.copies.rating(one)}
+    skipped = [unrated.pop(file) for file, one in list(unrated.items()) if one.warning and request.rating == "good"]
+    return {
+        "downloads": await _rate_each(call, [one.sighting for one in unrated.values()], request.rating),
+        "skipped": [{"hash": one.sighting.file.hex(), "name": one.sighting.name} for one in skipped],
+    }
 
 
 async def _rate_each(call: Call, sightings: Sequence[Sighting], rating: Rating) -> list[RatedWithEffects]:

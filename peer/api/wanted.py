@@ -58,6 +58,8 @@ async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Res
     if not results:
         ids = " " in what and all(map(is_id, what.split()))
         advice = f"For several files, give {ID_NOT_WORD} digits of each id." if ids else "Try fewer or other words."
+        if is_id(what) and len(what) >= ID_NOT_WORD:
+            advice = "Its sources may be away, and a folder that has changed has a new id. Search for its name."
         raise VouchdError(f"Nothing was found for {what!r}. {advice}")
     best, *others = sorted(results, key=lambda result: all(result is not one for one in first))
     namesakes = [await call.node.searcher.refresh(sighting) for sighting in list(by_id.values())[:1]]

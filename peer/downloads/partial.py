@@ -96,8 +96,11 @@ class Staging(Partial):
     """The hidden folder that holds a folder's listing, and those of its files that are not yet whole."""
 
     def save_listing(self, listing: bytes) -> None:
-        self.path.mkdir(exist_ok=True)
-        (self.path / "listing").write_bytes(listing)
+        self.path.mkdir(0o700, exist_ok=True)
+        if self.path.is_symlink():
+            raise OSError(errno.ELOOP, f"{self.path.name} is a link")
+        with open(self.path / "listing", "wb", opener=_no_links) as file:
+            file.write(listing)
 
     def listing(self) -> bytes:
         with suppress(OSError):
@@ -105,7 +108,7 @@ class Staging(Partial):
         return b""
 
     def move_to(self, other: Partial) -> None:
-        other.path.mkdir(exist_ok=True)
+        other.path.mkdir(0o700, exist_ok=True)
         try:
             self.path.replace(other.path)
         except OSError:

@@ -203,6 +203,8 @@ class DownloadQueue:
         return earlier
 
     def _take_over(self, download: Download, earlier: Download, *, provided: bool) -> None:
+        if earlier.folder == download.folder and earlier.state == "waiting" and earlier.only != download.only:
+            download.only, download.picked = earlier.only and download.only and earlier.only + download.only, None
         if earlier.folder != download.folder:
             if not provided:
                 raise OSError(errno.ENODEV, "its disk is not there")

@@ -25,7 +25,7 @@ _FIRST_PAUSE = 15
 _LONGEST_PAUSE = 3600
 _SEARCHES_PER_HOUR, _BURST = 12, 12
 """For all wishes together. Each is a flood of a query and one of a poll."""
-_CANDIDATES = 3
+_CANDIDATES, _PATIENCE = 3, 300
 log = logging.getLogger(__name__)
 
 
@@ -113,9 +113,10 @@ class Wishes:
         whole = [one for one in ranked.folders if _is_topmost(one, wish.words)]
         wish.matches = len(files) + len(whole)
         for result in list(filter(_is_sound, [*whole, *files]))[:_CANDIDATES]:
-            with suppress(VouchdError):
-                if await self._grant(wish, result):
-                    break
+            with suppress(VouchdError, TimeoutError):
+                async with asyncio.timeout(_PATIENCE):
+                    if await self._grant(wish, result):
+                        break
         if self.all.get(_key(wish.words)) is wish:
             with suppress(VouchdError):
                 self._database.put("wishes", _key(wish.words), wish)
@@ -129,7 +130,7 @@ class Wishes:
                 return False
         if self.all.get(_key(wish.words)) is not wish:
             return True
-        if result.sighting.file not in self._queue.all:
+        if not (held := self._queue.all.get(result.sighting.file)) or held.state == "failed" or held.only:
             await self._queue.add(Download(result.sighting, wish.folder, heed=True), result)
         wish.granted = result.sighting.file, result.sighting.name
         log.info("The wish for %a is granted by %a", wish.words, result.sighting.name)

@@ -179,7 +179,11 @@ def _carry_copies(old: Home, new: Home) -> None:
                 for path, copy in rows:
                     restored.put("copies", path, decode(copy, tuple[bytes, str]))
                 for share, terms in sql.execute("SELECT key, value FROM entries WHERE book = 'share_terms'"):
-                    if restored.get("shares", share or b"/", bool) and (newer := decode(terms, Terms)).kept:
+                    covered = any(
+                        (share + b"/").startswith(top.rstrip(b"/") + b"/") for top in restored.read("shares", bool)
+                    )
+                    if covered and (newer := decode(terms, Terms)).kept:
+                        restored.put("shares", share or b"/", True)
                         restored.put("share_terms", share, newer)
                 with restored.transaction(durable=True):
                     folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")

@@ -22,9 +22,12 @@ from reputation import folders, kinds, names
 from reputation.ledger import Ledger
 from reputation.models.base import Question, Score
 
-_FILES_PER_POLL = 200
+_FILES_PER_POLL, _POLLS = 200, 4
 _DEFENDERS = 8
 """The sources of a folder that are asked about beside its files."""
+_UNASKED = (
+    "Its source keeps it for friends, so nobody else was asked about it, and you have not vouched for that source."
+)
 
 
 class Result(NamedTuple):
@@ -101,8 +104,10 @@ class Searcher:
         return Ranked(plain[:limit], trees, found.more + len(plain) - len(plain[:limit]), survey)
 
     async def discover(self, prefix: str) -> list[Sighting]:
-        """The files and folders on offer whose ids start so."""
-        return list((await self._sight((await self._finder.find(query_for(file=prefix))).files, None)).values())
+        """The files and folders on offer whose ids start so. It may be a friend's secret, so friends go first."""
+        files = (await self._finder.find(query_for(file=prefix), only=self._finder.friends())).files
+        files = files or (await self._finder.find(query_for(file=prefix))).files
+        return list((await self._sight(files, None)).values())
 
     async def refresh(self, sighting: Sighting) -> Result:
         """Its sources and score as they are now."""
@@ -150,25 +155,22 @@ class Searcher:
     async def _look_inside(self, result: Result, contents: Contents, sources: Sequence[bytes]) -> Result:
         size, files = sum(item.size for item in contents.items), len(contents.items)
         folder = self.seen[result.sighting.file] = replace(result.sighting, size=size, files=files)
-        distinct = {item.id: item for item in contents.items if item.size}
-        asked = folders.telling(distinct.values())[: wire.PRIVATE_SUBJECTS // 2 if self._polls_privately else None]
-        batches = [asked[start : start + _FILES_PER_POLL] for start in range(0, len(asked), _FILES_PER_POLL)]
-        scores: dict[bytes, Score] = {}
-        for scored in await asyncio.gather(*(self._poll_on(batch, folder, sources) for batch in batches)):
-            scores |= scored
-        inside = {item: scores[item.id] for item in contents.items if item.id in scores}
-        inside = {item: score for item, score in inside.items() if item.name == distinct[item.id].name}
+        distinct = {(item.id, item.name): item for item in contents.items if item.size}
+        batches = _batches(folders.telling(distinct.values()), privately=self._polls_privately)
+        polls = await asyncio.gather(*(self._poll_on(batch, folder, sources) for batch in batches))
+        scores = {(item.id, item.name): score for poll in polls for item, score in poll.items()}
+        inside = {item: scores[item.id, item.name] for item in contents.items if (item.id, item.name) in scores}
         for item in contents.items:
             if self._ledger.has_rated(item.id) and self._ledger.spurns(item.id, item.name):
                 inside[item] = Score(0, 0, verdict="avoid", reason="you rated it bad")
             elif kinds.disguise(item.name):
-                _warn_of_disguise(inside.setdefault(item, Score(0)), item.name)
+                _warn(inside.setdefault(item, Score(0)), kinds.warning(item.name))
         folders.reflect(result.score, inside, size)
         result = result._replace(sighting=folder, contents=contents, inside=inside)
-        few = f"Votes were sought on {len(asked):,} of its {files:,} files: its programs, and then the largest."
-        return _noting(result, few) if len(asked) < len(distinct) else result
+        few = f"Votes were sought on {len(scores):,} of its {files:,} files: its programs, and then the largest."
+        return _noting(result, few) if len(scores) < len(distinct) else result
 
-    async def _poll_on(self, items: list[Item], folder: Sighting, sources: Sequence[bytes]) -> dict[bytes, Score]:
+    async def _poll_on(self, items: list[Item], folder: Sighting, sources: Sequence[bytes]) -> dict[Item, Score]:
         files, named = {item.id: sources for item in items}, {item.id: item.name for item in items}
         question = Question(names.words(folder.words), files, names=named, confided=files if folder.confided else ())
         scores = (await self._poller.survey(question)).assessment.scores
@@ -176,7 +178,7 @@ class Searcher:
             # What is held against its sources has been said of the folder already.
             if not scores[file].weight and scores[file].local is None:
                 scores[file] = Score(scores[file].value)
-        return {file: scores[file] for file in files}
+        return {item: scores[item.id] for item in items}
 
     async def _find_again(self, sighting: Sighting, query: Query) -> dict[bytes, Sources]:
         return (await self._finder.find(query, only=sighting.offered if sighting.confided else None)).files
@@ -190,8 +192,11 @@ class Searcher:
         question = Question(names.words(words), offered, names=named, renamers=renamers, confided=confided)
         survey = await self._poller.survey(question, sources.values())
         for file, sighting in sightings.items():
+            score = survey.assessment.scores[file]
+            if sighting.confided and files[file] and not any(map(self._standings.knows, files[file])):
+                _warn(score, _UNASKED)
             if not sighting.files:
-                _warn_of_disguise(survey.assessment.scores[file], sighting.name)
+                _warn(score, kinds.warning(sighting.name))
         return survey
 
     async def _sight(self, files: Mapping[bytes, Sources], words: str | None) -> dict[bytes, Sighting]:
@@ -200,8 +205,17 @@ class Searcher:
         return {file: sight(sources, words, self._standings.shown) for file, sources in files.items()}
 
 
-def _warn_of_disguise(score: Score, name: str) -> None:
-    if (warning := kinds.warning(name)) and score.verdict != "avoid" and score.local != 1:
+def _batches(items: list[Item], *, privately: bool) -> list[list[Item]]:
+    """One for each poll. A poll has one name for an id, so a file with two names is in two."""
+    room, most = (wire.PRIVATE_SUBJECTS // 2, 1) if privately else (_FILES_PER_POLL, _POLLS)
+    batches: list[dict[bytes, Item]] = [{} for _ in range(most)]
+    for item in items:
+        next((batch for batch in batches if len(batch) < room and item.id not in batch), {})[item.id] = item
+    return [list(batch.values()) for batch in batches if batch]
+
+
+def _warn(score: Score, warning: str) -> None:
+    if warning and score.verdict != "avoid" and score.local != 1:
         score.warning = f"{warning} {score.warning}".strip()
 
 

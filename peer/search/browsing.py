@@ -20,8 +20,8 @@ from reputation.models.base import Testimony
 
 _SOURCES_TRIED = 8
 _KEPT_LISTINGS = 8
-_PATIENCE = 60
-"""For one source's listing, while there is another to ask."""
+_PATIENCE, _LAST_PATIENCE = 60, 900
+"""For one source's listing: while there is another to ask, and when there is none."""
 log = logging.getLogger(__name__)
 
 
@@ -56,7 +56,7 @@ class Browser:
         tried, refusals = sources[:_SOURCES_TRIED], list[VouchdError]()
         for source in tried:
             try:
-                async with asyncio.timeout(None if source is tried[-1] else _PATIENCE):
+                async with asyncio.timeout(_LAST_PATIENCE if source is tried[-1] else _PATIENCE):
                     contents = await Contents.of(await self._fetch(source, folder.file), folder.file)
             except (Unreachable, TimeoutError) as error:
                 log.info("No listing from %s: %s", source.contact.id.hex()[:8], error)

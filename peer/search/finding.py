@@ -94,6 +94,10 @@ class Finder:
             await self._page(hits, wanted, report)
         return await self._sifted(hits, len(hosts) - len(answers))
 
+    def friends(self) -> list[bytes]:
+        """Those with standing that keep a share for this peer."""
+        return list(filter(self._standings.knows, self._hosts.present()))
+
     def _take(self, hits: Hits, peer: bytes, answer: Answer, report: Callable[[Mapping[bytes, Sources]], None]) -> int:
         listed, hit_list = 0, decode(answer.data.data, HitList)
         if not hit_list.keeps:

@@ -14,8 +14,9 @@ from reputation import names
 
 def sight(sources: Sources, words: str | None, standing: Callable[[bytes], float]) -> Sighting:
     """Sources may differ on a file's name. The one of highest standing is believed, and among equals the most."""
-    givers = Counter(source.offer.name for source in sources.values())
-    offer = max(sources.values(), key=lambda source: (standing(source.contact.id), givers[source.offer.name])).offer
+    said = {peer: (source.offer.name, bool(source.offer.files)) for peer, source in sources.items()}
+    givers = Counter(said.values())
+    offer = sources[max(sources, key=lambda peer: (standing(peer), givers[said[peer]]))].offer
     return replace(Sighting.of(offer, words, naming(sources, offer.name)), confided=is_confided(sources))
 
 

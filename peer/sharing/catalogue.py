@@ -88,7 +88,7 @@ class Catalogue:
         """Of the folder at a path from a share's name down, or with no path, of the shares."""
         top = folder = self._tree.top(friend=friend)
         spelt = []
-        for step in filter(None, path.split("/")):
+        for step in filter(None, self._roots.browsable(path).split("/")):
             if not (inner := folder.below.get(listing.folded(step))):
                 return None
             own = self._roots.name(inner.path) if folder is top else inner.entry.name
@@ -120,13 +120,14 @@ class Catalogue:
         if not (files and self._roots.any_kept):
             return set()
         kept, values = self._roots.kept_in_sql()
-        select = f"SELECT id FROM files WHERE withdrawn > 0 AND id IN ({', '.join('?' * len(files))}) AND {kept}"
+        select = "SELECT id FROM files INDEXED BY withdrawn_by_id WHERE withdrawn NOTNULL"
+        select += f" AND id IN ({', '.join('?' * len(files))}) AND {kept}"
         away = {file for (file,) in self._sql.execute(select, (*files, *values)) if not self._index.copies(file)}
         return away | set(filter(self.keeps, files))
 
     def _sees(self, folder: bytes, *, friend: bool) -> bool:
         """The tree may be a moment behind, so the policy is asked again."""
-        if self._roots.above(folder) is None or (self._roots.is_kept(folder) and not friend):
+        if not 0 < len(self._roots.shown(folder)) < wire.PATH_CHARS or (self._roots.is_kept(folder) and not friend):
             return False
         return self._policy.offers(Path(os.fsdecode(folder or b"/")), is_folder=True)
 

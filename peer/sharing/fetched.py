@@ -1,6 +1,6 @@
 """Which files on this disk came with a folder. They are downloads, wherever they lie, and not the user's own."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -22,6 +22,8 @@ class FetchedFolder(Struct):
     withheld: Withheld = ""
     """The user has stopped sharing it, however it is rated: `alone`, or with the `folder` that it lies in."""
     finished: bool = False
+    synced: bool = False
+    """What it wrote has reached the disk."""
     whole: bool = False
     """It has finished, and nothing was left out of it."""
 
@@ -51,13 +53,28 @@ class Fetched:
     def of(self, folder: bytes) -> list[FetchedFolder]:
         return [one for one in self.folders.values() if one.sighting.file == folder]
 
+    def at(self, root: bytes) -> list[FetchedFolder]:
+        """The versions that were fetched there."""
+        return [one for one in self.folders.values() if one.root == root]
+
+    def forget(self, root: bytes) -> None:
+        """What was fetched to a place that has since been deleted."""
+        if gone := [one.sighting.file + root for one in self.at(root)]:
+            with self._database.transaction(durable=True):
+                self._sql.execute("DELETE FROM fetched WHERE path > ? AND path < ?", (root + b"/", root + b"0"))
+                for place in gone:
+                    self._database.put("fetched_folders", place, None)
+            self.folders = {place: one for place, one in self.folders.items() if place not in gone}
+
     def save(self, folder: FetchedFolder) -> None:
         self._database.put("fetched_folders", place := folder.sighting.file + folder.root, folder)
         self.folders[place] = folder
         self._roots.add(folder.root)
 
-    def add(self, files: Iterable[FetchedFile]) -> None:
+    def add(self, files: Sequence[FetchedFile]) -> None:
+        """In place of any other file that had one of these paths."""
         with self._database.transaction():
+            self._sql.executemany("DELETE FROM fetched WHERE path = ? AND id != ?", [file[::2] for file in files])
             self._sql.executemany("REPLACE INTO fetched VALUES (?, ?, ?, ?)", files)
 
     def pages(self, root: bytes) -> Iterator[list[FetchedFile]]:

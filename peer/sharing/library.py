@@ -8,8 +8,10 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
+from config import wire
 from config.errors import VouchdError
 from config.paths import real
 from config.settings import Sharing
@@ -65,7 +67,8 @@ class Library:
         for raw in database.read("shares", bool):
             self._policy.read(folder := Path(os.fsdecode(raw)))
             if key(folder) not in self.roots.shares:
-                self.roots.set(folder, self.roots.proposed(folder))
+                self.roots.assume(folder, terms := self.roots.proposed(folder))
+                database.put("share_terms", key(folder), terms)
 
     @property
     def folders(self) -> list[Path]:
@@ -81,7 +84,15 @@ class Library:
     @property
     def suspended(self) -> dict[Path, str]:
         """The shares whose own folder is not there, each with what to do about it."""
-        return {folder: why for folder, why in self._mounts.troubles.items() if folder in self._policy.folders}
+        away = {folder: why for folder, why in self._mounts.troubles.items() if folder in self._policy.folders}
+        for lost, outer in product(filter(self._is_kept, list(away)), self.folders):
+            if outer in lost.parents and not self._is_kept(outer):
+                away.setdefault(
+                    outer,
+                    f"Nothing in {outer} is shared, since {lost}, which is for friends, may have been renamed in it. "
+                    "Share it by its new path with `--with vouched`, and then `vouchd unshare` the old one.",
+                )
+        return away
 
     @property
     def indexing(self) -> bool:
@@ -104,32 +115,29 @@ class Library:
         """Only a user who asks can `confirm`. The flags of a start are the same whatever disk is plugged in."""
         folder = self.check_shareable(folder)
         if (terms := self.roots.proposed(folder, name, kept)) != self.roots.shares.get(key(folder)):
-            with self._database.transaction(durable=True):
-                self._database.put("shares", os.fsencode(folder), True)
-                self.lister.reword(folder)
-                self.roots.set(folder, terms)
+            self.roots.set(folder, terms)
+            self.lister.reword(folder)
         if folder not in self.folders:
             self._reread(folder)
             self._watch.reset(folder)
         if confirm:
             self._mounts.confirm(folder)
-            self._policy.suspended = list(self.suspended)
+        if list(self.suspended) != list(self._policy.suspended):
+            self._moved(folder)
         self._rescan(folder)
         return folder
 
     def unshare(self, folder: Path) -> Path:
         folder = folder if folder in self.folders else real(folder)
-        if outer := self._policy.outer_share(folder):
+        if folder not in self._mounts.troubles and (outer := self._policy.outer_share(folder)):
             raise VouchdError(
                 f"{folder} lies in {outer}, which would go on sharing it.\n"
                 f"Add it to {outer / IGNORE_FILE}, or unshare that folder first."
             )
         if folder not in self.folders:
             raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
-        with self._database.transaction(durable=True):
-            self._database.put("shares", os.fsencode(folder), None)
-            self.lister.reword(folder)
-            self.roots.set(folder, None)
+        self.roots.set(folder, None)
+        self.lister.reword(folder)
         self._policy.drop(folder)
         self._mounts.forget(folder)
         self._moved(folder)
@@ -147,13 +155,14 @@ class Library:
 
     def note_fetched(self, good: dict[bytes, set[bytes]], *, starting: bool = False) -> None:
         """By root, the ids of the fetched folders that are to be shared onward."""
-        before, self.fetched.good, self.roots.fetched = self.fetched.good, good, good
+        before, self.fetched.good = self.fetched.good, good
+        paths = {one.root: one.sighting.path for one in self.fetched.folders.values() if one.root in good}
+        self.roots.name_fetched({root: path.rpartition("/")[2][: wire.FILE_NAME_CHARS] for root, path in paths.items()})
         for root in () if starting else before.keys() | good.keys():
             if before.get(root) != good.get(root):
                 self._prune(path := Path(os.fsdecode(root)))
                 self._mark(path)
-                with suppress(*_WRITE_ERRORS):
-                    self.lister.reword(path)
+                self.lister.reword(path)
 
     def review(self, file: bytes) -> None:
         """After a rating, which may bar a file wherever it lies, or let it back."""
@@ -264,7 +273,8 @@ class Library:
                 raise shortage
         top, found = await self._scanner.walk(top)
         # After the walk, so that a disk which came in the middle of it is not taken for the share either.
-        if await self._look(shares):
+        inner = [one for one in self.folders if self._is_kept(one) and any(map(one.is_relative_to, shares))]
+        if await self._look(list(dict.fromkeys(shares + inner))):
             self._mark(top)
         else:
             await self._scanner.update(top, found)
@@ -286,10 +296,14 @@ class Library:
         return moved
 
     def _moved(self, share: Path) -> None:
-        self._policy.suspended = list(self.suspended)
-        self._watch.reset(share)
-        self._prune(share)
-        self._rescan(share)
+        before, self._policy.suspended = self._policy.suspended, list(self.suspended)
+        for folder in {share} | set(before).symmetric_difference(self._policy.suspended):
+            self._watch.reset(folder)
+            self._prune(folder)
+            self._rescan(folder)
+
+    def _is_kept(self, folder: Path) -> bool:
+        return self.roots.is_kept(key(folder))
 
     def _changed(self, path: Path) -> None:
         if path.name == IGNORE_FILE:

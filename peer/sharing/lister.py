@@ -14,17 +14,18 @@ from peer.sharing.tree import Tree
 from peer.storage.database import Database
 
 _RETRY_SECONDS = 5
+_DONE = object()
 _LEISURE, _LONGEST_PAUSE = 10, 10
 """While files are being hashed, each pass is followed by a pause so many times as long, unless a visitor waits."""
 
 
 class Lister:
-    """Withdraws what is no longer on offer, renews the words of renamed folders, and then rebuilds the tree."""
+    """Withdraws what is no longer on offer, and then rebuilds the tree. In between it renews outdated words."""
 
     def __init__(self, database: Database, index: Index, scanner: Scanner, tree: Tree) -> None:
         self._database, self._index, self._scanner, self._tree = database, index, scanner, tree
         self._unswept = {Path("/")}
-        self._unworded = {Path(os.fsdecode(path)) for path in database.read("unworded", bool)}
+        self._unworded = {path: index.reword(Path(os.fsdecode(path))) for path in database.read("unworded", bool)}
         self._wake, self._hurry, self._passed = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._passing = False
         self.trouble: Exception | None = None
@@ -32,11 +33,11 @@ class Lister:
 
     @property
     def busy(self) -> bool:
-        return self._passing or self._due
+        return self._passing or self._due or bool(self._unworded)
 
     @property
     def _due(self) -> bool:
-        return bool(self._unswept or self._unworded or self._tree.outdated)
+        return bool(self._unswept or self._tree.outdated)
 
     def outdate(self, path: bytes | None = None) -> None:
         self._tree.outdate(path)
@@ -49,13 +50,13 @@ class Lister:
     def reword(self, under: Path) -> None:
         """It is stored, since nothing else would show after a kill that the words are old."""
         self._database.put("unworded", bytes(under), True)
-        self._unworded.add(under)
+        self._unworded[bytes(under)] = self._index.reword(under)
         self.outdate()
 
     async def current(self) -> bool:
         """Wait until the tree holds nothing that had been withdrawn by now. False if that cannot be done."""
         for _ in range(self._passing + self._due):
-            if self.busy and not self.trouble:
+            if (self._passing or self._due) and not self.trouble:
                 self._hurry.set()
                 await self._passed.wait()
         return not self.trouble
@@ -63,7 +64,7 @@ class Lister:
     async def keep_up(self) -> None:
         while True:
             if not self._due:
-                await nap(self._wake, None)
+                await (self._reword_a_page() if self._unworded else nap(self._wake, None))
                 continue
             began, self._passing = time.monotonic(), True
             try:
@@ -81,16 +82,24 @@ class Lister:
                 await nap(self._hurry, min(_LEISURE * (time.monotonic() - began), _LONGEST_PAUSE))
 
     async def _pass(self) -> None:
-        for pending, steps in ((self._unswept, self._scanner.sweep), (self._unworded, self._index.reword)):
-            while pending:
-                under = pending.pop()
-                try:
-                    for _ in steps(under):
-                        await asyncio.sleep(0)
-                except BaseException:
-                    pending.add(under)
-                    raise
-                if pending is self._unworded and under not in pending:
-                    self._database.put("unworded", bytes(under), None)
+        while self._unswept:
+            under = self._unswept.pop()
+            try:
+                for _ in self._scanner.sweep(under):
+                    await asyncio.sleep(0)
+            except BaseException:
+                self._unswept.add(under)
+                raise
         if self._tree.outdated:
             await self._tree.rebuild()
+
+    async def _reword_a_page(self) -> None:
+        under, steps = next(iter(self._unworded.items()))
+        try:
+            if next(steps, _DONE) is _DONE:
+                self._database.put("unworded", under, None)
+                del self._unworded[under]
+        except (VouchdError, sqlite3.Error):
+            self._unworded[under] = self._index.reword(Path(os.fsdecode(under)))
+            await nap(self._wake, _RETRY_SECONDS)
+        await asyncio.sleep(0)

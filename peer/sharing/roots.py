@@ -1,7 +1,7 @@
 """The folders that others see at the top: what each is called, and who may see it."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from msgspec import Struct
@@ -37,12 +37,19 @@ def numbered(name: str, number: int) -> str:
     return stem[: wire.FILE_NAME_CHARS - len(tail)] + tail
 
 
-def free_name(name: str, taken: Collection[str]) -> str:
-    """`taken` holds folded names."""
-    number, free = 1, name
-    while folded(free) in taken:
-        free = numbered(name, number := number + 1)
-    return free
+class FreeNames:
+    """Gives out names that differ on every file system, by numbering those that come again."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._last_number = dict.fromkeys(map(folded, taken), 1)
+
+    def take(self, name: str) -> str:
+        free, first = name, folded(name)
+        while folded(free) in self._last_number:
+            self._last_number[first] += 1
+            free = numbered(name, self._last_number[first])
+        self._last_number[folded(free)] = 1
+        return free
 
 
 class Roots:
@@ -54,7 +61,8 @@ class Roots:
     def __init__(self, database: Database, home: Path) -> None:
         self._database, self._home = database, key(home)
         self.shares = database.read("share_terms", Terms)
-        self.fetched: Collection[bytes] = ()
+        self.fetched: dict[bytes, str] = {}
+        self._came_in: Mapping[bytes, str] = {}
 
     @property
     def any_kept(self) -> bool:
@@ -69,13 +77,34 @@ class Roots:
                 raise UsageError("A share's name is up to 100 printable characters, without a slash.")
             if folded(name) in taken:
                 raise UsageError(f"Another share is called {name!r}. Choose another name.")
-        held = self.shares.get(top) or Terms(free_name(shown_name(top) or "Files", taken), self.is_kept(top))
+        held = self.shares.get(top) or Terms(FreeNames(taken).take(shown_name(top) or "Files"), self.is_kept(top))
         return Terms(name or held.name, held.kept if kept is None else kept)
 
     def set(self, folder: Path, terms: Terms | None) -> None:
-        self._database.put("share_terms", top := key(folder), terms)
-        others = {other: held for other, held in self.shares.items() if other != top}
-        self.shares = others | {top: terms} if terms else others
+        """None ends a share. Nothing changes unless it is stored."""
+        with self._database.transaction(durable=True):
+            self._database.put("shares", bytes(folder), True if terms else None)
+            self._database.put("share_terms", key(folder), terms)
+            self._database.put("unworded", bytes(folder), True)
+        self.assume(folder, terms)
+
+    def assume(self, folder: Path, terms: Terms | None) -> None:
+        others = {other: held for other, held in self.shares.items() if other != key(folder)}
+        self.shares = others | {key(folder): terms} if terms else others
+        self.name_fetched(self._came_in)
+
+    def name_fetched(self, came_in: Mapping[bytes, str]) -> None:
+        """Each root comes with the name of the folder that its source had it in, so an album keeps its artist."""
+        names = FreeNames(terms.name for terms in self.shares.values())
+        self.fetched = {root: names.take(shown_name(root)) for root in came_in}
+        self._came_in = came_in
+
+    def browsable(self, path: str) -> str:
+        """A hit's path to a fetched folder starts with a name that is not in the list of shares."""
+        for root, above in self._came_in.items():
+            if above and f"{path}/".startswith(f"{above}/{self.fetched[root]}/") and self.above(root) == root:
+                return path[len(above) + 1 :]
+        return path
 
     def above(self, folder: bytes) -> bytes | None:
         """The root through which a folder is seen."""
@@ -92,13 +121,14 @@ class Roots:
         return folder == self._home or folder.rpartition(b"/")[2].startswith(b".")
 
     def name(self, root: bytes) -> str:
-        return terms.name if (terms := self.shares.get(root)) else shown_name(root)
+        return terms.name if (terms := self.shares.get(root)) else self.fetched.get(root) or shown_name(root)
 
     def shown(self, folder: bytes) -> str:
         """From its root's name down. Empty for the folder of a lone download."""
         if (root := self.above(folder)) is None:
             return ""
-        return joined(self.name(root), folder[len(root) + 1 :].decode("utf-8", "replace"))[: wire.PATH_CHARS]
+        top = joined("" if root in self.shares else self._came_in[root], self.name(root))
+        return joined(top, folder[len(root) + 1 :].decode("utf-8", "replace"))[: wire.PATH_CHARS]
 
     def is_kept(self, path: bytes) -> bool:
         while path and path not in self.shares:

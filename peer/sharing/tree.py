@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from config import wire
 from peer.sharing.index import PAGE, Index, date_of
-from peer.sharing.roots import Roots, free_name, parent, shown_name
+from peer.sharing.roots import FreeNames, Roots, parent, shown_name
 from protocol import listing
 from protocol.listing import COUNT, Entry, folded
 from reputation import names
@@ -56,11 +56,9 @@ Child = tuple[Entry, Folder | None]
 
 def assemble(path: bytes, children: Iterable[Child]) -> Folder:
     """Subfolders first, in natural order. Of names that some file system would take for one, the later get numbers."""
-    taken: set[str] = set()
-    entries, below = [], {}
+    free, entries, below = FreeNames(), [], {}
     for child, folder in sorted(children, key=lambda pair: (not pair[0].files, names.natural(pair[0].name), pair[0])):
-        name = free_name(child.name[: wire.FILE_NAME_CHARS], taken)
-        taken.add(folded(name))
+        name = free.take(child.name[: wire.FILE_NAME_CHARS])
         entries.append(child if name == child.name else child._replace(name=name))
         if folder:
             below[folded(name)] = folder

@@ -43,6 +43,7 @@ MIGRATIONS = (
     );
     INSERT INTO file_words (rowid, words) SELECT number, words FROM name_words;
     DROP TABLE name_words;
+    CREATE INDEX withdrawn_by_id ON files (id) WHERE withdrawn NOTNULL;
     CREATE TABLE fetched (
         path BLOB NOT NULL, folder BLOB NOT NULL, id BLOB NOT NULL, size INTEGER NOT NULL, UNIQUE (path, folder)
     );

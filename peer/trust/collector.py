@@ -1,6 +1,8 @@
 """Floods a poll, open or private, and collects its ballots."""
 
+import asyncio
 import random
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
@@ -52,12 +54,19 @@ class BallotCollector:
 
     async def collect_in_person(self, question: Question, subjects: list[bytes]) -> dict[bytes, Cast]:
         """The ballots of the friends whose shares hold the confided files."""
-        box = self._box(question, fitted(question.words), subjects, BallotBox)
+
+        async def ask(host: bytes) -> dict[bytes, Cast]:
+            """It is not told of what other friends keep."""
+            secret = {file for file in question.confided if host not in question.files[file]}
+            shown = [secrets.token_bytes(32) if subject in secret else subject for subject in subjects]
+            box = self._box(question, fitted(question.words), shown, BallotBox)
+            for answer in (await self._hosts.ask([host], AskBallot(box.poll))).values():
+                with suppress(Violation):
+                    box.add(answer.data.data, answer.via, lambda voter: voter != host)
+            return box.ballots
+
         hosts = {source for file in question.confided for source in question.files[file]}
-        for answer in (await self._hosts.ask(hosts, AskBallot(box.poll))).values():
-            with suppress(Violation):
-                box.add(answer.data.data, answer.via, lambda voter: voter not in hosts)
-        return box.ballots
+        return {voter: cast for ballots in await asyncio.gather(*map(ask, hosts)) for voter, cast in ballots.items()}
 
     def _box(self, question: Question, words: str, subjects: list[bytes], make_box: MakeBox[Box]) -> Box:
         terms = Terms(words, subjects, self._limit, self._standings.knows, list(map(question.claim, subjects)))

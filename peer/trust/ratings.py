@@ -31,8 +31,8 @@ class Ratings:
         dealing.offered.update(sighting.offered)
         dealing.helpers.difference_update(sighting.offered)
         dealing.path = sighting.path or dealing.path
-        if sighting.offered and (sighting.confided or dealing.unspoken == "confided"):
-            dealing.unspoken = "confided" if sighting.confided else ""
+        if sighting.offered:
+            dealing.confided = sighting.confided
         self._note_origins(dealing, sighting.offered)
         return dealing
 
@@ -63,9 +63,8 @@ class Ratings:
 
     def blame_within(self, file: Sighting) -> None:
         """Rate bad a file of a folder, at no cost to its sources beyond the folder's own outcome."""
-        self._model.ledger.rate(
-            file.file, file.name, "bad", time.time(), file.path, "confided" if file.confided else ""
-        )
+        rated = Rated(file.name, "bad", time.time(), file.path, confided=file.confided)
+        self._model.ledger.note_rating(file.file, file.name, rated)
 
     def hand_down(self, folder: bytes, ratings: Mapping[bytes, Rated]) -> None:
         with self._model.ledger.atomic(), self._database.transaction(durable=True):

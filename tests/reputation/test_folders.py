@@ -30,9 +30,10 @@ def test_own_praise_of_a_folder_yields_only_to_own_blame_of_a_file():
     assert [verdict({COVER: score}, verdict="trusted", local=1) for score in (AVOID, mine)] == ["trusted", "avoid"]
 
 
-def test_blame_goes_to_the_programs_or_else_the_bulk_and_spares_a_borrowed_cover():
+def test_blame_goes_to_the_programs_and_the_bulk_and_spares_a_borrowed_cover():
     assert folders.heirs([*TRACKS, COVER], "bad", lambda file: False) == TRACKS[:0:-1]
     assert folders.heirs([*TRACKS, PROGRAM], "harmful", lambda file: False) == [PROGRAM]
+    assert folders.heirs([TRACKS[0], PROGRAM], "bad", lambda file: False) == [PROGRAM, TRACKS[0]]
     assert folders.heirs([*TRACKS, COVER], "bad", TRACKS.__contains__) == [COVER]
     assert set(folders.heirs([*TRACKS, COVER], "good", lambda file: False)) == {*TRACKS, COVER}
 

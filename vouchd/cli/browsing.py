@@ -1,5 +1,6 @@
 """Commands that look through a peer's shares: `browse`, and in the shell `ls` and `cd`."""
 
+import re
 import shlex
 from typing import Annotated
 
@@ -76,7 +77,7 @@ def resolve(session: Session, words: list[str]) -> Place | None:
 
 def entry_named(session: Session, text: str) -> str | None:
     """The id of what has just that name in the folder that `cd` has gone to."""
-    if not session.place or session.is_pick(text):
+    if not session.place or session.spread([text])[0].isdigit() or re.fullmatch("[0-9a-f]{8,64}", text):
         return None
     answer = session.client.post("browse", peer=session.place.peer, path=session.place.path)
     here = [answer["folder"]] if text == "." else [one for one in answer["entries"] if one["name"] == text.rstrip("/")]
@@ -86,6 +87,8 @@ def entry_named(session: Session, text: str) -> str | None:
 def show(session: Session, place: Place, page: int, seen_by: str = "vouched") -> Place:
     """Returns the place as its owner spells it."""
     answer = session.client.post("browse", peer=place.peer, path=place.path, page=page, seen_by=seen_by)
+    if page > 1 and not answer["entries"]:
+        raise UsageError(f"That folder has no page {page}.")
     session.show(answer, _listing)
     return Place(answer["peer"]["id"], answer["path"])
 
@@ -96,7 +99,7 @@ def _listing(session: Session, answer: Json) -> None:
         facts = f" on {who(peer)}: {count(folder['files'], 'file')}, {size(folder['size'])}, id {folder['hash'][:8]}"
         say(Styled(f"{answer['path']}/", "bold"), facts, " (for friends)" * folder["kept"])
     if not entries:
-        say("There is no such page." if answer["page"] > 1 else f"{who(peer)} shows no shares.")
+        say(f"{who(peer)} shows no shares.")
     else:
         rows = [_row(entry, at_top=not folder) for entry in entries]
         render.numbered(

@@ -31,6 +31,12 @@ class ShellCompleter(Completer):
             if (place := self._browsed(before, word)) and not word.startswith("-"):
                 yield from self._entries(place, word, folders_only=before[0] != "get")
                 return
+            if before in (["cd"], ["ls"]) and not word.startswith("-"):
+                typed = word.rpartition("/")[2]
+                for peer, name in self._peers().items():
+                    if peer.startswith(typed) or name.startswith(typed):
+                        yield Completion(f"{peer}/", -len(typed), display_meta=plain(name))
+                return
             for choice, note in self._choices(before, word).items():
                 if choice.startswith(word):
                     yield Completion(choice, -len(word), display_meta=plain(note))
@@ -72,7 +78,7 @@ class ShellCompleter(Completer):
                 return dict.fromkeys(Rating, "")
             case ["pretrust"]:
                 return dict.fromkeys(Amendment, "")
-            case ["vouch" | "block" | "forget" | "trust" | "pretrust" | "browse" | "cd" | "ls", *_] | [*_, "--from"]:
+            case ["vouch" | "block" | "forget" | "trust" | "pretrust" | "browse", *_] | [*_, "--from"]:
                 return self._peers()
             case ["expel", *_]:
                 members = self._session.client.get("members")["members"]

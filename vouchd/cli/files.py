@@ -51,7 +51,9 @@ def search(
     }
     with session.progress(screen.arriving_hits) as on_event:
         answer = session.client.post("search", on_event, words=" ".join(words), **given(terms))
-    session.show(answer, partial(results.search, grouped=not sort))
+    session.show(
+        answer, partial(results.search, grouped=not sort, filtered=any((kinds, min_size, max_size, source, without)))
+    )
 
 
 @app.command()
@@ -77,6 +79,7 @@ def rate(
         if words[1:] and not re.fullmatch("[0-9a-fA-F]+", words[-1]):
             raise UsageError(f"{words[-1]!r} is not one of good, bad and harmful.")
         raise UsageError("Give a rating after the id: good, bad or harmful. --undo takes one back.")
+    words = [browsing.entry_named(session, word) or word for word in words]
     if not undo:
         session.show(session.client.post("rate", hash=session.pick_files(words), rating=rating), render.rated)
         return
@@ -88,7 +91,10 @@ def rate(
 def why(context: typer.Context, subject: Annotated[str, Argument(metavar="PEER-OR-HASH")]) -> None:
     """Poll on a file, a folder or a peer, and explain its score."""
     session = session_of(context)
-    session.show(session.client.post("why", subject=session.pick(subject)), explaining.why)
+    session.show(
+        session.client.post("why", subject=browsing.entry_named(session, subject) or session.pick(subject)),
+        explaining.why,
+    )
 
 
 @app.command()

@@ -141,7 +141,10 @@ def remarks(session: Session, listed: list[Json], texts: list[str], most: int = 
 
 def rated(session: Session, answer: Json) -> None:
     listed = answer.get("downloads", [answer])
-    if not listed:
+    for one in (skipped := answer.get("skipped", [])):
+        why = session.command(f"why {one['hash'][:8]}")
+        say(f"Left out {one['name']}, which has a warning. See {why}, and rate it by its id.", style="yellow")
+    if not (listed or skipped):
         say("No finished download is waiting for a rating.")
     elif len(listed) > _NAMED and (rating := listed[0].get("rating")):
         sources = {source["id"] for one in listed for source in one["sources"]}

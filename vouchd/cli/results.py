@@ -32,11 +32,15 @@ def row(result: Json, *, indented: bool = False) -> tuple[Cell, ...]:
     )
 
 
-def search(session: Session, answer: Json, *, grouped: bool = True) -> None:
+def search(session: Session, answer: Json, *, grouped: bool = True, filtered: bool = False) -> None:
     folders, files = answer.get("folders", []), answer["results"]
     if not (folders or files):
         session.number("files", [])
-        advice = "Try fewer or other words." if answer["neighbours"] else "This peer has no neighbours to ask."
+        advice = (
+            "Try fewer or other words" + ", or no filter" * filtered + "."
+            if answer["neighbours"]
+            else "This peer has no neighbours to ask."
+        )
         say(f"Nothing found. {advice}")
         notice(answer)
         return
@@ -52,10 +56,14 @@ def search(session: Session, answer: Json, *, grouped: bool = True) -> None:
     paths = {file.get("path") for file in files}
     best = min(
         [*sorted((one for one in listed if one.get("files")), key=lambda one: one["path"] not in paths), *files],
-        key=_doubt,
+        key=lambda one: (one["verdict"] == "avoid", bool(one.get("warning")), not one.get("files"), _doubt(one)),
     )
     first = handle(session, listed.index(best) + 1, best["hash"])
-    get = "" if best["verdict"] == "avoid" else f"{session.command('get ' + first)}, or "
+    get = (
+        ""
+        if best["verdict"] == "avoid" or best.get("warning") or best.get("have")
+        else f"{session.command('get ' + first)}, or "
+    )
     say(f"Next: {get}{session.command('why ' + first)} for the reasons.", style="dim")
 
 

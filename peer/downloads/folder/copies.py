@@ -10,7 +10,6 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from config import wire
 from config.settings import Settings
 from peer.downloads.folder.placement import Plan, Wanted
 from peer.downloads.inspection import Inspector, Judgement
@@ -25,10 +24,6 @@ from reputation import folders
 from reputation.dealing import Dealing
 from reputation.experience import Rating
 from reputation.ledger import Ledger, Rated
-
-_ROWS_AT_ONCE = 1000
-_WORTH_A_LOOK_BYTES = wire.CHUNK_BYTES // 4
-Placed = set[tuple[bytes, bytes]]
 
 
 class FolderCopies:
@@ -57,61 +52,24 @@ class FolderCopies:
                 self._fetched.save(folder)
         self._library.note_fetched(self._good())
 
-    async def placed(self, root: bytes) -> tuple[Placed, Placed]:
-        """What earlier downloads were to put below a root, and the part of it whose downloads finished."""
-        finished = {one.sighting.file for one in self._fetched.folders.values() if one.finished and one.root == root}
-        placed, settled = Placed(), Placed()
-        for page in self._fetched.pages(root):
-            placed.update((file.path, file.id) for file in page)
-            settled.update((file.path, file.id) for file in page if file.folder in finished)
-            await asyncio.sleep(0)
-        return placed, settled
-
-    async def originals(self, plan: Plan, placed: Placed) -> dict[bytes, bytes]:
-        """By id, where on this machine each missing file may be already."""
-        planned = {one.path for one in plan.missing}
-        found = {file: path for path, file in placed if path not in planned}
-        found |= {one.item.id: one.path for one in plan.had}
-        for place, (_, item) in enumerate(plan.missing):
-            if item.size >= _WORTH_A_LOOK_BYTES and item.id not in found:
-                paths = [copy.path for copy in self._library.index.copies(item.id)]
-                paths += [copy.path for copy in self._fetched.between(item.id, item.id) if copy.path not in planned]
-                found.update((item.id, path) for path in paths[:1])
-                if not place % 100:
-                    await asyncio.sleep(0)
-        return found
-
-    async def begin(self, result: Result, root: bytes, plan: Plan, placed: Placed, *, partial: bool) -> FetchedFolder:
+    def begin(self, folder: FetchedFolder, result: Result, *, partial: bool, brings_more: bool) -> None:
         sighting = result.sighting
-        earlier = next((one for one in self._fetched.of(sighting.file) if one.root == root), None)
-        folder = earlier or FetchedFolder(sighting, root)
-        folder.sighting = sighting
         folder.trusted = {item.id for item, score in result.inside.items() if score.verdict == "trusted"}
         rated = self._ledger.rated(sighting.file, sighting.name)
-        if rated and rated.unspoken == "partial" and any((path, item.id) not in placed for path, item in plan.missing):
+        if rated and rated.partial and brings_more:
             # It was praise for other files.
             self._ratings.rate(sighting, None)
         dealing = self._ratings.dealing(sighting)
-        if dealing.unspoken != "confided":
-            dealing.unspoken = "partial" if partial and not (rated and not rated.unspoken) else ""
+        dealing.partial = partial and not any(one.whole for one in self._fetched.of(sighting.file))
         self._ratings.save(dealing)
-        self._fetched.save(folder)
-        ours = [one for one in (*plan.had, *plan.edited) if (one.path, one.item.id) in placed]
-        for start in range(0, len(ours), _ROWS_AT_ONCE):
-            self.expect(folder, ours[start : start + _ROWS_AT_ONCE])
-            await asyncio.sleep(0)
-        return folder
+        self._library.note_fetched(self._good())
 
-    def expect(self, folder: FetchedFolder, files: Iterable[Wanted]) -> None:
-        """Before they are written, or a scan could share them unjudged."""
-        self._fetched.add(FetchedFile(path, folder.sighting.file, item.id, item.size) for path, item in files)
-
-    async def keep(self, folder: FetchedFolder, files: list[Wanted], plain: Container[bytes], *, whole: bool) -> str:
+    async def keep(self, folder: FetchedFolder, plan: Plan, plain: Container[bytes], *, whole: bool) -> str:
         """Once all are there. Returns what a judgement found, if anything."""
         sighting, note = folder.sighting, ""
         rating = self._ledger.rating_as(sighting.file, sighting.name)
-        unseen = [one for one in files if self._inspector.has_checker or one.path not in plain]
-        if (rating is None or not folder.finished) and (found := await self._judge(unseen)):
+        files = plan.missing if rating and folder.finished else [*plan.had, *plan.missing]
+        if found := await self._judge([one for one in files if self._inspector.has_checker or one.path not in plain]):
             judgement, one = found
             if rating is None or (rating, judgement.rating) == ("good", "bad"):
                 outcome = f"Rated {judgement.rating}" if judgement.rating else "Not rated"
@@ -160,9 +118,8 @@ class FolderCopies:
             # The user has said which of them is at fault.
             return {}
         given: Rating = "good" if rating == "good" else "bad"
-        unspoken = dealing.unspoken if dealing.unspoken == "confided" else ""
         return {
-            file.id: Rated(file.name, given, time.time(), _sighting(folder, file).path, dealing.file, unspoken)
+            file.id: Rated(file.name, given, time.time(), _sighting(folder, file).path, dealing.file, dealing.confided)
             for file in folders.heirs(files, rating, spared)
             if given == "good" or not self._is_users_own(file)
         }

@@ -14,6 +14,7 @@ from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.folder import placement
 from peer.downloads.folder.attempt import FolderAttempt
 from peer.downloads.folder.copies import FolderCopies
+from peer.downloads.folder.records import FolderRecords
 from peer.downloads.folder.writer import Writer
 from peer.downloads.partial import Staging, check_room
 from peer.downloads.record import Download
@@ -35,13 +36,14 @@ class FolderFetcher:
         searcher: Searcher,
         dispatcher: Dispatcher,
         copies: FolderCopies,
+        records: FolderRecords,
         ratings: Ratings,
         model: Model,
         pipes: Pipes,
         settings: Settings,
     ) -> None:
         self._searcher, self._dispatcher, self._copies, self._ratings = searcher, dispatcher, copies, ratings
-        self._model, self._pipes, self._settings = model, pipes, settings
+        self._records, self._model, self._pipes, self._settings = records, model, pipes, settings
 
     async def look(self, download: Download) -> Result | None:
         """With its listing at hand it can go on though nobody offers the folder any more."""
@@ -62,13 +64,15 @@ class FolderFetcher:
         items = await asyncio.to_thread(placement.picked, result.contents.items, download.only)
         download.picked = len(items), sum(item.size for item in items)
         await asyncio.to_thread(staging.save_listing, result.contents.listing)
-        root = await asyncio.to_thread(placement.root_in, bytes(real(staging.path.parent)), folder.name)
-        placed, settled = await self._copies.placed(root)
-        plan = await asyncio.to_thread(placement.plan, root, items, placed, settled)
+        records, whole = self._records, len(items) == folder.files
+        record = await records.open(folder, result.contents.items, bytes(real(staging.path.parent)))
+        earlier = await records.earlier(record)
+        plan = await asyncio.to_thread(placement.plan, record.root, items, earlier)
         check_room(staging.path, await asyncio.to_thread(_needed, plan, staging), self._settings.limits.disk_free)
-        originals = await self._copies.originals(plan, placed)
-        whole = len(items) == folder.files
-        record = await self._copies.begin(result, root, plan, placed, partial=not whole)
+        originals = await records.originals(plan, earlier)
+        brings_more = any((path, item.id) not in earlier.placed for path, item in plan.missing)
+        self._copies.begin(record, result, partial=not whole, brings_more=brings_more)
+        await records.begin(record, plan, earlier)
         writer, dealing = Writer(staging.path), self._ratings.dealing(folder)
         heard = dict.fromkeys(result.sources, result.survey.assessment)
 
@@ -93,16 +97,18 @@ class FolderFetcher:
             pipes=self._pipes,
             settings=self._settings,
             look_for=look_for,
-            before_writing=lambda files: self._copies.expect(record, files),
+            before_writing=lambda files: records.expect(record, files),
             on_served=lambda peer: self._ratings.served(dealing, peer, heard[peer]),
             on_bad=lambda peer: self._ratings.bad_chunk(dealing, peer, heard[peer].testimony(peer)),
         )
-        if not await self._dispatcher.follow(download, attempt):
+        finished = await self._dispatcher.follow(download, attempt)
+        records.note_synced(record, synced=True)
+        if not finished:
             return False
-        judged = await self._copies.keep(record, [*plan.had, *plan.missing], writer.plain, whole=whole)
+        judged = await self._copies.keep(record, plan, writer.plain, whole=whole)
         await asyncio.to_thread(staging.discard)
         download.note = " ".join(filter(None, [judged, _account(plan)]))
-        download.path, download.state, download.inspected = root, "finished", True
+        download.path, download.state, download.inspected = record.root, "finished", True
         return True
 
 
@@ -117,9 +123,12 @@ def _needed(plan: placement.Plan, staging: Staging) -> int:
 
 def _account(plan: placement.Plan) -> str:
     """What a user would otherwise wonder at."""
+    edited = (
+        f"{count(len(plan.edited), 'file')} since fetching, such as {plan.edited[0].item.path!r}" if plan.edited else ""
+    )
     remarks = {
         f"{count(len(plan.had), 'file')} had been there already.": plan.had,
-        f"You have changed {count(len(plan.edited), 'file')} since fetching. Delete one to get it anew.": plan.edited,
+        f"You have changed {edited}. Delete one to get it anew.": edited,
         f"A number was added to the name of {count(plan.numbered, 'file')}, so as to overwrite nothing.": plan.numbered,
     }
     return " ".join(remark for remark, applies in remarks.items() if applies)

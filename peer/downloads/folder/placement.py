@@ -6,10 +6,11 @@ only on the listing and the disk, so a download that resumes finds its files whe
 
 import os
 import stat
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -19,8 +20,16 @@ from peer.downloads.partial import is_copy, safe_name, variants
 from peer.sharing import secrecy
 from protocol.listing import Item, folded, joined
 
-Placed = Container[tuple[bytes, bytes]]
-"""The paths and ids of files that earlier downloads were to bring."""
+
+@dataclass
+class Earlier:
+    """The paths and ids of the files that earlier downloads have put below a root."""
+
+    placed: set[tuple[bytes, bytes]] = field(default_factory=set)
+    synced: set[tuple[bytes, bytes]] = field(default_factory=set)
+    """Those that a power cut cannot have spoiled. They are not hashed again while they have their dates."""
+    settled: set[tuple[bytes, bytes]] = field(default_factory=set)
+    """Those whose downloads finished. If one differs now, the user has changed it."""
 
 
 class Wanted(NamedTuple):
@@ -42,25 +51,40 @@ def picked(items: list[Item], only: Sequence[str]) -> list[Item]:
     """Each of `only` is the path of a file or subfolder, or else a pattern for such a path or for a name."""
     if not only:
         return items
-    paths = {item: list(accumulate(item.path.split("/"), joined)) for item in items}
-    exact = {text.strip("/") for text in only}.intersection(path for above in paths.values() for path in above)
-    chosen = {item for item, above in paths.items() if not exact.isdisjoint(above)}
-    for text in only:
-        if text.strip("/") not in exact:
-            pattern = folded(text.strip("/"))
-            matched = [i for i in items if any(fnmatchcase(folded(path), pattern) for path in (*paths[i], i.name))]
-            if not matched:
-                raise UsageError(f"Nothing in that folder matches {text!r}. `vouchd browse` shows what is in it.")
-            chosen.update(matched)
+    folders = {item.folder for item in items}
+    chosen: set[Item] = set()
+
+    def pick(fits: Callable[[str], bool], *, by_name: bool) -> list[Item]:
+        whole = {folder for folder in folders if folder and any(map(fits, accumulate(folder.split("/"), joined)))}
+        return [item for item in items if item.folder in whole or fits(item.path) or (by_name and fits(item.name))]
+
+    def is_named(path: str) -> bool:
+        if path in texts:
+            patterns.discard(path)
+        return path in texts
+
+    patterns = set(texts := {text.strip("/") for text in only})
+    chosen.update(pick(is_named, by_name=False))
+    for pattern in sorted(patterns):
+        if not (matched := pick(partial(_fits, folded(pattern)), by_name=True)):
+            raise UsageError(f"Nothing in that folder matches {pattern!r}. `vouchd browse` shows what is in it.")
+        chosen.update(matched)
     return [item for item in items if item in chosen]
 
 
-def root_in(folder: bytes, name: str) -> bytes:
-    return _Folder(folder).subfolder(name).path
+def _fits(pattern: str, path: str) -> bool:
+    return fnmatchcase(folded(path), pattern)
 
 
-def plan(root: bytes, items: Iterable[Item], placed: Placed, settled: Placed) -> Plan:
-    """`settled` are those of `placed` whose downloads had finished."""
+def roots_in(destination: bytes, name: str) -> Iterator[tuple[bytes, bool]]:
+    """The places where a folder of that name can go, each with whether it exists."""
+    folder = _Folder(destination)
+    while True:
+        path = folder.subfolder(name).path
+        yield path, os.path.lexists(path)
+
+
+def plan(root: bytes, items: Iterable[Item], earlier: Earlier) -> Plan:
     folders, found, displaced = {"": _Folder(root)}, Plan(), []
 
     def folder_for(path: str) -> _Folder:
@@ -75,9 +99,9 @@ def plan(root: bytes, items: Iterable[Item], placed: Placed, settled: Placed) ->
         path = folder.path + b"/" + (folder.there.get(key) or name.encode())
         if key not in folder.there:
             found.missing.append(Wanted(path, item))
-        elif _holds(path, item, (path, item.id) in placed):
+        elif _holds(path, item, (path, item.id) in earlier.synced):
             found.had.append(Wanted(path, item))
-        elif (path, item.id) in settled:
+        elif (path, item.id) in earlier.settled:
             found.edited.append(Wanted(path, item))
         else:
             return False
@@ -122,9 +146,8 @@ class _Folder:
         raise AssertionError("there is no end of variants")
 
 
-def _holds(path: bytes, item: Item, placed: bool) -> bool:
-    """A file that this peer verified and dated is not hashed again while it has that date."""
+def _holds(path: bytes, item: Item, synced: bool) -> bool:
     status = os.lstat(path)
     if not stat.S_ISREG(status.st_mode) or status.st_size != item.size:
         return False
-    return (placed and status.st_mtime_ns == item.modified) or is_copy(Path(os.fsdecode(path)), item.id, item.size)
+    return (synced and status.st_mtime_ns == item.modified) or is_copy(Path(os.fsdecode(path)), item.id, item.size)

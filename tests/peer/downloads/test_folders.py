@@ -185,3 +185,53 @@ def test_hostile_listings_write_nothing_and_cost_little_memory(cluster, tmp_path
     assert not (tmp_path / "to").exists() and not list(tmp_path.rglob("escaped")) and not downloads(asker)
     assert mebibytes(asker.process.pid) - before < 100, "three times the largest listing"
     assert outcomes(asker, source)[1] > 10 and not offences(source)
+
+
+def test_other_folder_of_the_same_name_gets_its_own_root(pair):
+    source, asker = pair
+    offer_all(source, {"A/CD1/01.flac": b"a", "B/CD1/01.flac": b"b"})
+    ids = [folder_id(asker, source, f"shared/{artist}/CD1") for artist in "AB"]
+    for _ in range(2):
+        got = asker.client.post("get", what=ids)["downloads"]
+        assert [files_in(one["path"]) for one in got] == [{"01.flac": b"a"}, {"01.flac": b"b"}]
+        assert {Path(one["path"]).name for one in got} == {"CD1", "CD1 (2)"}
+
+
+def test_second_pick_from_a_queued_folder_is_added_to_the_first(cluster):
+    source, asker = start_all(cluster.add("source"), cluster.add("asker", {"downloads.at_once": 1}))
+    offer_all(source, under("Album", ALBUM) | {"Other/long": content(3, 9)})
+    asker.client.post("limit", down=100_000)
+    get(asker, source, "shared/Other", wait=False)
+    for pick in ("cover.jpg", "CD2/log"):
+        get(asker, source, wait=False, only=[pick])
+    asker.client.post("limit", down=0)
+    assert set(files_in(all_finish(asker)[-1]["path"])) == {"cover.jpg", "CD2/log"}
+
+
+def test_listing_cannot_have_a_file_for_friends_copied_into_a_folder_for_all(pair, tmp_path):
+    source, asker = pair
+    offer_all(asker, {"diary": ALBUM["01 Intro.flac"]}, tmp_path / "Family", audience="vouched")
+    offer_all(asker, {"public": ALBUM["CD2/01 Intro.flac"]})
+    assert files_in(get(asker, source)["path"]) == ALBUM
+    assert 0 < sent(source) - len(ALBUM["01 Intro.flac"]) < 5000
+
+
+def test_fetched_folder_does_not_take_the_name_of_a_share(pair):
+    source, asker = pair
+    offer_all(asker, {"own.txt": b"own"})
+    asker.client.post("rate", hash=get(asker, source, "shared")["hash"], rating="good")
+    indexed(asker)
+    assert {one["name"]: one["files"] for one in asker.client.post("browse")["entries"]} == {
+        "shared": 1,
+        "shared (2)": 5,
+    }
+
+
+def test_staged_listing_is_not_written_through_a_link(pair, tmp_path):
+    source, asker = pair
+    (staging := tmp_path / f"to/.vouchd-{folder_id(asker, source, 'shared/Album')[:32]}.part").mkdir(parents=True)
+    (precious := tmp_path / "precious").write_text("mine")
+    (staging / "listing").symlink_to(precious)
+    with pytest.raises(VouchdError, match="Cannot write"):
+        get(asker, source, to=str(tmp_path / "to"))
+    assert precious.read_text() == "mine"

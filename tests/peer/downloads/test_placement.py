@@ -18,7 +18,7 @@ def item(path, data=b"new"):
 
 
 def planned(root, *paths):
-    plan = placement.plan(bytes(root), map(item, paths), set(), set())
+    plan = placement.plan(bytes(root), map(item, paths), placement.Earlier())
     return {one.item.path: os.path.relpath(os.fsdecode(one.path), root) for one in plan.missing}
 
 
@@ -48,7 +48,7 @@ def test_no_link_file_or_home_is_taken_for_a_subfolder(tmp_path):
     (tmp_path / "link").symlink_to("real")
     found = planned(tmp_path, "file/a", "home/config.toml", "link/a", "real/same", "real/other")
     assert sorted(found.values()) == ["file (2)/a", "home (2)/config.toml", "link (2)/a", "real/other (2)"]
-    assert placement.root_in(bytes(tmp_path), "home") == bytes(tmp_path / "home (2)")
+    assert next(placement.roots_in(bytes(tmp_path), "home")) == (bytes(tmp_path / "home (2)"), False)
 
 
 def test_picks_are_paths_subfolders_or_patterns():

@@ -46,6 +46,10 @@ class Prying(Conduct):
             print(*heard, file=file)
 
 
+class PryingHost(Prying):
+    offers, votes_for_a_friend = Conduct.offers, Prying.votes
+
+
 def test_search_says_how_many_more_there_are_and_fetches_them_on_request(cluster):
     source, other, asker = friends(cluster, "source", "other", "asker")
     offer_all(source, {f"Tapes/tape {number}.ogg": str(number).encode() for number in range(1200)})
@@ -161,6 +165,30 @@ def test_friend_fetches_and_rates_it_without_telling_anyone_or_sharing_it_onward
     assert search(friend, "beach"), "the host is remembered"
     host.client.post("vouch", peer=friend.id, undo=True)
     assert not search(friend, "beach") and not browse(friend, host)["entries"]
+
+
+def test_id_that_a_host_passes_on_by_hand_is_not_flooded(family):
+    host, stranger, friend = family
+    folder = folder_id(host, host, "Family")
+    assert files_in(friend.client.post("get", what=folder)["path"]) == PHOTOS
+    assert folder[:8] not in (stranger.shared / ".heard").read_text()
+
+
+def test_host_is_not_told_what_another_keeps_and_one_without_standing_is_warned_of(cluster):
+    friend, *hosts = map(cluster.add, ("friend", "one", "other"))
+    hosts[1].conduct = PryingHost
+    start_all(friend, *hosts)
+    for host in hosts:
+        host.client.post("vouch", peer=friend.id)
+        offer_all(host, {f"photo of {host.name}.jpg": host.name.encode()}, audience="vouched")
+    friend.client.post("vouch", peer=hosts[0].id)
+    results = search(friend, "photo")
+    assert [(one["name"], "nobody else was asked" in one["warning"]) for one in results] == [
+        ("photo of one.jpg", False),
+        ("photo of other.jpg", True),
+    ]
+    heard = (hosts[1].shared / ".heard").read_text()
+    assert results[1]["hash"] in heard and results[0]["hash"] not in heard and "of one" not in heard
 
 
 def test_wish_waits_until_a_match_is_trusted_and_then_fetches_it_whole(cluster):

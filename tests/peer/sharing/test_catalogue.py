@@ -1,10 +1,12 @@
 """What others can learn of a library, asked in the test's own process."""
 
 import os
+import sqlite3
 
 import pytest
 
 from config.errors import UsageError
+from peer.sharing import roots
 from protocol import listing
 from protocol.query import Offer, Portion, Query
 from tests.peer.scenes import fill
@@ -167,3 +169,35 @@ async def test_new_share_inside_one_for_friends_is_for_friends(open_library, mus
     library.share(music / "AC-DC")
     await settled(library)
     assert (names_in(library), paths(library, "flac")) == ([], [])
+
+
+async def test_change_of_terms_that_cannot_be_stored_changes_nothing(open_library, music):
+    library = await open_library(share=music)
+    library.share(music, kept=True)
+    failing = "BEFORE INSERT ON entries WHEN new.book = 'unworded' BEGIN SELECT raise(ABORT, 'full'); END"
+    library._database.sql.execute(f"CREATE TEMP TRIGGER fails {failing}")
+    for change in (lambda: library.unshare(music), lambda: library.share(music, kept=False)):
+        with pytest.raises(sqlite3.Error):
+            change()
+        assert (paths(library, "flac"), len(paths(library, "flac", FRIEND))) == ([], 2)
+
+
+async def test_share_for_friends_that_is_renamed_inside_one_for_all_is_not_published(open_library, music):
+    library = await open_library(share=music)
+    library.share(music / "R.E.M.", kept=True, confirm=True)
+    await settled(library)
+    (music / "R.E.M.").rename(music / "Family")
+    await until(lambda: paths(library, "family") or music in library.suspended)
+    await settled(library)
+    assert not paths(library, "family")
+    library.share(music / "Family", kept=True, confirm=True)
+    library.unshare(music / "R.E.M.")
+    await until(lambda: paths(library, "acdc") and paths(library, "family", FRIEND))
+    assert not paths(library, "family")
+
+
+def test_many_names_that_decode_alike_are_numbered_without_starting_over(monkeypatch):
+    tries = []
+    monkeypatch.setattr(roots, "numbered", lambda name, number: tries.append(number) or f"{name}{number}")
+    free = roots.FreeNames()
+    assert len({free.take("\ufffd") for _ in range(500)}) == 500 and len(tries) == 499

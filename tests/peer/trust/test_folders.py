@@ -3,7 +3,7 @@
 import pytest
 
 from config.errors import VouchdError
-from tests.peer.scenes import folder_id, found, friends, offer_all, outcomes, search, why
+from tests.peer.scenes import folder_id, found, friends, indexed, offer_all, outcomes, search, why
 
 TRACKS = {f"{number:02}.flac": bytes([number]) * 1000 for number in range(1, 13)}
 
@@ -49,7 +49,14 @@ def test_good_album_with_one_bad_file_added_is_refused(trio, padding):
     offer_all(source, album("Reeds") | {"loose/z bonus.flac": b"junk"})
     get_and_rate(voter, source, "shared/Reeds", "good")
     voter.client.post("rate", hash=found(voter, "z bonus.flac"), rating="bad")
-    offer_all(source, album("Deluxe", **{"z bonus.flac": b"junk"}, **{f"p{n}": bytes(n + 1) for n in range(padding)}))
+    offer_all(
+        source,
+        album(
+            "Deluxe",
+            **{"z bonus.flac": b"junk", "zz same bytes.txt": b"junk"},
+            **{f"p{n}": bytes(n + 1) for n in range(padding)},
+        ),
+    )
     assert verdicts(asker, "deluxe") == {"Deluxe": "unknown" if padding else "avoid"}
     explained = why(asker, folder := folder_id(asker, source, "shared/Deluxe"))
     assert (explained["verdict"], [one["path"] for one in explained["inside"]]) == ("avoid", ["z bonus.flac"])
@@ -78,7 +85,7 @@ def test_praise_for_picked_files_is_no_vote_on_the_rest(trio):
     source, voter, asker = trio
     offer_all(source, album("Reeds"))
     folder = get_and_rate(voter, source, "shared/Reeds", "good", only=["01.flac"])
-    assert verdicts(asker, "reeds") == {"Reeds": "unknown"}
+    assert verdicts(asker, "reeds") == verdicts(voter, "reeds") == {"Reeds": "unknown"}
     assert [one["name"] for one in search(asker, "reeds") if one["verdict"] == "trusted"] == ["01.flac"]
     assert voter.client.post("get", what=folder)["rating"] is None
 
@@ -92,3 +99,23 @@ def test_disguised_program_is_warned_of_before_the_download_and_blamed_after(tri
     got = asker.client.post("get", what="reeds")
     assert (got["rating"], outcomes(asker, source)) == ("bad", (0, 1))
     assert [one["name"] for one in search(asker, "reeds") if one["verdict"] == "avoid"] == ["film.avi.exe"]
+
+
+def test_album_is_found_by_its_artist_when_only_a_copy_is_left(trio):
+    source, voter, asker = trio
+    offer_all(source, album("Heron/Reeds"))
+    folder = get_and_rate(voter, source, "shared/Heron/Reeds", "good")
+    source.stop()
+    indexed(voter)
+    (found_again,) = asker.client.post("search", words="heron")["folders"]
+    assert (found_again["hash"], found_again["verdict"]) == (folder, "trusted")
+    assert asker.client.post("browse", peer="voter", path=found_again["path"])["folder"]["hash"] == folder
+
+
+def test_rating_all_at_once_passes_over_what_was_warned_of(trio):
+    source, _, asker = trio
+    offer_all(source, album("Reeds") | {"Film/film.avi.exe": b"a script"})
+    for words in ("reeds", "film/"):
+        asker.client.post("get", what=words)
+    answer = asker.client.post("rate_unrated", rating="good")
+    assert [[one["name"] for one in answer[key]] for key in ("downloads", "skipped")] == [["Reeds"], ["Film"]]

@@ -49,7 +49,7 @@ def test_shell_walks_a_peer_completes_its_names_and_picks_ranges(cluster, capsys
         offers = ShellCompleter(shell._session, {}).get_completions(Document(line), CompleteEvent())
         return [line[: len(line) + offer.start_position] + offer.text for offer in offers]
 
-    assert "source" in run("ls") and completed(f"cd {source.id[:2]}") == [f"cd {source.id[:8]}"]
+    assert "source" in run("ls") and completed(f"cd {source.id[:2]}") == completed("cd sou") == [f"cd {source.id[:8]}/"]
     run("cd 1")
     (line,) = completed("cd shared/it")
     assert re.findall(r"track \d+", run(line)) == [f"track {number}" for number in (1, 2, 3, 4, 10)]
@@ -57,5 +57,6 @@ def test_shell_walks_a_peer_completes_its_names_and_picks_ranges(cluster, capsys
     assert "Saved 4 of 4 files" in run("get 1 3-5")
     assert "Saved 2 B" in run("get track 2")
     assert shell.execute("cd nowhere") == 1 and "Saved 5 files" in run("get .")
+    assert "Of its 5 files" in run("why .")
     assert "It's Music/ (have)" in run("cd ..")
     assert run("rate --unrated good").count("Rated") == 6
