@@ -23,7 +23,7 @@ _OWN_FILES = {
 _DECOY_BYTES = 2_500_000
 _ALBUM = "The Night Herons/Field Recordings"
 _TRACKS = "1 Dawn Chorus.txt", "2 Reed Beds.txt", "10 Dusk.txt", "Notes/Where and When.txt"
-_SCRIPT = ("search sky atlas", "why 2", "get 1", "rate 1 good", "search herons", "get 2", "rate 2 good")
+_SCRIPT = ("search sky atlas", "why 2", "get 1", "rate 1 good", "search field recordings", "get 1", "rate 1 good")
 _HINT = (
     "Try `search sky atlas`, then `why 2` and `get 1`. `search herons` finds a folder, and `ls` browses the peers. "
     "`help` lists the rest, and `quit` stops all ten peers."

@@ -40,7 +40,7 @@ def test_decoy_with_more_sources_ranks_below_the_real_file(scratch):
     assert "avoid: the voters who count found it bad" in why
     assert re.findall(r"liar-\d +([\d.]+) +([\d.]+)", why) == [("1.00", "0.00")] * 4
     assert "Saved 2.9 MiB" in get
-    assert re.search(r"^2 +trusted .* shared/The Night Herons/Field Recordings/ \(4 files\)$", herons, re.MULTILINE)
+    assert re.search(r"^1 +trusted .*The Night Herons/Field Recordings/ \(4 files\)$", herons, re.MULTILINE)
     assert "Saved 4 files" in album
     assert not list(scratch.glob("vouchd-*"))
 
