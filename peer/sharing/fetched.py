@@ -71,10 +71,11 @@ class Fetched:
         self.folders[place] = folder
         self._roots.add(folder.root)
 
-    def add(self, files: Sequence[FetchedFile]) -> None:
-        """In place of any other file that had one of these paths."""
+    def add(self, files: Sequence[FetchedFile], *, replacing: bool) -> None:
+        """With `replacing`, in place of any other file that had one of these paths."""
         with self._database.transaction():
-            self._sql.executemany("DELETE FROM fetched WHERE path = ? AND id != ?", [file[::2] for file in files])
+            if replacing:
+                self._sql.executemany("DELETE FROM fetched WHERE path = ? AND id != ?", [file[::2] for file in files])
             self._sql.executemany("REPLACE INTO fetched VALUES (?, ?, ?, ?)", files)
 
     def pages(self, root: bytes) -> Iterator[list[FetchedFile]]:

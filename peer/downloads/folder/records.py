@@ -78,7 +78,8 @@ class FolderRecords:
 
     def expect(self, record: FetchedFolder, files: Iterable[Wanted]) -> None:
         """Before they are written, or a scan could share them unjudged."""
-        self._fetched.add([FetchedFile(path, record.sighting.file, item.id, item.size) for path, item in files])
+        rows = [FetchedFile(path, record.sighting.file, item.id, item.size) for path, item in files]
+        self._fetched.add(rows, replacing=len(self._fetched.at(record.root)) > 1)
 
     def note_synced(self, record: FetchedFolder, *, synced: bool) -> None:
         record.synced = synced
