@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 
 from peer.sharing.index import PAGE
+from peer.sharing.roots import parent, shown_name
 from peer.storage.database import Database
 from protocol.query import Sighting
 
@@ -37,7 +38,7 @@ class FetchedFile(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.path.rpartition(b"/")[2].decode("utf-8", "replace")
+        return shown_name(self.path)
 
 
 class Fetched:
@@ -89,7 +90,7 @@ class Fetched:
     def holds(self, path: bytes) -> bool:
         """Whether a path lies at or below the root of any."""
         while path and path not in self._roots:
-            path = path.rpartition(b"/")[0]
+            path = parent(path)
         return bool(path)
 
     def commended(self, path: bytes) -> set[bytes] | None:
@@ -98,7 +99,7 @@ class Fetched:
             return None
         rows = self._sql.execute("SELECT folder, id FROM fetched WHERE path = ?", (path,)).fetchall()
         good, above = set[bytes](), path
-        while rows and (above := above.rpartition(b"/")[0]):
+        while rows and (above := parent(above)):
             good |= self.good.get(above, set())
         return {file for folder, file in rows if folder in good} if rows else None
 
