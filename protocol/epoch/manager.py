@@ -9,6 +9,7 @@ from config.errors import Violation
 from protocol.epoch import evidence
 from protocol.epoch import messages as m
 from protocol.epoch.committee import majority, seating_of
+from protocol.epoch.headcount import Headcount
 from protocol.epoch.iteration import Iteration
 from protocol.epoch.lockstep import Inbox, Lockstep, Script, Step
 from protocol.epoch.rows import Rows, shares_of
@@ -33,6 +34,7 @@ class Manager:
         self._opening, self._previous, self._notary, self._row_bytes = opening, previous, notary, row_bytes
         self._seating = seating_of(opening)
         self._rows = Rows(opening, notary)
+        self._headcount = Headcount(opening, notary.me)
         self._handed: dict[bytes, m.Values] = {}
         self._collecting = True
         self._inbox = Inbox(self._seating.roster)
@@ -44,8 +46,9 @@ class Manager:
     def receive(self, sender: bytes, step: int, content: m.AnyContent, now: float) -> None:
         opener = self._opening.epoch.opener
         match content:
-            case m.Submission(row) if self._collecting:
-                if row.signer == sender and (sender in self._rows or self._rows.size < self._row_bytes):
+            case m.Submission(row) if row.signer == sender:
+                self._headcount.add(sender)
+                if self._collecting and (sender in self._rows or self._rows.size < self._row_bytes):
                     self._rows.add(row)
             case m.Handover(rows, values) if step == m.COLLECT:
                 if self._collecting and self._previous and sender in seating_of(self._previous).roster:
@@ -80,7 +83,7 @@ class Manager:
         # Claiming only what has settled is what keeps an honest manager's flows and claims consistent.
         settled = evidence.distance(values, last_round) <= opening.tolerance
         self.holdings = Holdings(opening.epoch, values, rows)
-        claims = self._notary.sign(m.Claims(opening.epoch, rounds, values if settled else None))
+        claims = self._notary.sign(m.Claims(opening.epoch, rounds, values if settled else None, len(self._headcount)))
         yield Step(m.CLAIMS, (), math.inf, {opener: m.Statement(claims)}, until=lambda: self._audit is not None)
         assert self._audit
         findings = yield from self._recompute(self._audit, rows)

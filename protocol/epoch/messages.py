@@ -63,6 +63,8 @@ class Summary(Message, frozen=True):
     scale: Annotated[float, Meta(ge=1e-300, le=1)]
     eligible: Annotated[Values, Meta(max_length=wire.ELIGIBLE)]
     liars: Annotated[list[PeerId], Meta(max_length=wire.ROSTER)]
+    peers: Natural = 0
+    """About how many peers submitted a row in this epoch. 0: not known."""
 
 
 class News(Message, frozen=True):
@@ -99,6 +101,8 @@ class Claims(Message, frozen=True):
     epoch: EpochId
     rounds: Annotated[int, Meta(ge=0, le=wire.ROUNDS)]
     values: Values | None
+    wards: Natural | None = None
+    """How many submitted a row to it in this epoch. The first release does not say."""
 
 
 class Defence(Message, frozen=True):

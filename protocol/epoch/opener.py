@@ -9,6 +9,7 @@ from config import wire
 from protocol.epoch import evidence
 from protocol.epoch import messages as m
 from protocol.epoch.committee import Seating, majority, seating_of
+from protocol.epoch.headcount import peers_from
 from protocol.epoch.lockstep import Inbox, Lockstep, Script, Step
 from protocol.signing import Notary
 from reputation.standing import scale_of
@@ -23,6 +24,8 @@ class Result:
 
     values: m.Values | None = None
     rounds: int = 0
+    peers: int = 0
+    """The size of the network, which a failed attempt may have counted too."""
     failure: str = "the managers did not finish in time"
     liars: set[bytes] = field(default_factory=set)
     silent: set[bytes] = field(default_factory=set)
@@ -44,6 +47,7 @@ class Opener:
         yield Step(m.CLAIMS, roster, 2 * opening.patience)
         signed = evidence.signed_by_sender(self._inbox.take(m.CLAIMS, m.Statement))
         statements = evidence.opened(signed, m.Claims, opening, self._notary)
+        result.peers = peers_from([said.wards for said in statements.values() if said.wards is not None], opening)
         claims = {manager: said.values for manager, said in statements.items() if said.values is not None}
         self._note_silent(claims)
         if (values := self._medians(claims, self._seating)) is None:
@@ -97,12 +101,12 @@ class Opener:
             self.result.silent |= set(disputed) - defences.keys()
 
 
-def summarise(
-    opening: m.Opening, values: m.Values, rounds: int, liars: list[bytes], least_standing: float, time: float
-) -> m.Summary:
+def summarise(opening: m.Opening, result: Result, liars: list[bytes], least_standing: float, time: float) -> m.Summary:
+    values = result.values
+    assert values is not None
     total = sum(values.values())
     trust = {peer: value / total for peer, value in values.items() if peer not in opening.pretrusted}
     scale = scale_of(np.array(list(trust.values()), float))
     standing = [peer for peer in trust if trust[peer] >= least_standing * scale]
     eligible = {peer: trust[peer] for peer in sorted(standing, key=trust.__getitem__, reverse=True)[: wire.ELIGIBLE]}
-    return m.Summary(opening, time, rounds, total, scale, eligible, liars[-wire.ROSTER :])
+    return m.Summary(opening, time, result.rounds, total, scale, eligible, liars[-wire.ROSTER :], result.peers)

@@ -283,5 +283,5 @@ class Participant:
             self._events.append(Failed(result.failure))
         else:
             least = self._settings.trust.stranger_below
-            summary = summarise(self.opening, result.values, result.rounds, self.liars(), least, at.time)
+            summary = summarise(self.opening, result, self.liars(), least, at.time)
             self._hear_summary(self._notary.sign(summary), at)
