@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -34,11 +35,26 @@ class _SharingNotary(Notary):
         return cast(M, self._opened(signed, wanted))
 
 
+@dataclass(frozen=True)
+class Capacity:
+    """What limits each peer. Only managers come near it."""
+
+    handshakes: float = math.inf
+    """Calls answered in a second, one after another. A caller gives up after `network.handshake_timeout`."""
+    uplink: float = math.inf
+    """Bits a second."""
+    backlog: float = math.inf
+    """Calls that may wait for their handshake. Any more are turned away."""
+
+
 @dataclass
 class VirtualPeer:
+    """One participant, with its state on the network and what it has cost."""
+
     notary: Notary
     participant: Participant
     row: dict[bytes, float]
+    capacity: Capacity | None = None
     lie: Lie | None = None
     alive: bool = True
     side: int = 0
@@ -47,16 +63,25 @@ class VirtualPeer:
     wake_at: float | None = None
     letters: int = 0
     sent_bytes: int = 0
+    answering_until: float = 0
+    sending_until: float = 0
+    most_waiting: int = 0
+    """The longest line of calls that it has had."""
 
 
 class VirtualNetwork:
     """Participants that exchange letters and news on a simulated clock.
 
-    Each pair of peers has a fixed delay, so their letters stay in order. News takes three hops.
+    Each pair of peers has a fixed delay, so their letters stay in order. News takes three hops. With a `capacity`,
+    letters also wait for the sender's uplink, and the first to each addressee in an epoch for a handshake. Work takes
+    no time.
     """
 
-    def __init__(self, size: int, settings: Settings, seed: int, pretrusted: int = 1) -> None:
-        self.settings, self.rng = settings, Random(seed)
+    def __init__(
+        self, size: int, settings: Settings, seed: int, pretrusted: int = 1, capacity: Capacity | None = None
+    ) -> None:
+        self.settings, self.rng, self._capacity = settings, Random(seed), capacity
+        self._linked_at: dict[tuple[bytes, bytes], float] = {}
         self.now = 0.0
         self.peers: dict[bytes, VirtualPeer] = {}
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
@@ -69,7 +94,7 @@ class VirtualNetwork:
     def join(self, identity: Identity, row: Mapping[bytes, float] | None = None) -> bytes:
         notary, held = _SharingNotary(identity, self._opened), dict(row or {})
         participant = Participant(notary, self.settings, lambda: self.charter, lambda: held, Memory())
-        self.peers[identity.id] = VirtualPeer(notary, participant, held)
+        self.peers[identity.id] = VirtualPeer(notary, participant, held, self._capacity)
         return identity.id
 
     def trust_at_random(self, degree: int) -> None:
@@ -83,16 +108,20 @@ class VirtualNetwork:
         return {peer: dict(state.row) for peer, state in self.peers.items()}
 
     def after(self, delay: float, action: Callable[[], object]) -> None:
-        heapq.heappush(self._agenda, (self.now + delay, next(self._order), action))
+        self._at(self.now + delay, action)
 
     def run(self, seconds: float = float("inf")) -> None:
         """Until nothing is left to happen, or for that long."""
         until = self.now + seconds
         while self._agenda and self._agenda[0][0] <= until:
-            self.now, _, action = heapq.heappop(self._agenda)
-            action()
+            self.step()
+
+    def step(self) -> None:
+        self.now, _, action = heapq.heappop(self._agenda)
+        action()
 
     def open(self, opener: bytes, roster: Iterable[bytes] | None = None) -> m.Opening:
+        self._linked_at.clear()
         participant = self.peers[opener].participant
         seated = [peer for peer in roster or participant.candidates(self.rng) if self.reaches(opener, peer)]
         self._perform(opener, participant.open(Contact(opener), list(map(Contact, seated)), self.rng, self._moment()))
@@ -131,20 +160,24 @@ class VirtualNetwork:
         agreed = {peer: seating.agreed(peer, said) for peer in self.peers}
         return {peer: value / summary.total for peer, value in agreed.items() if value is not None}
 
+    def _at(self, time: float, action: Callable[[], object]) -> None:
+        heapq.heappush(self._agenda, (time, next(self._order), action))
+
     def _moment(self) -> Moment:
         return Moment(self.now, self.now)
 
     def _perform(self, peer: bytes, events: list[Event]) -> None:
-        state = self.peers[peer]
+        state, letters = self.peers[peer], []
         for event in events:
             match event:
                 case Post(to, letter):
                     if told := state.lie(state.notary, to, letter) if state.lie else letter:
-                        self._send(peer, to, encode(told))
+                        letters.append((to, encode(told)))
                 case Failed(reason):
                     state.failures.append(reason)
                 case m.News():
                     self._spread(peer, event)
+        self._send(peer, letters)
         wake_at = state.participant.wake_at
         if wake_at is not None and (state.wake_at is None or wake_at < state.wake_at):
             state.wake_at = wake_at
@@ -158,10 +191,32 @@ class VirtualNetwork:
                 if self.reaches(sender, peer):
                     self.after(3 * _delay(sender, peer), partial(self.tell, peer, news))
 
-    def _send(self, sender: bytes, to: bytes, data: bytes) -> None:
-        self.peers[sender].letters += 1
-        self.peers[sender].sent_bytes += len(data)
-        self.after(_delay(sender, to), partial(self._deliver, sender, to, data))
+    def _send(self, sender: bytes, letters: list[tuple[bytes, bytes]]) -> None:
+        """Letters sent together share the uplink, so none has left until all have."""
+        state, size, wait = self.peers[sender], sum(len(data) for _, data in letters), 0.0
+        state.letters += len(letters)
+        state.sent_bytes += size
+        if state.capacity:
+            state.sending_until = max(state.sending_until, self.now) + 8 * size / state.capacity.uplink
+            wait = state.sending_until - self.now
+        for to, data in letters:
+            self.after(wait + _delay(sender, to), partial(self._arrive, sender, to, data))
+
+    def _arrive(self, sender: bytes, to: bytes, data: bytes) -> None:
+        callee = self.peers[to]
+        if not (capacity := callee.capacity):
+            self._deliver(sender, to, data)
+            return
+        if (sender, to) not in self._linked_at:
+            wait = max(callee.answering_until - self.now, 0)
+            waiting = math.ceil(wait * capacity.handshakes) if wait else 0
+            if wait > self.settings.network.handshake_timeout or waiting >= capacity.backlog:
+                return
+            callee.most_waiting = max(callee.most_waiting, waiting + 1)
+            callee.answering_until = self.now + wait + 1 / capacity.handshakes
+            # Connecting and the handshake take two round trips before the letter can leave.
+            self._linked_at[sender, to] = callee.answering_until + 4 * _delay(sender, to)
+        self._at(max(self._linked_at[sender, to], self.now), partial(self._deliver, sender, to, data))
 
     def _deliver(self, sender: bytes, to: bytes, data: bytes) -> None:
         if self.reaches(sender, to):

@@ -5,10 +5,10 @@ from testbed.virtual import VirtualNetwork
 from tests import oracle
 
 
-def network(size, roster=12, seed=1, pretrusted=1, limits=None, **epochs):
+def network(size, roster=12, seed=1, pretrusted=1, limits=None, capacity=None, **epochs):
     settings = Settings()
     epochs, limits = replace(settings.epochs, roster=roster, **epochs), replace(settings.limits, **limits or {})
-    made = VirtualNetwork(size, replace(settings, epochs=epochs, limits=limits), seed, pretrusted)
+    made = VirtualNetwork(size, replace(settings, epochs=epochs, limits=limits), seed, pretrusted, capacity)
     made.trust_at_random(degree=8)
     made.opener, made.roster = made.ids[0], made.ids[:roster]
     return made
