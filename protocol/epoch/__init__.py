@@ -3,7 +3,7 @@
 A pre-trusted peer, the opener, signs an opening that names a roster of managers and a salt. The salt gives every
 peer a committee of those managers, whose ward it is. From there on the managers move in lockstep:
 
-    collect   each peer sends its signed row to its committee
+    collect   each peer sends its signed row to its committee                       headcount, pacing
     agree     each committee comes to hold the same rows                          rows
     iterate   managers exchange their wards' values, and take the medians         iteration
     close     one more round, signed, and each claims its values to the opener    manager

@@ -11,6 +11,7 @@ from typing import TypeVar
 from protocol.epoch.messages import Opening, Table, Values
 
 T = TypeVar("T")
+_FEWEST_CACHED, _MOST_CACHED = 1 << 15, 1 << 18
 
 
 def majority(size: int) -> int:
@@ -28,10 +29,11 @@ def _median_row(rows: list[Values]) -> Values:
 class Seating:
     """The committees that one salt makes of one roster."""
 
-    def __init__(self, salt: bytes, roster: tuple[bytes, ...], size: int) -> None:
+    def __init__(self, salt: bytes, roster: tuple[bytes, ...], size: int, peers: int = 0) -> None:
         self._salt, self._size = salt, size
         self.roster = roster
-        self.committee = lru_cache(maxsize=1 << 15)(self._committee)
+        # A manager goes through most of the network's peers in each step, so a cache that holds fewer misses them all.
+        self.committee = lru_cache(maxsize=min(max(_FEWEST_CACHED, 2 * peers), _MOST_CACHED))(self._committee)
 
     def _committee(self, peer: bytes) -> tuple[bytes, ...]:
         """The managers that rank highest by hash. A peer is its own only when there is no other."""
@@ -62,6 +64,12 @@ class Seating:
         copies = [said[manager].get(ward, 0.0) for manager in committee if manager in said]
         return median(copies) if len(copies) >= majority(len(committee)) else None
 
+    def is_certain(self, ward: bytes, said: Mapping[bytes, Mapping[bytes, float]]) -> bool:
+        """Whether a majority of `ward`'s managers say the same, so that the others cannot move the median."""
+        committee = self.committee(ward)
+        copies = Counter(said[manager].get(ward, 0.0) for manager in committee if manager in said)
+        return max(copies.values(), default=0) >= majority(len(committee))
+
     def agreed_table(self, said: Mapping[bytes, Table], receiver: bytes) -> Table:
         """Likewise for each entry, by the managers of its source, keeping those whose target is `receiver`'s ward."""
         table: Table = {}
@@ -84,7 +92,8 @@ _seating = lru_cache(maxsize=4)(Seating)
 
 def seating_of(opening: Opening, salt: bytes | None = None) -> Seating:
     """The epoch's committees or, given the second salt, those of its audit."""
-    return _seating(salt or opening.salt, tuple(manager.id for manager in opening.roster), opening.committee)
+    roster = tuple(manager.id for manager in opening.roster)
+    return _seating(salt or opening.salt, roster, opening.committee, opening.peers)
 
 
 def draw(candidates: Mapping[bytes, float], barred: Iterable[bytes], rng: Random) -> list[bytes]:

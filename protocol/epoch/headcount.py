@@ -27,10 +27,14 @@ class Headcount:
 
 def peers_from(counts: Collection[int], opening: Opening) -> int:
     """The network's size from the managers' counts. 0 if under half gave one, as a few liars could then set it."""
-    roster = len(seating_of(opening).roster)
-    if 2 * len(counts) < roster:
+    if 2 * len(counts) < len(seating_of(opening).roster):
         return 0
+    return max(len(counts), scaled(median_low(counts), opening))
+
+
+def scaled(wards: int, opening: Opening) -> int:
+    """The size of network in which a manager has that many wards."""
+    roster = len(seating_of(opening).roster)
     # A manager is not its own ward unless it is alone, so the roster is counted apart from the other peers.
     seated = max(1, min(opening.committee, roster - 1))
-    others = (min(median_low(counts), MOST_WARDS) - seated) * roster / min(opening.committee, roster)
-    return max(len(counts), roster + round(others))
+    return roster + round((min(wards, MOST_WARDS) - seated) * roster / min(opening.committee, roster))

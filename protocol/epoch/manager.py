@@ -34,7 +34,7 @@ class Manager:
         self._opening, self._previous, self._notary, self._row_bytes = opening, previous, notary, row_bytes
         self._seating = seating_of(opening)
         self._rows = Rows(opening, notary)
-        self._headcount = Headcount(opening, notary.me)
+        self.headcount = Headcount(opening, notary.me)
         self._handed: dict[bytes, m.Values] = {}
         self._collecting = True
         self._inbox = Inbox(self._seating.roster)
@@ -47,7 +47,7 @@ class Manager:
         opener = self._opening.epoch.opener
         match content:
             case m.Submission(row) if row.signer == sender:
-                self._headcount.add(sender)
+                self.headcount.add(sender)
                 if self._collecting and (sender in self._rows or self._rows.size < self._row_bytes):
                     self._rows.add(row)
             case m.Handover(rows, values) if step == m.COLLECT:
@@ -83,7 +83,7 @@ class Manager:
         # Claiming only what has settled is what keeps an honest manager's flows and claims consistent.
         settled = evidence.distance(values, last_round) <= opening.tolerance
         self.holdings = Holdings(opening.epoch, values, rows)
-        claims = self._notary.sign(m.Claims(opening.epoch, rounds, values if settled else None, len(self._headcount)))
+        claims = self._notary.sign(m.Claims(opening.epoch, rounds, values if settled else None, len(self.headcount)))
         yield Step(m.CLAIMS, (), math.inf, {opener: m.Statement(claims)}, until=lambda: self._audit is not None)
         assert self._audit
         findings = yield from self._recompute(self._audit, rows)

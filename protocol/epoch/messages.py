@@ -13,7 +13,8 @@ Value = Annotated[float, Meta(ge=0, le=1e12)]
 Values = dict[PeerId, Value]
 Table = dict[PeerId, Values]
 """Source, then target."""
-Seconds = Annotated[float, Meta(gt=0, le=3600)]
+LONGEST_SECONDS = 3600.0
+Seconds = Annotated[float, Meta(gt=0, le=LONGEST_SECONDS)]
 
 
 class EpochId(NamedTuple):
@@ -42,6 +43,10 @@ class Opening(Message, frozen=True):
     row_lifetime: Natural
     barred: Annotated[tuple[PeerId, ...], Meta(max_length=wire.ELIGIBLE + wire.PRETRUSTED)] = ()
     """Expelled peers whose rows count no more. The opener names them, so that all managers drop the same ones."""
+    peers: Natural = 0
+    """The size of network that the times allow for. 0: not known."""
+    spread: Annotated[float, Meta(ge=0, le=LONGEST_SECONDS)] = 0
+    """The first part of `row_window`, over which peers spread their submissions."""
 
     @property
     def tolerance(self) -> float:

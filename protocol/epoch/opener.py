@@ -40,6 +40,7 @@ class Opener:
         self._seating = seating_of(opening)
         self._inbox = Inbox(self._seating.roster)
         self.result = Result()
+        self.challenged: Collection[bytes] = ()
         self.steps = Lockstep(self._run(), self._inbox, now, now + opening.deadline)
 
     def _run(self) -> Script[None]:
@@ -92,6 +93,7 @@ class Opener:
         disputed = [manager for manager in off if off[manager] > opening.tolerance]
         disputed = sorted(disputed, key=off.__getitem__, reverse=True)[:_CHALLENGES]
         if disputed:
+            self.challenged = disputed
             challenges = dict.fromkeys(disputed, m.Challenge())
             yield Step(m.DEFENCE, disputed, opening.patience, challenges, send_as=m.CHALLENGE, needs_majority=False)
             signed = evidence.signed_by_sender(self._inbox.take(m.DEFENCE, m.Statement))

@@ -13,6 +13,7 @@ from config.settings import Settings
 from protocol.address import Contact
 from protocol.charter import Charter
 from protocol.codec import decode
+from protocol.epoch import headcount, pacing
 from protocol.epoch import messages as m
 from protocol.epoch.committee import draw, seating_of
 from protocol.epoch.manager import Holdings, Manager
@@ -39,6 +40,8 @@ class Memory(Struct):
     opening: Signed | None = None
     summary: Signed | None = None
     holdings: Holdings | None = None
+    peers: int = 0
+    """The newest count of the network. It outlasts a summary that has none."""
 
 
 class Post(NamedTuple):
@@ -75,6 +78,7 @@ class Participant:
         """Whether the last new epoch that a pre-trusted peer signed was stamped in the future."""
         self._manager: Manager | None = None
         self._opener: Opener | None = None
+        self._submit_at: float | None = None
         self._early: deque[tuple[bytes, m.Letter, int]] = deque()
         self._early_bytes = 0
         self._liars: set[bytes] = set()
@@ -84,7 +88,7 @@ class Participant:
     @property
     def wake_at(self) -> float | None:
         times = [role.steps.wake_at for role in (self._manager, self._opener) if role and not role.steps.ended]
-        return min(times) if times else None
+        return min(times if self._submit_at is None else [*times, self._submit_at], default=None)
 
     @property
     def unfinished(self) -> bool:
@@ -112,6 +116,13 @@ class Participant:
 
     def is_manager(self, peer: bytes) -> bool:
         return any(peer in seating_of(opening).roster for opening in self.openings())
+
+    def letter_allowance(self, peer: bytes) -> float:
+        """How many times `limits.letter_bytes` a letter from that peer may take. 0: only one parcel."""
+        if self.opening and self._opener and peer in self._opener.challenged:
+            # A defence holds a letter from every manager.
+            return pacing.growth(self.opening, self.memory.peers)
+        return 1 if self.is_manager(peer) else 0
 
     def pause(self) -> float | None:
         """How long after the last news this peer should open an epoch. None if it is not pre-trusted.
@@ -160,6 +171,7 @@ class Participant:
             row_lifetime=tuning.row_lifetime,
             barred=tuple(barred),
         )
+        opening = pacing.sized(opening, pacing.peers_to_expect(self.memory.peers, self.opening, failed=self.unfinished))
         self._hear_opening(self._notary.sign(opening), at)
         self._opener = Opener(opening, rng.randbytes(16), self._notary, at.now)
         return self._flush(at)
@@ -183,6 +195,7 @@ class Participant:
         return self._flush(at)
 
     def tick(self, at: Moment) -> list[Event]:
+        self._submit_if_due(at.now)
         for role in (self._manager, self._opener):
             if role:
                 role.steps.tick(at.now)
@@ -218,10 +231,11 @@ class Participant:
         newer = not self.summary or epoch > self.summary.opening.epoch
         if newer and self._authorised(signed, summary.opening, summary.time, at):
             self.summary, self.memory.summary = summary, signed
+            self.memory.peers = summary.peers or self.memory.peers
             holdings = self._manager.holdings if self._manager else None
             self.memory.holdings = holdings if holdings and holdings.epoch == epoch else None
             if not self.unfinished:
-                self._manager = self._opener = None
+                self._manager = self._opener = self._submit_at = None
             self._silent.clear()
             self._events.append(m.News(summary=signed))
 
@@ -230,7 +244,7 @@ class Participant:
         if opening.epoch <= self._latest() or not self._authorised(signed, opening, opening.time, at):
             return
         self.opening, self.memory.opening = opening, signed
-        self._manager = self._opener = None
+        self._manager = self._opener = self._submit_at = None
         self._events.append(m.News(opening=signed))
         early, self._early, self._early_bytes = self._early, deque(), 0
         if at.time > opening.time + opening.deadline + wire.EPOCH_SKEW_SECONDS:
@@ -238,14 +252,22 @@ class Participant:
         seating, me = seating_of(opening), self._notary.me
         if me in seating.roster:
             previous = self.summary.opening if self.summary else None
-            self._manager = Manager(opening, previous, self._notary, self._settings.limits.row_bytes, at.now)
+            room = int(self._settings.limits.row_bytes * pacing.growth(opening, self.memory.peers))
+            self._manager = Manager(opening, previous, self._notary, room, at.now)
         for sender, letter, _ in early:
             self._deliver(sender, letter, at.now)
-        submission = m.Submission(self._notary.sign(m.Row(opening.epoch, self.row())))
-        self._post([(manager, m.COLLECT, submission) for manager in seating.committee(me)], at.now)
+        self._submit_at = at.now + pacing.submission_delay(opening, me)
+        self._submit_if_due(at.now)
         if holdings := self.memory.holdings:
             rows, values = seating.deal(holdings.rows), seating.deal(holdings.values)
             self._post([(to, m.COLLECT, m.Handover(list(rows[to].values()), values[to])) for to in rows], at.now)
+
+    def _submit_if_due(self, now: float) -> None:
+        if self.opening and self._submit_at is not None and self._submit_at <= now:
+            self._submit_at = None
+            submission = m.Submission(self._notary.sign(m.Row(self.opening.epoch, self.row())))
+            committee = seating_of(self.opening).committee(self._notary.me)
+            self._post([(manager, m.COLLECT, submission) for manager in committee], now)
 
     def _deliver(self, sender: bytes, letter: m.Letter, now: float) -> None:
         if not self.opening or letter.epoch != self.opening.epoch:
@@ -280,6 +302,9 @@ class Participant:
         self._liars |= result.liars
         if result.values is None:
             self._silent |= result.silent
+            # A network too large for its times may never reach a summary, or even its claims, to be counted by.
+            own = headcount.scaled(len(self._manager.headcount), self.opening) if self._manager else 0
+            self.memory.peers = max(self.memory.peers, result.peers or own)
             self._events.append(Failed(result.failure))
         else:
             least = self._settings.trust.stranger_below

@@ -53,4 +53,4 @@ def test_count_is_bounded(monkeypatch):
     net = network(size=9, roster=1)
     net.open(net.opener, net.roster)
     net.run(1)
-    assert len(net.peers[net.opener].participant._manager._headcount) == 4
+    assert len(net.peers[net.opener].participant._manager.headcount) == 4
