@@ -19,9 +19,10 @@ from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
 from peer.storage.database import Database
-from peer.trust.courier import Courier
+from peer.trust.courier import SMALL_PARCEL_BYTES, Courier
 from protocol.address import Contact
-from protocol.epoch.messages import Letter, News, Summary
+from protocol.epoch.messages import Letter, News, Submission, Summary
+from protocol.epoch.pacing import submission_delay
 from protocol.epoch.participant import Event, Failed, Moment, Participant, Post
 from protocol.link import Feature, Pong
 from protocol.reach import Stay
@@ -58,7 +59,7 @@ class Epochs:
         self._participant, self._conduct, self._switchboard, self._overlay = participant, conduct, switchboard, overlay
         self._directory, self._book, self._database = directory, book, database
         self._settings, self._keepalive, self._tasks = settings.epochs, settings.network.keepalive, tasks
-        self._courier = Courier(switchboard, self._on_letter, participant.is_manager, settings.limits, tasks)
+        self._courier = Courier(switchboard, self._on_letter, participant.letter_allowance, settings.limits, tasks)
         self._register = register
         self._rng = random.SystemRandom()
         self._opening = asyncio.Lock()
@@ -70,6 +71,7 @@ class Epochs:
         self.failure = ""
         """Why this peer's last epoch failed, until one succeeds."""
         self.on_summary: list[Callable[[Summary], None]] = []
+        """Listeners ask for scores, so in a large network they hear at this peer's moment of the opening's `spread`."""
         switchboard.on(News, self._on_news)
         overlay.on_arrival.append(lambda link: link.send(participant.news()))
 
@@ -185,7 +187,7 @@ class Epochs:
             match event:
                 case Post(to, letter):
                     if reported := self._conduct.report(to, letter):
-                        self._courier.post(to, reported)
+                        self._send(to, reported)
                 case Failed(reason):
                     self._end_attempt(reason)
                 case News():
@@ -194,6 +196,16 @@ class Epochs:
             self._timer.cancel()
         if (wake_at := self._participant.wake_at) is not None:
             self._timer = asyncio.get_running_loop().call_later(max(wake_at - time.monotonic(), 0.001), self._on_timer)
+
+    def _send(self, to: bytes, letter: Letter) -> None:
+        opening = self._participant.opening
+        large = opening is not None and opening.spread > 0
+        if large and self._participant.is_manager(self._switchboard.me().id):
+            self._courier.post(to, letter, SMALL_PARCEL_BYTES)
+        elif large and isinstance(letter.content, Submission):
+            self._courier.drop_off(to, letter)
+        else:
+            self._courier.post(to, letter)
 
     def _spread(self, news: News) -> None:
         self._database.put("state", b"epoch", self._participant.memory)
@@ -205,10 +217,21 @@ class Epochs:
             log.info("Epoch %d: %d managers, %d rounds", opening.epoch.number, len(opening.roster), summary.rounds)
             if summary != self._told:
                 self._told, self.failure = summary, ""
-                for listener in self.on_summary:
-                    listener(summary)
+                if delay := submission_delay(opening, self._switchboard.me().id):
+                    self._tasks.start(self._announce_after(delay, summary))
+                else:
+                    self._announce(summary)
             if not self._participant.unfinished:
                 self._end_attempt(None)
+
+    async def _announce_after(self, delay: float, summary: Summary) -> None:
+        await asyncio.sleep(delay)
+        if summary is self._told:
+            self._announce(summary)
+
+    def _announce(self, summary: Summary) -> None:
+        for listener in self.on_summary:
+            listener(summary)
 
     def _end_attempt(self, failure: str | None) -> None:
         if self._attempt and not self._attempt.done():
