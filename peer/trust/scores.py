@@ -14,7 +14,7 @@ from peer.storage.database import Database
 from protocol.bounded import Recent
 from protocol.charter import Charter
 from protocol.epoch import messages as m
-from protocol.epoch.committee import seating_of
+from protocol.epoch.committee import Seating, seating_of
 from protocol.epoch.participant import Participant
 from protocol.signing import Notary
 from reputation.standing import GlobalTrust
@@ -67,15 +67,34 @@ class Scores:
 
         wanted = dict.fromkeys(filter(due, peers))
         said: dict[bytes, m.Values] = {}
-        asks = [self._ask(manager, epoch, list(hand), said) for manager, hand in seating.deal(wanted).items() if hand]
         with suppress(TimeoutError):
             async with asyncio.timeout(None if insist else self._switchboard.allow(self._timeout, 6)):
-                await asyncio.gather(*asks)
+                await self._ask_until_certain(seating, epoch, wanted, said)
         for peer in wanted:
             value = seating.agreed(peer, said)
             self._asked[peer] = epoch, now + _RETRY_AFTER if value is None else float("inf")
             if value is not None:
                 self._values[peer] = min(1.0, value / summary.total)
+
+    async def _ask_until_certain(
+        self, seating: Seating, epoch: m.EpochId, wanted: dict[bytes, None], said: dict[bytes, m.Values]
+    ) -> None:
+        hands = {
+            asyncio.create_task(self._ask(manager, epoch, list(hand), said)): hand
+            for manager, hand in seating.deal(wanted).items()
+            if hand
+        }
+        pending, doubtful = set(hands), set(wanted)
+        try:
+            while any(not doubtful.isdisjoint(hands[ask]) for ask in pending):
+                done, pending = await asyncio.wait(pending, return_when=asyncio.FIRST_COMPLETED)
+                for ask in done:
+                    ask.result()
+                    doubtful -= {peer for peer in hands[ask] if peer in doubtful and seating.is_certain(peer, said)}
+        finally:
+            # This harms no shared link: its dial is shielded, and it ignores an answer that nobody awaits.
+            for ask in pending:
+                ask.cancel()
 
     async def _ask(self, manager: bytes, epoch: m.EpochId, peers: list[bytes], said: dict[bytes, m.Values]) -> None:
         values: m.Values = {}
