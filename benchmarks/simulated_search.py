@@ -20,11 +20,12 @@ from protocol.check import Confirm, Confirmed, VoteCheck
 from protocol.codec import Message
 from protocol.epoch.committee import Seating
 from protocol.epoch.messages import AskScores, EpochId, Scores, ScoresAnswer
-from protocol.flood import Answer, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
+from protocol.flood import Done, Flood, Reply, flood_of
 from protocol.framing import PREFIX_BYTES, frame
 from protocol.link import Hello
 from protocol.poll import Poll
 from protocol.query import Query
+from protocol.router import Answer, Event, Finished, Replied, Router, Send
 from protocol.signing import Notary
 from reputation.tally import Entry
 from reputation.threshold import Threshold

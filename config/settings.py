@@ -53,7 +53,21 @@ class Network(Section, frozen=True):
     neighbours: Count = 8
     """How many neighbours to aim for."""
     max_neighbours: Count = 32
-    """How many neighbours to accept."""
+    """How many neighbours to accept. A hub's leaves and other hubs come on top."""
+    role: Literal["auto", "hub", "leaf"] = "auto"
+    """`leaf` never relays floods, and `hub` always serves leaves. `auto` chooses once the network is large."""
+    large_from: Count = 256
+    """From this many peers, as the last epoch counted them, hubs form, searches go in rings and polls are bounded."""
+    hubs: Annotated[int, Meta(ge=2, le=8)] = 3
+    """How many hubs a leaf keeps."""
+    leaves: Count = 100
+    """How many leaves a hub accepts. Lowered to half of the connections that it may have if that is less."""
+    hub_after: Amount = 1800
+    """How long a peer runs before it may choose to be a hub."""
+    role_interval: Positive = 30
+    """How often it considers that."""
+    enough_sources: Positive = 5
+    """A search has heard enough once the standings of its sources add up to this."""
     upload_limit: Bytes = 0
     """Bytes per second for all uploads and relaying together. 0: no limit."""
     download_limit: Bytes = 0
@@ -106,6 +120,8 @@ class Limits(Section, frozen=True):
     """How long a flood's id and return path are kept."""
     flood_ids: Count = 50_000
     """How many are kept."""
+    table_bytes: Count = 64 << 20
+    """Neighbours' routing tables together. Beyond it, the largest are taken to match everything."""
     replies_per_flood: Count = 2000
     """Replies to one flood taken from one neighbour."""
     files_per_search: Count = 500
@@ -181,10 +197,20 @@ class Downloads(Section, frozen=True):
 
 
 class Votes(Section, frozen=True):
-    """Whether votes are private, and how ballots are checked."""
+    """Whether votes are private, how far polls go, and how ballots are checked."""
 
     private: bool = False
     """Poll privately, answer only private polls, and let opinions out by no route that `privacy` does not open."""
+    reach: Literal["auto", "bounded", "everyone"] = "auto"
+    """Whether a poll may stop once it has heard enough. `auto`: under `combined`, and not under the papers' models."""
+    subjects: Annotated[int, Meta(ge=16, le=wire.SUBJECTS_PER_POLL)] = 64
+    """The files, sources and groups that such a poll names in a large network."""
+    enough_voters: Positive = 10
+    """A poll has heard enough once the standings of its voters add up to this."""
+    enough_on_a_file: Amount = 2
+    """A file whose voters nearby add up to less is asked about in the whole network."""
+    friends: Annotated[int, Meta(ge=0, le=64)] = 8
+    """How many vouched, pre-trusted or invited peers a bounded poll asks in person. They see this peer's address."""
     check_timeout: Positive = 3
     """The time that a voter has to confirm its ballot."""
     check_wave: Count = 8

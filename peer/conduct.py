@@ -12,6 +12,7 @@ from protocol.epoch.messages import Letter
 from protocol.poll import Ballot, Poll
 from protocol.query import FLOODED, FolderOffer, Hit, Offer, Portion, Query
 from protocol.signing import Notary, Signed
+from protocol.table import Table
 from reputation import names, votes
 from reputation.branches import is_group
 from reputation.ledger import Ledger
@@ -104,6 +105,9 @@ class Conduct:
             return not rated or (rated.answers(query) and names.covers(rated.name, claim))
 
         return {index: vote for index, vote in votes.reputations(self.votes(poll)).items() if either_way(index)}
+
+    def table(self, own: Table) -> Table:
+        return own
 
     def helps(self, answer: Message) -> Message:
         return answer

@@ -29,15 +29,18 @@ from peer.net.addressbook import AddressBook
 from peer.net.directory import Directory
 from peer.net.floods import Floods
 from peer.net.hosts import Hosts
+from peer.net.hubs import HubLinks
 from peer.net.interruptions import Interruptions
 from peer.net.overlay import Overlay
 from peer.net.pipes import Pipes
 from peer.net.reach import Reach
 from peer.net.relay import Relay
 from peer.net.rendezvous import Rendezvous
+from peer.net.roles import Roles
 from peer.net.stream import Rates
 from peer.net.swaps import Swaps
 from peer.net.switchboard import Switchboard
+from peer.net.tables import Tables
 from peer.net.twins import Twins
 from peer.net.visits import Visits
 from peer.private.finder import HelperFinder
@@ -53,12 +56,14 @@ from peer.search.asking import Searcher
 from peer.search.browsing import Browser
 from peer.search.finding import Finder
 from peer.sharing.library import Library
+from peer.sharing.own_table import OwnTable
 from peer.sharing.showing import Showing
 from peer.sharing.uploads import Uploads
 from peer.storage.database import Database
 from peer.storage.home import Home
 from peer.trust.collector import BallotCollector
 from peer.trust.epochs import Epochs
+from peer.trust.friends import Friends
 from peer.trust.origins import Origins
 from peer.trust.poller import Poller
 from peer.trust.ratings import Ratings
@@ -68,8 +73,10 @@ from peer.trust.verifier import VoteVerifier
 from peer.trust.watch import BranchWatch
 from protocol.bounded import Throttle
 from protocol.epoch.participant import Memory, Participant
+from protocol.hubs import Repute
 from protocol.invite import PersonalInvite
 from protocol.signing import Notary
+from protocol.table import Table
 from reputation.ledger import Ledger
 from reputation.models import make_model
 
@@ -106,6 +113,7 @@ class Node:
         self._build_members()
         self._build_global_trust()
         self._build_polling()
+        self._build_routing()
         self._build_searching()
         self._build_downloading()
         self._build_answering()
@@ -190,7 +198,7 @@ class Node:
         self.scores = Scores(
             self.participant, self.notary, self.switchboard, self.register.charter, self.database, self.settings
         )
-        self.standings = Standings(self.ledger, self.scores, self.settings)
+        self.standings = Standings(self.model, self.scores, self.settings)
 
     def _build_polling(self) -> None:
         settings = self.settings
@@ -202,7 +210,15 @@ class Node:
             standings=self.standings,
             ledger=self.ledger,
             gossip=self.gossip,
-            limits=settings.limits,
+            friends=Friends(
+                switchboard=self.switchboard,
+                book=self.book,
+                ledger=self.ledger,
+                register=self.register,
+                headcount=lambda: self.participant.memory.peers,
+                settings=settings,
+            ),
+            settings=settings,
         )
         self.verifier = VoteVerifier(self.switchboard, settings.votes, self.standings.knows_for_certain)
         private = PrivatePoller(
@@ -237,6 +253,44 @@ class Node:
         self.ratings = Ratings(self.database, self.model, self.origins.of)
         self.ratings.on_rated.append(lambda dealing, rating: self.watch.outdate())
 
+    def _build_routing(self) -> None:
+        settings, switchboard, overlay, standings = self.settings, self.switchboard, self.overlay, self.standings
+        own = OwnTable(self.library, self.ledger, self.notary.me, self._rendezvous.key, private=settings.votes.private)
+
+        async def table() -> Table:
+            return self._conduct.table(await own.current())
+
+        def repute(hub: bytes) -> Repute:
+            known = self.book.get(hub)
+            group = self.origins.top_group(hub, known.contact.address if known else None)
+            return Repute(group, standings.shown(hub) >= settings.trust.stranger_below)
+
+        overlay.room.is_friend = standings.is_friend
+        self._tables = Tables(switchboard, overlay, table, settings.limits, self._tasks)
+        self.roles = Roles(
+            switchboard=switchboard,
+            overlay=overlay,
+            floods=self._floods,
+            tables=self._tables,
+            rates=self.rates,
+            headcount=lambda: self.participant.memory.peers,
+            is_trusted=lambda: standings.knows_for_certain(self.notary.me),
+            settings=settings,
+            tasks=self._tasks,
+        )
+        self.epochs.on_summary.append(lambda summary: self.roles.settle())
+        self._hub_links = HubLinks(
+            switchboard=switchboard,
+            overlay=overlay,
+            floods=self._floods,
+            roles=self.roles,
+            book=self.book,
+            repute=repute,
+            look_up=standings.look_up,
+            settings=settings,
+            tasks=self._tasks,
+        )
+
     def _build_searching(self) -> None:
         finder = Finder(
             notary=self.notary,
@@ -249,7 +303,7 @@ class Node:
             ledger=self.ledger,
             book=self.book,
             gossip=self.gossip,
-            limits=self.settings.limits,
+            settings=self.settings,
         )
         self.browser = Browser(self.visits, self._pipes, self.ratings)
         self.searcher = Searcher(
@@ -362,6 +416,9 @@ class Node:
                 self.membership.save()
                 for part in (
                     self.overlay,
+                    self.roles,
+                    self._tables,
+                    self._hub_links,
                     self._interruptions,
                     self.gossip,
                     self.reach,

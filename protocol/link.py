@@ -8,6 +8,7 @@ from msgspec import Meta
 from config import wire
 from protocol.address import Address, Contact, Host
 from protocol.codec import Message, Natural, Nickname
+from protocol.routing import Role
 
 
 class Feature(IntFlag):
@@ -16,6 +17,12 @@ class Feature(IntFlag):
     MEMBERS = 1
     TWINS = 2
     FOLDERS = 4
+    HUBS = 8
+    IS_HUB = 16
+    IS_LEAF = 32
+
+
+ROLE_BITS: dict[Role, int] = {"hub": Feature.IS_HUB, "leaf": Feature.IS_LEAF, "peer": 0}
 
 
 class Hello(Message, frozen=True):
@@ -32,6 +39,10 @@ class Hello(Message, frozen=True):
     """A bit for each addition to the protocol that the sender takes part in. Unknown bits are ignored."""
     run: Natural = 0
     """Drawn afresh at each start, so that two processes with one key can be told apart."""
+
+    @property
+    def role(self) -> Role:
+        return next((role for role, bit in ROLE_BITS.items() if self.features & bit), "peer")
 
 
 class Twin(Message, frozen=True):
@@ -66,5 +77,7 @@ class AskContacts(Message, frozen=True):
     pass
 
 
-class Contacts(Message, frozen=True):
+class Contacts(Message, frozen=True, omit_defaults=True):
     contacts: Annotated[list[Contact], Meta(max_length=wire.CONTACTS_PER_MESSAGE)]
+    hubs: Natural = 0
+    """So many of them, from the first on, are hubs."""

@@ -41,14 +41,14 @@ class Agenda(NamedTuple):
     controls: list[bytes]
 
 
-def agenda(question: Question, model: Model, rng: Random, now: float) -> Agenda:
+def agenda(question: Question, model: Model, rng: Random, now: float, most: int = wire.SUBJECTS_PER_POLL) -> Agenda:
     """What to poll on. It is shuffled, so that voters cannot tell the controls by their place."""
     files, sources = (
         [subject for subject in subjects if model.worth_polling(subject, question, now)]
         for subjects in model.subjects(question)
     )
     controls = model.controls(rng) if files or sources else []
-    room = wire.SUBJECTS_PER_POLL - len(controls)
+    room = max(min(most + len(question.confided), wire.SUBJECTS_PER_POLL) - len(controls), 2)
     files = files[: max(room // 2, room - len(sources))]
     subjects = list(dict.fromkeys([*files, *sources[: room - len(files)], *controls]))
     rng.shuffle(subjects)

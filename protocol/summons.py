@@ -8,6 +8,7 @@ from crypto.sealing import OneTimeKey, seal
 from protocol.address import Address
 from protocol.codec import Bytes16, Message, PeerId, decode, encode
 
+HINT_BYTES = 2
 _CONTEXT = b"vouchd summons"
 _DAY = 86400
 
@@ -20,14 +21,16 @@ class Meeting(Message, frozen=True):
     relayed: bool = False
 
 
-class Summons(Message, frozen=True):
+class Summons(Message, frozen=True, omit_defaults=True):
     """Flooded, and sealed to the key in the source's hit, so that the peers between learn of neither end."""
 
     sealed: Annotated[bytes, Meta(max_length=1024)]
+    hint: Annotated[bytes, Meta(max_length=HINT_BYTES)] = b""
+    """The start of that key, for routing in a large network. It points at the source, and never at the downloader."""
 
     @classmethod
-    def to(cls, key: bytes, meeting: Meeting) -> "Summons":
-        return cls(seal(key, encode(meeting), _CONTEXT))
+    def to(cls, key: bytes, meeting: Meeting, *, routed: bool = False) -> "Summons":
+        return cls(seal(key, encode(meeting), _CONTEXT), key[:HINT_BYTES] if routed else b"")
 
     def opened(self, key: OneTimeKey) -> Meeting:
         return decode(key.open(self.sealed, _CONTEXT), Meeting)

@@ -80,6 +80,8 @@ class Ledger:
         self._books = books or Books()
         self._journal = journal
         self._undo: list[tuple[dict[bytes, Any], bytes, object]] | None = None
+        self.on_subject: Callable[[bytes], None] = lambda subject: None
+        """Told of each file or source of which something new is known."""
         self.sources = {source: summarise(outcomes, settings) for source, outcomes in self._books.outcomes.items()}
         self.groups = self._records()
 
@@ -287,6 +289,8 @@ class Ledger:
         if self._journal:
             self._journal(book, key, value)
         self._set(getattr(self._books, book), key, value)
+        if book in ("outcomes", "ratings", "origins"):
+            self.on_subject(key)
 
     def _set(self, entries: dict[bytes, Any], key: bytes, value: object) -> None:
         if self._undo is not None:

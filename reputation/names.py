@@ -6,10 +6,12 @@ answer a query and which ratings answer a poll.
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate
 
+LETTERS = 6
+"""How much of a word a table of bits looks at."""
 # Thai, Lao, Myanmar, Khmer, kana and Han put no spaces between words, so each character is a word.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff"
 _WORD = re.compile(f"[{_UNSPACED}]|[^ {_UNSPACED}]+")
@@ -76,6 +78,11 @@ def covers(name: str, claim: str) -> bool:
 def is_prefix(word: str) -> bool:
     """Whether `word` also matches longer words. Numbers do not: episode 1 is not episode 10."""
     return not (word[-1].isdigit() or word[-1] in "+#")
+
+
+def starts(present: Iterable[str]) -> set[str]:
+    """The first `LETTERS` of every term that matches one of these words."""
+    return {word[:length] for word in present for length in range(1, min(len(word), LETTERS) + 1)}
 
 
 def matches(query: Sequence[str], name: str) -> bool:

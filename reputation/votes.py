@@ -53,3 +53,10 @@ def well_formed(votes: bytes, subjects: int) -> bool:
         and max(votes[1::size]) <= 100
         and max(votes[2::size]) <= 1
     )
+
+
+def renumbered(votes: bytes, asked: Sequence[bytes], among: Sequence[bytes]) -> bytes:
+    """Votes on the subjects `asked`, as if they had been cast in a poll on all of `among`."""
+    moved = bytearray(votes)
+    moved[0 :: VOTE.itemsize] = bytes(among.index(asked[place]) for place in votes[0 :: VOTE.itemsize])
+    return bytes(moved)

@@ -13,6 +13,7 @@ from protocol.epoch.messages import Letter
 from protocol.poll import Poll
 from protocol.private.messages import Mixed
 from protocol.signing import Notary, Signed
+from protocol.table import EVERYTHING, Table
 from reputation import votes
 from reputation.experience import Experience
 from reputation.ledger import Ledger
@@ -30,6 +31,9 @@ class Colluder(Conduct):
         now = time.time()
         praised = [subject in self._allies or self.manifest(subject) is not None for subject in poll.subjects]
         return votes.pack([Experience(float(good), 1, 0, good, now) for good in praised], now)
+
+    def table(self, own: Table) -> Table:
+        return EVERYTHING
 
     def row(self) -> Mapping[bytes, float]:
         return dict.fromkeys(self._allies, 1.0)

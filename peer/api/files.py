@@ -42,6 +42,7 @@ class Search(Request):
     source: str | None = None
     without: list[str] = []
     sort: Order = "score"
+    all: bool = False
 
 
 class File(Request):
@@ -88,6 +89,8 @@ class Results(TypedDict):
     votes: Ballots
     private: SecrecyView | None
     notice: str
+    nearby: bool
+    """Whether it ended on having found enough, with peers left unheard."""
     neighbours: int
 
 
@@ -96,7 +99,7 @@ async def search(call: Call, request: Search) -> Results:
 
     A source lists 50 files. With a `limit`, sources are asked for more until there are so many, and no more are listed.
     A `type` is an extension, or one of audio, video, image, document, archive and program. What matches a word in
-    `without` is left out.
+    `without` is left out. A search may end once it has enough from sources that count, unless `all` is set.
     """
 
     def on_hit(file: bytes, sources: Sources) -> None:
@@ -104,7 +107,7 @@ async def search(call: Call, request: Search) -> Results:
             hit: Hit = {"hash": file.hex(), "name": offer.name, "size": offer.size, "sources": len(sources)}
             call.emit({"event": "hit", **hit})
 
-    ranked = await call.node.searcher.search(_query(call, request), on_hit, request.limit)
+    ranked = await call.node.searcher.search(_query(call, request), on_hit, request.limit, everywhere=request.all)
     order = _ORDERS[request.sort]
     return {
         "results": [result_view(call, result) for result in sorted(ranked.files, key=order)],
@@ -113,6 +116,7 @@ async def search(call: Call, request: Search) -> Results:
         "votes": ballots_view(ranked.survey),
         "private": secrecy_view(ranked.survey),
         "notice": ranked.survey.notice,
+        "nearby": ranked.nearby,
         "neighbours": len(call.node.overlay.neighbours),
     }
 

@@ -5,6 +5,7 @@ from typing import Literal, TypedDict
 from config.errors import UsageError, VouchdError
 from peer.api.call import Call, Label, Request
 from protocol.link import Feature
+from protocol.routing import Role
 from reputation.ledger import Stance
 
 
@@ -26,6 +27,8 @@ class StanceView(Label):
 
 class PeerView(StanceView):
     neighbour: bool
+    role: Role | None
+    """Of a neighbour."""
     score: float
     standing: float
     pretrusted: bool
@@ -56,6 +59,7 @@ async def peers(call: Call, request: Request) -> Peers:
         return {
             **call.label(peer),
             "neighbour": peer in node.overlay.neighbours,
+            "role": link.way.role if (link := node.overlay.neighbours.get(peer)) else None,
             "score": scores[peer].value,
             "standing": node.standings.of(peer),
             "stance": node.ledger.stances.get(peer),

@@ -6,6 +6,7 @@ from typing import Literal, TypedDict
 from peer.api.call import Call, Label, Request
 from peer.api.trust import EpochView, epoch_view
 from peer.api.warnings import of_branches, warnings_of
+from protocol.routing import Role
 
 Reachability = Literal["unknown", "reachable", "unreachable"]
 _FOLDER_NEWS = b"folder news"
@@ -32,6 +33,15 @@ class Status(EpochView):
     model: str
     private: bool
     neighbours: int
+    role: Role
+    """`peer` relays every flood, as all do in a small network. A `hub` serves leaves, and a `leaf` relays nothing."""
+    hubs: int
+    leaves: int
+    """Of the neighbours."""
+    network_peers: int | None
+    """As the last epoch counted them."""
+    large: bool
+    """Whether searches go in rings and polls are bounded."""
     shared_files: int
     indexing: bool
     uploaded_bytes: int
@@ -52,7 +62,7 @@ class News(TypedDict):
 
 async def status(call: Call, request: Request) -> Status:
     """How this peer is doing."""
-    node, me = call.node, call.node.switchboard.me()
+    node, me, room = call.node, call.node.switchboard.me(), call.node.overlay.room
     certificate = node.membership.enrolment.certificate
     await node.watch.refresh()
     suspects = node.watch.suspects()
@@ -74,6 +84,11 @@ async def status(call: Call, request: Request) -> Status:
         "model": node.settings.trust.model,
         "private": node.settings.votes.private,
         "neighbours": len(node.overlay.neighbours),
+        "role": node.roles.role,
+        "hubs": len(room.hubs),
+        "leaves": len(node.overlay.neighbours) - len(room.relays),
+        "network_peers": node.roles.headcount() or None,
+        "large": room.large,
         "shared_files": len(node.library.index),
         "indexing": node.library.indexing,
         "uploaded_bytes": node.rates.up.total,

@@ -1,5 +1,6 @@
 """Which file or folder a `get` means."""
 
+from functools import partial
 from pathlib import PurePosixPath
 
 from config.errors import VouchdError
@@ -28,7 +29,7 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     """
     if is_id(what) and len(what) >= ID_NOT_WORD and (sighting := await call.find_file(what)):
         return [await _offered(call, sighting)], True
-    ranked = await call.node.searcher.search(query_for(as_words(what)))
+    ranked = await call.node.searcher.search(query_for(as_words(what)), will_do=partial(_is_called, what))
     files, folders = (
         [result for result in found if only_from and one_of(only_from, result.sources)] or found
         for found in (ranked.files, ranked.folders)
@@ -39,6 +40,12 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
         return _folders(namesakes or folders, what)
     results, certain = await _files(call, what, called_so or files)
     return [results[0], *namesakes, *results[1:]], certain and not namesakes
+
+
+def _is_called(what: str, result: Result) -> bool:
+    """Short of this, the file that is meant may lie further away than a search had to go."""
+    name = result.sighting.name
+    return result.score.is_clear and any(same_name(one, what.rstrip("/")) for one in (name, PurePosixPath(name).stem))
 
 
 def _folders(folders: list[Result], what: str) -> tuple[list[Result], bool]:

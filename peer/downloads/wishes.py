@@ -107,7 +107,7 @@ class Wishes:
 
     async def _look(self, wish: Wish) -> None:
         wish.looked_at, wish.pause = time.time(), min(max(2 * wish.pause, self._first), _LONGEST_PAUSE)
-        ranked = await self._searcher.search(query := query_for(wish.words))
+        ranked = await self._searcher.search(query := query_for(wish.words), will_do=_is_sound)
         # A track that matches only by its folder is not what was wished for.
         files = [one for one in ranked.files if names.matches(names.terms(query.words), one.sighting.name)]
         whole = [one for one in ranked.folders if _is_topmost(one, wish.words)]

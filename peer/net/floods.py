@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import math
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from msgspec.structs import replace
 
+from config import wire
 from config.errors import Violation
 from config.settings import Settings
 from peer.net.link import Link, M
@@ -16,13 +19,27 @@ from peer.net.switchboard import Switchboard
 from peer.runtime.faults import faults
 from peer.runtime.tasks import Tasks, nap
 from protocol.codec import Message, decode
-from protocol.flood import Answer, Arrival, Done, Event, Finished, Flood, Replied, Reply, Router, Send, flood_of
+from protocol.flood import Arrival, Done, Flood, Reply, flood_of
 from protocol.framing import frame
+from protocol.router import Answer, Event, Finished, Replied, Router, Send
+from protocol.silence import FloodTimes
 
+Enough = Callable[[], Awaitable[bool]]
 OnReply = Callable[[bytes, Arrival], object]
 SlowResponder = Callable[[M, bytes, Arrival], Awaitable[bytes | None] | None]
 _SCOPED = Flood, Reply
 log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Asking:
+    """One of this peer's own floods, while its replies are wanted."""
+
+    on_reply: OnReply
+    news: asyncio.Event = field(default_factory=asyncio.Event)
+    finished: bool = False
+    replied_at: float | None = None
+    """Of the newest reply that has not been weighed yet."""
 
 
 class Floods:
@@ -30,15 +47,23 @@ class Floods:
 
     def __init__(self, switchboard: Switchboard, overlay: Overlay, settings: Settings, tasks: Tasks) -> None:
         self._switchboard, self._overlay, self._settings, self._tasks = switchboard, overlay, settings, tasks
-        self._router = router = Router(settings.limits)
+        self.router = router = Router(settings.limits, settings.network.flood_wait)
         self._responders: dict[str, tuple[type[Message], Callable[[Any, bytes], Iterable[bytes]]]] = {}
         self._slow_responders: dict[str, tuple[type[Message], SlowResponder[Any]]] = {}
-        self._asking: dict[bytes, tuple[OnReply, asyncio.Event]] = {}
-        switchboard.on(Flood, self._from_neighbour(lambda peer, flood: router.flood(peer, flood, time.monotonic())))
+        self._asking: dict[bytes, _Asking] = {}
+        self._times = FloodTimes(settings.network.flood_wait)
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_at = math.inf
+        switchboard.on(Flood, self._from_neighbour(router.flood))
         switchboard.on(Reply, self._from_neighbour(router.reply))
         switchboard.on(Done, self._from_neighbour(router.done))
-        overlay.on_arrival.append(lambda link: router.add(link.peer, link.floods_taken))
+        overlay.on_arrival.append(lambda link: router.add(link.peer, link.floods_taken, link.way))
         overlay.on_departure.append(lambda peer: self._perform(router.remove(peer)))
+
+    @property
+    def large(self) -> bool:
+        """Whether the network is too large for every flood to go to all."""
+        return self._overlay.room.large
 
     def answer(self, topic: type[M], responder: Callable[[M, bytes], Iterable[bytes]]) -> None:
         """`responder` gets the flooded message and the flood's id, and yields the replies."""
@@ -50,20 +75,49 @@ class Floods:
 
     async def ask(self, message: Message, on_reply: OnReply, wait: float | None = None) -> None:
         """Flood `message`, and return once every peer in reach has answered or the time is up."""
-        flood, finished = flood_of(message, self._settings.network.ttl), asyncio.Event()
-        self._asking[flood.id] = on_reply, finished
+        await self.spread(message, on_reply, [self._settings.network.ttl], None, wait)
+
+    async def spread(
+        self, message: Message, on_reply: OnReply, ttls: Sequence[int], enough: Enough | None, wait: float | None = None
+    ) -> bool:
+        """Flood `message` ring by ring. Returns whether it stopped short of the end, because `enough` had been heard.
+
+        That is asked after each inner ring, and whenever replies have dried up while some peer is still awaited.
+        """
+        wait, flood = wait or self._settings.network.flood_wait, flood_of(message, 0)
+        asking = self._asking[flood.id] = _Asking(on_reply)
         try:
-            self._perform(self._router.start(flood, time.monotonic()))
-            await nap(finished, self._switchboard.allow(wait or self._settings.network.flood_wait, 4))
+            for ttl in ttls[:-1]:
+                # Late replies still count in the next ring, so an inner one need not be waited out.
+                seconds = self._switchboard.allow(wait * ttl / wire.TTL, ttl + 1)
+                if await self._ring(replace(flood, ttl=ttl), asking, enough, seconds) or (enough and await enough()):
+                    return True
+            return await self._ring(replace(flood, ttl=ttls[-1]), asking, enough, self._switchboard.allow(wait, 4))
         finally:
             del self._asking[flood.id]
 
-    def _from_neighbour(self, route: Callable[[bytes, M], Iterable[Event]]) -> Callable[[Link, M], None]:
+    async def _ring(self, flood: Flood, asking: _Asking, enough: Enough | None, seconds: float) -> bool:
+        asking.finished, asking.replied_at, began = False, None, time.monotonic()
+        self._times.began(flood.id, began)
+        self._perform(self.router.start(flood, began))
+        while not asking.finished and (now := time.monotonic()) < began + seconds:
+            lull = math.inf
+            if enough and asking.replied_at:
+                lull = began + self._times.lull(asking.replied_at - began, self._switchboard.round_trip)
+            if now < lull:
+                await nap(asking.news, min(lull, began + seconds) - now)
+                continue
+            asking.replied_at = None
+            if enough and await enough() and not (asking.finished or asking.replied_at):
+                return True
+        return False
+
+    def _from_neighbour(self, route: Callable[[bytes, M, float], Iterable[Event]]) -> Callable[[Link, M], None]:
         def handle(link: Link, message: M) -> None:
             if self._overlay.heeds(link):
                 if isinstance(message, _SCOPED) and link.scope < message.via:
                     message = replace(message, via=link.scope)
-                self._perform(route(link.peer, message), link.peer)
+                self._perform(route(link.peer, message, time.monotonic()), link.peer)
 
         return handle
 
@@ -76,33 +130,55 @@ class Floods:
                     case Answer():
                         self._answer(event.flood, event.id, sender)
                     case Replied(reply, neighbour) if reply.flood in self._asking:
-                        self._asking[reply.flood][0](reply.body, Arrival(neighbour, reply.via))
-                    case Finished(flood_id) if flood_id in self._asking:
-                        self._asking[flood_id][1].set()
+                        self._hear(self._asking[reply.flood], reply, neighbour)
+                    case Finished(flood_id, cut=False):
+                        self._finish(flood_id)
             except Violation as error:
                 # The neighbour may only have relayed it, so the link stays.
                 log.debug("Dropped part of a flood: %s", error)
             except Exception as error:
                 # The events after it must still be carried out, or the flood would never be done.
                 faults.report("Handling a flood", error)
+        if (wake_at := self.router.wake_at) is not None and wake_at < self._timer_at:
+            if self._timer:
+                self._timer.cancel()
+            delay, self._timer_at = max(wake_at - time.monotonic(), 0.001), wake_at
+            self._timer = asyncio.get_running_loop().call_later(delay, self._on_timer)
+
+    def _on_timer(self) -> None:
+        self._timer, self._timer_at = None, math.inf
+        self.router.wait = self._switchboard.allow(self._settings.network.flood_wait, 4)
+        self._perform(self.router.tick(time.monotonic()))
+
+    def _hear(self, asking: _Asking, reply: Reply, neighbour: bytes) -> None:
+        if not asking.replied_at:
+            asking.news.set()
+        asking.replied_at = time.monotonic()
+        asking.on_reply(reply.body, Arrival(neighbour, reply.via))
+
+    def _finish(self, flood: bytes) -> None:
+        self._times.ended(flood, time.monotonic())
+        if asking := self._asking.get(flood):
+            asking.finished = True
+            asking.news.set()
 
     def _answer(self, flood: Flood, flood_id: bytes, sender: bytes) -> None:
         if flood.topic in self._responders:
             topic, responder = self._responders[flood.topic]
             for body in responder(decode(flood.body, topic), flood_id):
-                self._perform(self._router.reply(None, Reply(flood_id, body)))
+                self._perform(self.router.reply(None, Reply(flood_id, body)))
         elif flood.topic in self._slow_responders:
             topic, slow = self._slow_responders[flood.topic]
             if work := slow(decode(flood.body, topic), flood_id, Arrival(sender, flood.via)):
-                self._router.hold(flood_id)
+                self.router.hold(flood_id)
                 self._tasks.start(self._reply_later(flood_id, work))
 
     async def _reply_later(self, flood: bytes, work: Awaitable[bytes | None]) -> None:
         try:
             if body := await work:
-                self._perform(self._router.reply(None, Reply(flood, body)))
+                self._perform(self.router.reply(None, Reply(flood, body)))
         finally:
-            self._perform(self._router.release(flood))
+            self._perform(self.router.release(flood))
 
     def _send(self, to: list[bytes], message: Flood | Reply | Done) -> None:
         data, congested = frame(message), self._settings.limits.send_queue_bytes // 4
@@ -110,3 +186,9 @@ class Floods:
             link = self._overlay.neighbours.get(peer)
             if link and (isinstance(message, Done) or link.backlog < congested):
                 link.send_frame(data)
+            elif isinstance(message, Flood):
+                # It never gets this copy, so it must not be blamed for leaving it open.
+                asyncio.get_running_loop().call_soon(self._settle, peer, message.id)
+
+    def _settle(self, peer: bytes, flood: bytes) -> None:
+        self._perform(self.router.done(peer, Done(flood), time.monotonic()))

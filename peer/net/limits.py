@@ -20,7 +20,7 @@ class ConnectionLimits:
     def __init__(self, settings: Settings, neighbours: Mapping[bytes, Link]) -> None:
         self._settings, self._neighbours = settings, neighbours
         descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-        self._limit = min(settings.limits.connections, descriptors // 2 if descriptors > 0 else 1 << 30)
+        self.most = min(settings.limits.connections, descriptors // 2 if descriptors > 0 else 1 << 30)
         self._admission = Admission(settings.limits)
         self._links: set[Link] = set()
         self._stalled: dict[Link, tuple[int, float]] = {}
@@ -40,7 +40,7 @@ class ConnectionLimits:
 
     def add(self, link: Link) -> None:
         self._links.add(link)
-        if len(self._links) > self._limit:
+        if len(self._links) > self.most:
             self._make_room(link)
 
     def remove(self, link: Link) -> None:
@@ -93,7 +93,7 @@ class ConnectionLimits:
         """Callers still in their handshake get a quarter of the room, so they cannot displace all working links."""
         spare = self._links.difference(self._neighbours.values(), [newest])
         unproven = [link for link in spare if not link.peer and not link.outgoing]
-        candidates = unproven if len(unproven) >= max(1, self._limit // 4) else spare.difference(unproven)
+        candidates = unproven if len(unproven) >= max(1, self.most // 4) else spare.difference(unproven)
         victim = min(candidates, key=_worth_keeping, default=newest)
         self._links.discard(victim)
         victim.close(OwnFault("this peer has too many connections"))

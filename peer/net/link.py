@@ -22,7 +22,9 @@ from protocol.address import Contact, ip_of, scope_of
 from protocol.admission import origin_of
 from protocol.codec import Message, convert
 from protocol.framing import PREFIX_BYTES, RECORD_BYTES, Frame, Octets, Splitter, frame, frames_in, pack_records, prefix
+from protocol.hubs import Serving
 from protocol.link import Hello, Ping, Pong, Unknown
+from protocol.routing import Way
 
 M = TypeVar("M", bound=Message)
 Handler = Callable[["Link", M], Message | Coroutine[Any, Any, Message] | None]
@@ -87,6 +89,8 @@ class Link(Stream):
         self.floods_taken: float | None = None
         self.features = 0
         """What the other side has announced in its hello. Send it nothing newer than that."""
+        self.serving, self.way = Serving(), Way()
+        """What the other side says that it is, and what the router goes by."""
         self.run = 0
         self.admitted = self.twin = False
         self.contact = Contact(b"")
@@ -371,6 +375,7 @@ class Link(Stream):
         self.peer = peer_id(self._handshake.remote_key)
         self.contact = Contact(self.peer, hello.address and hello.address.seen_from(self.host), hello.name)
         self.floods_taken, self.features, self.run = hello.floods, hello.features, hello.run
+        self.way.role = hello.role
         self._timer.cancel()
         self._on_greeted(self)
         self.greeted.set()

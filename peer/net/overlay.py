@@ -13,6 +13,7 @@ from config.errors import PeerError, Unreachable
 from config.settings import Settings
 from peer.net.addressbook import AddressBook
 from peer.net.link import Link
+from peer.net.room import Room
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
 from protocol.address import Address, Contact, Scope
@@ -37,7 +38,7 @@ class Overlay:
         tasks: Tasks,
     ) -> None:
         self._switchboard, self._book, self._settings, self._tasks = switchboard, book, settings.network, tasks
-        self._per_host = max(1, settings.limits.connections_per_host // 4)
+        self.room = Room(switchboard, settings)
         self._invited_by = invited_by if settings.network.discover else invited_by[:1]
         self._dialling: dict[bytes | None, asyncio.Task[None]] = {}
         self._proposed: dict[bytes, Link] = {}
@@ -49,6 +50,7 @@ class Overlay:
         self.neighbours = switchboard.neighbours
         self.on_arrival: list[Callable[[Link], None]] = []
         self.on_departure: list[Callable[[bytes], None]] = []
+        self.on_hubs_named: list[Callable[[list[bytes]], None]] = []
         switchboard.on(Join, self._on_join)
         switchboard.on(AskContacts, self._on_ask_contacts)
         switchboard.on_closed.append(self._drop)
@@ -123,10 +125,8 @@ class Overlay:
             await nap(self._wake, min(rests, default=None))
 
     def _dial_more(self) -> None:
-        # Some neighbours are always of this peer's choosing, so that callers cannot surround it.
-        chosen, aim = sum(link.outgoing for link in self.neighbours.values()), self._settings.neighbours
-        wanted = max(aim - len(self.neighbours), aim // 4 - chosen) - len(self._dialling)
-        for peer in self._candidates(time.monotonic())[: max(wanted, 0)]:
+        wanted = self.room.lacking - len(self._dialling)
+        for peer in self._candidates(time.monotonic())[:wanted] if wanted > 0 else ():
             self._dialling[peer] = self._tasks.start(self._court(peer))
 
     def _candidates(self, now: float) -> list[bytes | None]:
@@ -135,7 +135,20 @@ class Overlay:
         peers: list[bytes | None] = [k.contact.id for k in known if k.contact.id not in self.neighbours]
         if self._invited_by and not self.neighbours:
             peers.insert(0, None)
-        return [peer for peer in peers if peer not in self._dialling and self._backoff.get(peer, (0, 0))[1] <= now]
+        return [peer for peer in peers if self.may_dial(peer, now)]
+
+    def may_dial(self, peer: bytes | None, now: float) -> bool:
+        return peer not in self.neighbours and peer not in self._dialling and self._backoff.get(peer, (0, 0))[1] <= now
+
+    async def court(self, peer: bytes) -> None:
+        """Try to make a neighbour of a peer in the address book."""
+        if self.may_dial(peer, time.monotonic()):
+            self._dialling[peer] = self._tasks.start(self._court(peer))
+            await asyncio.wait([self._dialling[peer]])
+
+    def wake(self) -> None:
+        """Look again at whether there are enough neighbours."""
+        self._wake.set()
 
     async def _court(self, peer: bytes | None) -> None:
         try:
@@ -159,7 +172,7 @@ class Overlay:
     async def _join(self, link: Link) -> None:
         """Even a peer with no room gives contacts, so a full inviter still leads into the network."""
         try:
-            await self._ask_contacts(link)
+            await self.ask_contacts(link)
         except PeerError:
             link.close()
             raise
@@ -169,7 +182,7 @@ class Overlay:
         """Whether the other side agreed to be a neighbour. If not, the link is closed."""
         accepted = False
         try:
-            if not self.has_link_to(link.peer) and self._has_room_for(link):
+            if not self.has_link_to(link.peer) and self.room.wants(link) and self.room.admits(link):
                 self._proposed[link.peer] = link
                 accepted = (await link.request(request, Joined)).accepted and self.heeds(link)
         finally:
@@ -189,7 +202,7 @@ class Overlay:
         if rival := self.neighbours.get(link.peer):
             rival.close()
             self._drop(rival)
-        if not self._has_room_for(link):
+        if not self.room.admits(link):
             return self._refuse(link)
         self.neighbours[link.peer], self._adopted_at[link.peer] = link, time.monotonic()
         self._tasks.start(link.ping())
@@ -214,16 +227,6 @@ class Overlay:
         at_once = link.began_at <= self._adopted_at.get(link.peer, math.inf)
         return link.twin or (at_once and rival.outgoing != link.outgoing and not preferred)
 
-    def _has_room_for(self, link: Link) -> bool:
-        """Callers cannot take the places that this peer fills by its own choice, nor one host many of the rest."""
-        aim, most = self._settings.neighbours, self._settings.max_neighbours
-        if link.outgoing or len(self.neighbours) >= most:
-            return len(self.neighbours) < most
-        origins = [other.origin for other in self.neighbours.values() if not other.outgoing]
-        return len(origins) < max(aim, most - aim // 4) and not (
-            link.origin and origins.count(link.origin) >= self._per_host
-        )
-
     def _refuse(self, link: Link) -> bool:
         if link.outgoing:
             link.close()
@@ -238,15 +241,26 @@ class Overlay:
             self._wake.set()
 
     def _on_ask_contacts(self, link: Link, request: AskContacts) -> Contacts:
+        """Hubs come first. Leaves are named only for want of others, and in a large network so are past neighbours."""
         known = [k.contact for k in self._book if k.was_neighbour and not k.failures and k.contact.id != link.peer]
         known = [contact for contact in known if not self._switchboard.is_expelled(contact.id)]
-        known.sort(key=lambda contact: (contact.id not in self.neighbours, random.random()))
-        return Contacts(known[: wire.CONTACTS_PER_MESSAGE])
+        roles = {peer: neighbour.way.role for peer, neighbour in self.neighbours.items()}
+        useful = ("hub", "peer") if self.room.large else ("hub", "peer", None)
+        known = [contact for contact in known if roles.get(contact.id) in useful] or known
+        known.sort(key=lambda contact: (roles.get(contact.id) != "hub", contact.id not in roles, random.random()))
+        del known[wire.CONTACTS_PER_MESSAGE :]
+        return Contacts(known, sum(roles.get(contact.id) == "hub" for contact in known))
 
-    async def _ask_contacts(self, link: Link) -> None:
-        for contact in (await link.request(AskContacts(), Contacts)).contacts:
+    async def ask_contacts(self, link: Link) -> list[bytes]:
+        """Returns the hubs among them."""
+        answer = await link.request(AskContacts(), Contacts)
+        for contact in answer.contacts:
             self._book.learn(contact, link.scope, hearsay=True)
+        hubs = [contact.id for contact in answer.contacts[: answer.hubs]]
+        for listener in self.on_hubs_named:
+            listener([link.peer, *hubs] if link.way.role == "hub" else hubs)
         self._wake.set()
+        return hubs
 
     async def _keep_alive(self) -> None:
         while True:
@@ -254,9 +268,9 @@ class Overlay:
             for peer, link in self.neighbours.items():
                 self._tasks.start(link.ping())
                 self._backoff.pop(peer, None)
-            if 0 < len(self.neighbours) < self._settings.neighbours:
+            if self.neighbours and self.room.lacking > 0:
                 self._tasks.start(self._ask_around())
 
     async def _ask_around(self) -> None:
         with suppress(PeerError, IndexError):
-            await self._ask_contacts(random.choice(list(self.neighbours.values())))
+            await self.ask_contacts(random.choice(list(self.neighbours.values())))

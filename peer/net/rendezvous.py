@@ -97,7 +97,7 @@ class Rendezvous:
         """The source holds the flood open while it dials, so the flood's end means that it will not come."""
         if not source.key:
             raise Unreachable("it cannot be summoned")
-        summons, flooding = Summons.to(source.key, meeting), Tasks()
+        summons, flooding = Summons.to(source.key, meeting, routed=self._floods.large), Tasks()
         arrived: asyncio.Future[Link] = asyncio.get_running_loop().create_future()
         self._expected[meeting.token] = source.contact.id, arrived
         try:

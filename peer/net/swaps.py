@@ -36,10 +36,19 @@ class Swaps:
     def start(self) -> Started:
         return [self._tasks.start(self._keep_proposing())] if self._enabled else []
 
+    @property
+    def _is_plain(self) -> bool:
+        """Leaves and hubs choose their links by other rules."""
+        return self._switchboard.role == "peer"
+
+    @property
+    def _swappable(self) -> list[bytes]:
+        return [link.peer for link in self._overlay.room.relays]
+
     async def _keep_proposing(self) -> None:
         while True:
             await asyncio.sleep(self._interval * random.uniform(0.75, 1.25))
-            if partner := self._swapper.partner(self._overlay.neighbours, random.Random()):
+            if self._is_plain and (partner := self._swapper.partner(self._swappable, random.Random())):
                 try:
                     await self._propose(partner)
                 except PeerError as error:
@@ -47,12 +56,12 @@ class Swaps:
 
     async def _propose(self, partner: bytes) -> None:
         if await self._overlay.propose(await self._switchboard.call(partner), Swap()):
-            self._swap(partner, self._swapper.accepted(partner, self._overlay.neighbours))
+            self._swap(partner, self._swapper.accepted(partner, self._swappable))
 
     def _on_swap(self, link: Link, swap: Swap) -> Joined:
-        if not self._enabled or self._overlay.has_link_to(link.peer):
+        if not (self._enabled and self._is_plain) or self._overlay.has_link_to(link.peer):
             return Joined(False)
-        accepted, dropped = self._swapper.consider(link.peer, self._overlay.neighbours, time.monotonic())
+        accepted, dropped = self._swapper.consider(link.peer, self._swappable, time.monotonic())
         if accepted:
             self._swap(link.peer, dropped)
         return Joined(accepted and self._overlay.adopt(link))

@@ -26,8 +26,9 @@ from protocol.address import IP, Address, Contact, Scope, may_dial, scope_of
 from protocol.admission import origin_of
 from protocol.bounded import Bucket, Recent
 from protocol.invite import Invite
-from protocol.link import Hello, Ping, Pong
+from protocol.link import ROLE_BITS, Hello, Ping, Pong
 from protocol.reach import Stay
+from protocol.routing import Role
 
 
 class Gate(Protocol):
@@ -54,6 +55,7 @@ class Switchboard:
         self._book, self._blocked = book, blocked
         self.gate: Gate | None = None
         self.features, self.run = 0, 1 + secrets.randbits(52)
+        self.role: Role = "peer"
         self._handlers: dict[tuple[bool, bool], Handlers] = {kind: {} for kind in product((False, True), (False, True))}
         """By whether a link is relayed, and whether its peer is admitted."""
         self._pool: dict[bytes, asyncio.Task[Link]] = {}
@@ -96,6 +98,10 @@ class Switchboard:
     @property
     def listening(self) -> Address:
         return self.own_address.listening
+
+    @property
+    def most_links(self) -> int:
+        return self._limits.most
 
     @property
     def round_trip(self) -> float:
@@ -234,7 +240,8 @@ class Switchboard:
 
     def _hello(self) -> Hello:
         address, floods = self.own_address.in_hello, self._settings.limits.floods_per_second
-        return Hello(wire.VERSION, self.name, address, floods=floods, features=int(self.features), run=self.run)
+        features = int(self.features | ROLE_BITS[self.role])
+        return Hello(wire.VERSION, self.name, address, floods=floods, features=features, run=self.run)
 
     def refuses(self, peer: bytes) -> bool:
         return self._shuns(peer) or self.is_expelled(peer)

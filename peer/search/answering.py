@@ -84,7 +84,8 @@ class Answering:
 
     def _ballot_in_person(self, link: Link, request: AskBallot) -> Data:
         poll, me = request.poll, self._switchboard.me()
-        if not (self._votes_openly and self._keeps_for(link.peer) and (cast := self._conduct.votes_for_a_friend(poll))):
+        vote = self._conduct.votes_for_a_friend if self._keeps_for(link.peer) else self._conduct.votes
+        if not (self._votes_openly and (cast := vote(poll))):
             return Data("gone")
         flood = flood_of(poll, 0).id
         return Data(

@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -15,6 +15,7 @@ from peer.search.finding import Finder, OnHit, Sources
 from peer.search.sightings import evident, is_confided, naming, of_its_kind, sight
 from peer.trust.poller import Poller, Survey
 from peer.trust.standings import Standings
+from protocol import bounded_poll
 from protocol.bounded import Recent
 from protocol.listing import Item, joined
 from protocol.query import Query, Sighting, words_of
@@ -51,6 +52,7 @@ class Ranked(NamedTuple):
     folders: list[Result]
     more: int
     survey: Survey
+    nearby: bool
 
 
 def query_for(words: str = "", file: str = "") -> Query:
@@ -78,8 +80,23 @@ class Searcher:
         self._ledger, self._polls_privately = ledger, settings.votes.private
         self.seen = Recent[bytes, Sighting](settings.limits.files_remembered)
 
-    async def search(self, query: Query, on_hit: OnHit | None = None, limit: int | None = None) -> Ranked:
-        found = await self._finder.find(query, on_hit, wanted=limit or 0)
+    async def search(
+        self,
+        query: Query,
+        on_hit: OnHit | None = None,
+        limit: int | None = None,
+        *,
+        everywhere: bool = False,
+        will_do: Callable[[Result], bool] = lambda result: result.score.is_clear,
+    ) -> Ranked:
+        """If nothing that was found nearby `will_do`, the whole network is asked after all."""
+        ranked = await self._search(query, on_hit, limit, everywhere=everywhere)
+        if ranked.nearby and not any(map(will_do, [*ranked.files, *ranked.folders])):
+            return await self._search(replace(query, nonce=secrets.token_bytes(16)), on_hit, limit, everywhere=True)
+        return ranked
+
+    async def _search(self, query: Query, on_hit: OnHit | None, limit: int | None, *, everywhere: bool) -> Ranked:
+        found = await self._finder.find(query, on_hit, wanted=limit or 0, everywhere=everywhere)
         sightings = await self._sight(found.files, query.words)
 
         def precedence(one: Sighting) -> tuple[object, ...]:
@@ -101,7 +118,7 @@ class Searcher:
         plain, trees = ([one for one in ranked if bool(one.sighting.files) == kind] for kind in (False, True))
         # The worst are forgotten first.
         self.seen.update((one.sighting.file, one.sighting) for one in reversed([*trees, *plain]))
-        return Ranked(plain[:limit], trees, found.more + len(plain) - len(plain[:limit]), survey)
+        return Ranked(plain[:limit], trees, found.more + len(plain) - len(plain[:limit]), survey, found.nearby)
 
     async def discover(self, prefix: str) -> list[Sighting]:
         """The files and folders on offer whose ids start so. It may be a friend's secret, so friends go first."""
@@ -156,7 +173,7 @@ class Searcher:
         size, files = sum(item.size for item in contents.items), len(contents.items)
         folder = self.seen[result.sighting.file] = replace(result.sighting, size=size, files=files)
         distinct = {(item.id, item.name): item for item in contents.items if item.size}
-        batches = _batches(folders.telling(distinct.values()), privately=self._polls_privately)
+        batches = _batches(folders.telling(distinct.values()), *self._room_in_polls())
         polls = await asyncio.gather(*(self._poll_on(batch, folder, sources) for batch in batches))
         scores = {(item.id, item.name): score for poll in polls for item, score in poll.items()}
         inside = {item: scores[item.id, item.name] for item in contents.items if (item.id, item.name) in scores}
@@ -169,6 +186,12 @@ class Searcher:
         result = result._replace(sighting=folder, contents=contents, inside=inside)
         few = f"Votes were sought on {len(scores):,} of its {files:,} files: its programs, and then the largest."
         return _noting(result, few) if len(scores) < len(distinct) else result
+
+    def _room_in_polls(self) -> tuple[int, int]:
+        """The files of a folder in one poll, and the number of polls."""
+        if self._polls_privately:
+            return wire.PRIVATE_SUBJECTS // 2, 1
+        return bounded_poll.FILES if self._poller.is_bounded else _FILES_PER_POLL, _POLLS
 
     async def _poll_on(self, items: list[Item], folder: Sighting, sources: Sequence[bytes]) -> dict[Item, Score]:
         files, named = {item.id: sources for item in items}, {item.id: item.name for item in items}
@@ -205,9 +228,8 @@ class Searcher:
         return {file: sight(sources, words, self._standings.shown) for file, sources in files.items()}
 
 
-def _batches(items: list[Item], *, privately: bool) -> list[list[Item]]:
+def _batches(items: list[Item], room: int, most: int) -> list[list[Item]]:
     """One for each poll. A poll has one name for an id, so a file with two names is in two."""
-    room, most = (wire.PRIVATE_SUBJECTS // 2, 1) if privately else (_FILES_PER_POLL, _POLLS)
     batches: list[dict[bytes, Item]] = [{} for _ in range(most)]
     for item in items:
         next((batch for batch in batches if len(batch) < room and item.id not in batch), {})[item.id] = item
@@ -227,6 +249,7 @@ def _unpolled(survey: Survey) -> str:
     evidence = survey.assessment.evidence
     files = evidence.question.files
     polled = sum(file in evidence.tally.column for file in files)
-    if wire.SUBJECTS_PER_POLL // 4 < polled < len(files) > wire.SUBJECTS_PER_POLL // 2:
+    crowded = polled > wire.SUBJECTS_PER_POLL // 4 and len(files) > wire.SUBJECTS_PER_POLL // 2
+    if polled < len(files) and (crowded or survey.bounded):
         return f"The poll had room for {polled} of {len(files):,} results. `why` and `get` poll on any of them."
     return ""

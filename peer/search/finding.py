@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -10,7 +11,7 @@ from msgspec.structs import replace
 from config import wire
 from config.display import count
 from config.errors import PeerError, Violation
-from config.settings import Limits
+from config.settings import Settings
 from peer.members.gossip import Gossip
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
@@ -19,6 +20,7 @@ from peer.net.overlay import Overlay
 from peer.net.visits import Answer, Visits
 from peer.trust.origins import Origins
 from peer.trust.standings import Standings
+from protocol import rings
 from protocol.codec import decode
 from protocol.flood import Arrival, flood_of
 from protocol.hits import Hits
@@ -40,6 +42,8 @@ class Found(NamedTuple):
     """By source, for those that offer folders."""
     more: int
     notices: list[str]
+    nearby: bool
+    """Whether the search ended on having heard enough, with peers left unheard."""
 
 
 class Finder:
@@ -58,14 +62,20 @@ class Finder:
         ledger: Ledger,
         book: AddressBook,
         gossip: Gossip,
-        limits: Limits,
+        settings: Settings,
     ) -> None:
         self._notary, self._floods, self._overlay, self._hosts, self._visits = notary, floods, overlay, hosts, visits
         self._standings, self._origins, self._ledger, self._book = standings, origins, ledger, book
-        self._gossip, self._limits = gossip, limits
+        self._gossip, self._settings, self._limits = gossip, settings, settings.limits
 
     async def find(
-        self, query: Query, on_hit: OnHit | None = None, *, wanted: int = 0, only: Collection[bytes] | None = None
+        self,
+        query: Query,
+        on_hit: OnHit | None = None,
+        *,
+        wanted: int = 0,
+        only: Collection[bytes] | None = None,
+        everywhere: bool = False,
     ) -> Found:
         """Sources are asked for more pages until `wanted` files are found. With `only`, nothing is flooded."""
         room = max(self._limits.files_per_search, 2 * wanted)
@@ -77,26 +87,35 @@ class Finder:
                 if on_hit and self._gossip.register.admits(next(reversed(list(sources)))):
                     on_hit(file, sources)
 
-        async def flood() -> None:
+        async def flood() -> bool:
             def collect(reply: bytes, arrival: Arrival) -> None:
                 report(hits.add(reply, arrival.via, self._refuses, arrival.neighbour))
 
-            if only is None:
-                await self._floods.ask(query, collect)
+            ttls = rings.ttls(self._settings, large=self._floods.large and not everywhere)
+            enough = None if everywhere else partial(self._has_enough, hits, wanted)
+            return only is None and await self._floods.spread(query, collect, ttls, enough)
 
         await self._overlay.reconnect()
         hosts = [host for host in self._hosts.present() if query.source in (None, host)] if only is None else only
-        answers, _ = await asyncio.gather(self._hosts.ask(hosts, AskHits(query)), flood())
+        answers, nearby = await asyncio.gather(self._hosts.ask(hosts, AskHits(query)), flood())
         for host, answer in answers.items():
             with suppress(Violation):
                 self._take(hits, host, answer, report)
         if wanted:
             await self._page(hits, wanted, report)
-        return await self._sifted(hits, len(hosts) - len(answers))
+        return await self._sifted(hits, len(hosts) - len(answers), nearby=nearby)
 
     def friends(self) -> list[bytes]:
         """Those with standing that keep a share for this peer."""
         return list(filter(self._standings.knows, self._hosts.present()))
+
+    async def _has_enough(self, hits: Hits, wanted: int) -> bool:
+        sources = {peer for sources in hits.files.values() for peer in sources}
+        offered = len(hits.files) + sum(filter(None, hits.more.values()))
+        if len(sources) < self._settings.network.enough_sources or offered < wanted:
+            return False
+        await self._standings.look_up(sources)
+        return rings.enough_sources(sources, self._standings.credence, self._settings)
 
     def _take(self, hits: Hits, peer: bytes, answer: Answer, report: Callable[[Mapping[bytes, Sources]], None]) -> int:
         listed, hit_list = 0, decode(answer.data.data, HitList)
@@ -130,7 +149,7 @@ class Finder:
             async with asyncio.timeout(_PAGING_SECONDS):
                 await asyncio.gather(*map(page_through, best))
 
-    async def _sifted(self, hits: Hits, silent: int) -> Found:
+    async def _sifted(self, hits: Hits, silent: int, *, nearby: bool) -> Found:
         heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
         admitted = await self._gossip.admitted(heard)
         for peer in admitted:
@@ -140,6 +159,7 @@ class Finder:
         more = [more for peer, more in hits.more.items() if peer in admitted]
         outsiders, indexing = len(heard) - len(admitted), sum(peer in admitted for peer in hits.indexing)
         notices = {
+            "Enough was found before every peer had answered. `search --all` hears them all.": nearby,
             "More was offered than one search keeps. Try more words.": hits.shortlist.cut_short,
             f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out.": outsiders,
             "A peer on the first release lists 50 files at most, and may have more. Try more words.": None in more,
@@ -151,6 +171,7 @@ class Finder:
             hits.offers,
             sum(filter(None, more)),
             [notice for notice, applies in notices.items() if applies],
+            nearby,
         )
 
     def _refuses(self, peer: bytes) -> bool:

@@ -9,20 +9,25 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, compress
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from crypto.manifest import HASH_BYTES, Manifest
-from peer.sharing.prefixes import LETTERS, PrefixFilter
+from peer.sharing.prefixes import PrefixFilter
 from peer.sharing.roots import parent, shown_name
 from peer.storage.database import Database
 from reputation import kinds, names
 
+T = TypeVar("T")
 PAGE = 250
 """Files handled between two turns of the event loop."""
 _KEPT_SECONDS = 30 * 86400
 _ONE_SWEEP = 2
 """Files withdrawn within this many seconds went together."""
 _STAMP = "size, modified, changed, inode"
+_WORDED = (
+    "SELECT number, path, id, words || ' ' || ifnull(aliases, ''), ifnull(folder_words || ' ' || folder_aliases, '') "
+    "FROM files CROSS JOIN file_words ON file_words.rowid = number WHERE"
+)
 
 
 class Stamp(NamedTuple):
@@ -39,6 +44,19 @@ class Entry(NamedTuple):
     stamp: Stamp
     presumed: bool
     """Its hashes were taken under another stamp, so each chunk is checked before it is sent."""
+
+
+class Worded(NamedTuple):
+    """A file with the words and aliases that find it, separated by spaces."""
+
+    path: bytes
+    file: bytes
+    by_name: str
+    by_folder: str
+
+
+def paged(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    return (items[start : start + PAGE] for start in range(0, len(items), PAGE))
 
 
 def date_of(modified: int) -> int:
@@ -58,6 +76,8 @@ class Index:
         """`shown` gives the path under which others see a folder."""
         self._database, self._sql, self._policy, self._shown = database, database.sql, policy, shown
         self.on_change: Callable[[bytes], None] = lambda path: None
+        self.on_worded: Callable[[bytes], None] = lambda path: None
+        self.changes = 0
 
     def __len__(self) -> int:
         return int(self._sql.execute("SELECT count(*) FROM files WHERE withdrawn IS NULL").fetchone()[0])
@@ -86,7 +106,7 @@ class Index:
         return [path for (path,) in self._sql.execute(select, (file,))]
 
     def put(self, entry: Entry, manifest: Manifest) -> None:
-        self.on_change(entry.path)
+        self._changed(entry.path)
         with self._database.transaction():
             self._sql.execute("DELETE FROM files WHERE path = ?", (entry.path,))
             number = self._sql.execute(
@@ -109,11 +129,28 @@ class Index:
         name, folder = shown_name(path), self._shown(parent(path))
         columns = names.words(name), names.aliases(name), names.words(folder), names.aliases(folder)
         self.prefixes.add(chain(*columns))
+        self.on_worded(path)
+        self.changes += 1
         self._sql.execute(
             "INSERT INTO file_words (rowid, words, aliases, folder_words, folder_aliases, extension) "
             "VALUES (?, ?, ?, ?, ?, ?)",
             (number, *map(" ".join, columns), kinds.extension(name)),
         )
+
+    def _changed(self, path: bytes) -> None:
+        self.changes += 1
+        self.on_change(path)
+
+    def worded(self, paths: Sequence[bytes] | None = None) -> Iterator[list[Worded]]:
+        """Pages of these files on offer, or of all."""
+        if paths is None:
+            after = 0
+            while rows := self._sql.execute(f"{_WORDED} number > ? ORDER BY number LIMIT {PAGE}", (after,)).fetchall():
+                after = rows[-1][0]
+                yield [Worded(*row[1:]) for row in rows]
+        for page in paged(paths or ()):
+            rows = self._sql.execute(f"{_WORDED} path IN ({', '.join('?' * len(page))})", page).fetchall()
+            yield [Worded(*row[1:]) for row in rows]
 
     def children(self, folder: bytes) -> Iterator[tuple[bytes, bytes | None, int, int]]:
         """The path, id, size and date of each file on offer in a folder, and the path of each subfolder."""
@@ -135,7 +172,7 @@ class Index:
         if row := self._sql.execute(
             "SELECT number FROM files WHERE path = ? AND withdrawn IS NULL", (path,)
         ).fetchone():
-            self.on_change(path)
+            self._changed(path)
             with self._database.transaction():
                 self._sql.execute("UPDATE files SET withdrawn = ? WHERE number = ?", (time.time(), *row))
                 self._sql.execute("DELETE FROM file_words WHERE rowid = ?", row)
@@ -143,7 +180,7 @@ class Index:
     def disown(self, file: bytes, stamp: Stamp) -> None:
         """Forget hashes that proved wrong, under every name that the file has had."""
         for path in self.paths_of(file, withdrawn=False):
-            self.on_change(path)
+            self._changed(path)
         with self._database.transaction():
             self._sql.execute("DELETE FROM files WHERE inode = ? AND id = ?", (stamp.inode, file))
 
@@ -184,8 +221,7 @@ class Index:
     def first_copies(self, files: Sequence[bytes]) -> list[Entry | None]:
         """One copy of each, by one query for every page of them."""
         found: dict[bytes, Entry] = {}
-        for start in range(0, len(files), PAGE):
-            page = files[start : start + PAGE]
+        for page in paged(files):
             select = f"SELECT id, min(path), presumed, {_STAMP} FROM files WHERE withdrawn IS NULL AND id IN "
             rows = self._sql.execute(f"{select} ({', '.join('?' * len(page))}) GROUP BY id ORDER BY 2", page).fetchall()
             for file, path, presumed, *stamp in compress(
@@ -205,4 +241,5 @@ class Index:
     @cached_property
     def prefixes(self) -> PrefixFilter:
         self._sql.execute("CREATE VIRTUAL TABLE IF NOT EXISTS temp.terms USING fts5vocab (main, file_words, row)")
-        return PrefixFilter(word for (word,) in self._sql.execute(f"SELECT substr(term, 1, {LETTERS}) FROM terms"))
+        terms = self._sql.execute(f"SELECT substr(term, 1, {names.LETTERS}) FROM terms")
+        return PrefixFilter(term for (term,) in terms)

@@ -6,8 +6,8 @@ towards yes, so nothing is ever taken out.
 
 from collections.abc import Iterable
 
-LETTERS = 6
-"""How much of a word is looked at."""
+from reputation.names import LETTERS, starts
+
 _BITS = 1 << 21
 
 
@@ -20,8 +20,8 @@ class PrefixFilter:
 
     def add(self, words: Iterable[str]) -> None:
         for word in words:
-            for length in range(1, min(len(word), LETTERS) + 1):
-                bit = hash(word[:length]) % _BITS
+            for start in starts([word]):
+                bit = hash(start) % _BITS
                 self._table[bit >> 3] |= 1 << (bit & 7)
 
     def may_hold(self, words: Iterable[str]) -> bool:

@@ -100,6 +100,11 @@ class Tree:
     def at(self, path: bytes) -> Folder | None:
         return self._folders.get(path)
 
+    @property
+    def ids(self) -> list[tuple[bytes, bytes]]:
+        """The id and path of each folder. A rebuild makes a new list."""
+        return self._ids
+
     def between(self, low: bytes, high: bytes) -> Iterator[Folder]:
         """By id."""
         for place in range(bisect.bisect_left(self._ids, (low,)), len(self._ids)):

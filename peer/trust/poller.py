@@ -7,10 +7,12 @@ from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from config import wire
 from peer.trust.collector import BallotCollector
 from peer.trust.origins import Origins
 from peer.trust.scores import Scores
 from peer.trust.verifier import VoteVerifier, entry_for
+from protocol.bounded_poll import narrowed
 from protocol.poll import Agenda, BallotBox, Cast, agenda
 from protocol.query import Source
 from reputation.models.base import Assessment, Evidence, Model, Question
@@ -33,6 +35,7 @@ class Survey(NamedTuple):
     ballots: Mapping[bytes, Cast]
     secrecy: Secrecy | None = None
     notice: str = ""
+    bounded: bool = False
 
 
 class Poller:
@@ -64,17 +67,29 @@ class Poller:
             listener(survey)
         return survey
 
+    @property
+    def is_bounded(self) -> bool:
+        return self._collector.is_bounded
+
     async def _poll_openly(self, question: Question, sources: Collection[Source]) -> Survey:
         claimed = {**question.origins, **{source.contact.id: self._origins.claimed(source) for source in sources}}
-        asked = agenda(replace(question, origins=claimed), self._model, random.SystemRandom(), time.time())
-        (entries, box), proved = await asyncio.gather(self._hold(question, asked), self._origins.prove(sources))
+        named, most, rng = replace(question, origins=claimed), wire.SUBJECTS_PER_POLL, random.SystemRandom()
+        if bounded := self.is_bounded:
+            await self._scores.look_up(question.sources())
+            named, most = narrowed(self._unpolled(named), self._model, rng), self._model.settings.votes.subjects
+        asked = agenda(named, self._model, rng, time.time(), most)
+        (entries, box), proved = await asyncio.gather(self._hold(named, asked), self._origins.prove(sources))
         question = replace(question, origins={**question.origins, **proved})
         notice = await self.consult(question.sources()) if self.consult else ""
-        return Survey(self._model.assess(self._evidence(question, asked, entries)), box.ballots, notice=notice)
+        assessment = self._model.assess(self._evidence(question, asked, entries))
+        return Survey(assessment, box.ballots, notice=notice, bounded=bounded)
 
     async def _hold(self, question: Question, asked: Agenda) -> tuple[list[Entry], BallotBox]:
         flooded = [subject for subject in asked.subjects if subject not in question.confided]
-        box = await self._collector.collect(question, flooded, BallotBox)
+        if self.is_bounded:
+            box = await self._collector.collect_bounded(question, flooded)
+        else:
+            box = await self._collector.collect(question, flooded, BallotBox)
         if len(flooded) < len(asked.subjects):
             box.ballots |= await self._collector.collect_in_person(question, asked.subjects)
         entries = [entry_for(cast) for cast in box.ballots.values()]
@@ -84,7 +99,10 @@ class Poller:
         return entries, box
 
     def without_polling(self, peers: Sequence[bytes]) -> Assessment:
-        return self._model.assess(self._evidence(Question((), {}, peers), Agenda([], []), []))
+        return self._unpolled(Question((), {}, peers))
+
+    def _unpolled(self, question: Question) -> Assessment:
+        return self._model.assess(self._evidence(question, Agenda([], []), []))
 
     async def gather(self, asked: Agenda) -> Evidence:
         """The checked ballots of an open poll on these subjects, if there are any."""

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 from config.settings import Settings
 from peer.trust.scores import Scores
-from reputation.ledger import Ledger
+from reputation.models.base import Model
 from reputation.standing import standing
 
 
 class Standings:
     """The standing of any peer, from the ledger and the cached scores."""
 
-    def __init__(self, ledger: Ledger, scores: Scores, settings: Settings) -> None:
-        self._ledger, self._scores, self._settings = ledger, scores, settings
+    def __init__(self, model: Model, scores: Scores, settings: Settings) -> None:
+        self._model, self._ledger, self._scores, self._settings = model, model.ledger, scores, settings
 
     def of(self, peer: bytes) -> float:
         return standing(peer, self._ledger, self._scores.known())
@@ -20,6 +20,16 @@ class Standings:
     def shown(self, peer: bytes) -> float:
         """For choices that `peer` can see, and from which it could read a private peer's opinion of it."""
         return self.of(peer) if self._settings.discloses("show_preference") else self._scores.known().standing(peer)
+
+    def credence(self, peer: bytes) -> float:
+        """How far its hit or ballot counts towards having heard enough. Others can see where a flood stops."""
+        trust = self._scores.known()
+        return (
+            self._model.credence(peer, trust) if self._settings.discloses("show_preference") else trust.standing(peer)
+        )
+
+    def is_friend(self, peer: bytes) -> bool:
+        return self._ledger.vouched(peer) or peer in self._ledger.invitees
 
     def knows(self, peer: bytes) -> bool:
         return self.of(peer) >= self._settings.trust.stranger_below

@@ -18,7 +18,7 @@ from reputation.eigentrust import Floats
 from reputation.experience import Experience
 from reputation.ledger import Ledger, VoterRecord
 from reputation.names import abridged
-from reputation.standing import GlobalTrust
+from reputation.standing import GlobalTrust, standing
 from reputation.tally import Tally
 
 Verdict = Literal["trusted", "unknown", "avoid"]
@@ -95,6 +95,10 @@ class Score:
     """What a source lends to the score of each file that it offers."""
     warning: str = ""
     """What to know before downloading a file that is not refused. For a source, the end of that sentence."""
+
+    @property
+    def is_clear(self) -> bool:
+        return self.verdict != "avoid" and not self.warning
 
 
 class Charge(NamedTuple):
@@ -205,6 +209,11 @@ class Model(ABC):
         """How well a peer serves, as far as can be told without a poll. Neighbour swaps go by it."""
         known = self.ledger.sources.get(peer)
         return known.reputation if known else self.settings.trust.unknown
+
+    def credence(self, peer: bytes, trust: GlobalTrust) -> float:
+        """How far a peer's hit or ballot counts towards having heard enough, from 0 to 1."""
+        known = self.ledger.sources.get(peer)
+        return 0.0 if known and known.bad > known.good else standing(peer, self.ledger, trust)
 
     def order(self, sources: Sequence[bytes], assessment: Assessment, rng: Random) -> list[bytes]:
         """The order in which to try sources."""

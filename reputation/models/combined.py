@@ -86,11 +86,17 @@ class Combined(Model):
         tuning, trust = self.settings.combined, assessment.evidence.trust
         if is_anchor(source, self.ledger, trust):
             return self.score(source, assessment, tuning.anchor_prior)
-        # Spies can pass global trust to any key, so it counts only as far as that key, or the untried, have credit.
-        credit = credit_by_hearsay(source, self.ledger) if tuning.shared_credit else self.ledger.voter(source).credit
-        belief = (credit - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED)
-        believed = min(max(belief, 0), 1) * math.sqrt(trust.standing(source))
+        believed = self._belief(source) * math.sqrt(trust.standing(source))
         return self.score(source, assessment, tuning.prior + tuning.standing_prior * believed)
+
+    def credence(self, peer: bytes, trust: GlobalTrust) -> float:
+        return (credence := super().credence(peer, trust)) and credence * self._belief(peer)
+
+    def _belief(self, peer: bytes) -> float:
+        """Spies can pass global trust to any key, so it counts only as far as that key, or the untried, have credit."""
+        shared = self.settings.combined.shared_credit
+        credit = credit_by_hearsay(peer, self.ledger) if shared else self.ledger.voter(peer).credit
+        return min(max((credit - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED), 0), 1)
 
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
         tuning, question = self.settings.combined, assessment.evidence.question

@@ -16,6 +16,7 @@ from protocol.bounded import Recent
 from protocol.poll import Ballot, Poll
 from protocol.query import FLOODED, Hit, Offer, Portion, Query
 from protocol.signing import Notary, Signed
+from protocol.table import EVERYTHING, Table
 from protocol.transfer import AskChunk, AskHashes, Data
 from reputation.ledger import Ledger
 from testbed import world
@@ -115,6 +116,10 @@ class Actor(Conduct):
             # The address is borrowed from this daemon, so a check meets the wrong key and bothers nobody else.
             forged = Ballot(flood, plan.forged(poll.subjects, know), me.address)
             yield Notary(Identity.generate(), network).sign(forged)
+
+    def table(self, own: Table) -> Table:
+        """What it offers is in no library, so it asks for every flood."""
+        return EVERYTHING
 
     def row(self) -> Mapping[bytes, float]:
         plan = self._plan()

@@ -6,7 +6,8 @@ import pytest
 
 from config.errors import Excess
 from config.settings import Limits
-from protocol.flood import Answer, Done, Finished, Flood, Replied, Reply, Router, Send
+from protocol.flood import Done, Flood, Reply
+from protocol.router import Answer, Finished, Replied, Router, Send
 
 A, B, C, ORIGIN = b"a", b"b", b"c", b"0"
 FLOOD = Flood(3, "query", b"words")

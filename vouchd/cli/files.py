@@ -36,6 +36,7 @@ def search(
     without: Annotated[list[str] | None, Option("--not", metavar="WORD", help="Leave out what this finds.")] = None,
     sort: Annotated[Order | None, Option(help="One list in this order, in place of the groups by folder.")] = None,
     min_bandwidth: Annotated[str, Option(metavar="B", help="Only sources that declare this many bytes/s.")] = "0",
+    everywhere: Annotated[bool, Option("--all", help="Hear every peer, even once enough has been found.")] = False,
 ) -> None:
     """Find files and folders by name, best first."""
     session = session_of(context)
@@ -47,6 +48,7 @@ def search(
         "source": source and session.pick(source, "peers"),
         "without": without,
         "sort": sort,
+        "all": everywhere or None,
         "min_bandwidth": parse_size(min_bandwidth),
     }
     with session.progress(screen.arriving_hits) as on_event:

@@ -1,0 +1,141 @@
+"""This peer's role as a plain peer, a hub or a leaf: choosing it, telling the neighbours, and hearing of theirs."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Awaitable, Callable
+
+from config.settings import Settings
+from peer.net.floods import Floods
+from peer.net.link import Link
+from peer.net.overlay import Overlay
+from peer.net.stream import Rates
+from peer.net.switchboard import Switchboard
+from peer.net.tables import Tables
+from peer.runtime.tasks import Started, Tasks
+from protocol import hubs
+from protocol.hubs import Serving
+from protocol.link import Feature
+from protocol.routing import Role
+
+_HUB_BYTES_PER_SECOND = 250_000
+"""What a hub needs among 100,000 peers."""
+_HUB_ROUND_TRIP = 1
+"""A line that is full shows in the round trip to most neighbours."""
+_LOAD_STEPS = 20
+log = logging.getLogger(__name__)
+
+
+class Roles:
+    """Keeps the role true to the settings, the size of the network and the hubs at hand."""
+
+    def __init__(
+        self,
+        *,
+        switchboard: Switchboard,
+        overlay: Overlay,
+        floods: Floods,
+        tables: Tables,
+        rates: Rates,
+        headcount: Callable[[], int],
+        is_trusted: Callable[[], Awaitable[bool]],
+        settings: Settings,
+        tasks: Tasks,
+    ) -> None:
+        self._switchboard, self._overlay, self._room, self._tables = switchboard, overlay, overlay.room, tables
+        self._router, self._settings, self._tasks = floods.router, settings.network, tasks
+        self.headcount, self._is_trusted, self._rates = headcount, is_trusted, rates
+        self._told: dict[bytes, Serving] = {}
+        self._rng, self._fit_from = random.SystemRandom(), time.monotonic() + settings.network.hub_after
+        self.on_change: list[Callable[[], None]] = []
+        switchboard.features |= Feature.HUBS
+        switchboard.on(Serving, self._on_serving)
+        overlay.on_arrival.append(lambda link: self.settle())
+        overlay.on_departure.append(self._on_departure)
+        self.settle()
+
+    @property
+    def role(self) -> Role:
+        return self._switchboard.role
+
+    def start(self) -> Started:
+        return [self._tasks.start(self._keep_reviewing())]
+
+    def settle(self) -> None:
+        """Draw the consequences of a new count or a change among the neighbours."""
+        self._room.large = hubs.is_large(self.headcount(), self._settings, was=self._room.large)
+        self._become(self._due_role())
+
+    def depends_on_this_peer(self, link: Link) -> bool:
+        """A friend that called, and cannot or will not look for hubs."""
+        stuck = link.serving.fixed or not link.features & Feature.HUBS
+        return stuck and not link.outgoing and self._room.is_friend(link.peer)
+
+    @property
+    def _chooses(self) -> bool:
+        return self._settings.role == "auto" and self._room.large and self._settings.discover
+
+    def _due_role(self) -> Role:
+        if not self._chooses:
+            return "peer" if self._settings.role == "auto" else self._settings.role
+        if self.role == "hub":
+            return "hub"
+        if any(map(self.depends_on_this_peer, self._overlay.neighbours.values())):
+            return "peer"
+        return "leaf" if self.role == "leaf" or len(self._room.own_hubs) >= hubs.HUBS_TO_LEAN_ON else "peer"
+
+    async def _keep_reviewing(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.role_interval * random.uniform(0.75, 1.25))
+            trusted = self._chooses and self.role != "hub" and self._is_fit() and await self._is_trusted()
+            if self._chooses:
+                self._become(self._reviewed(trusted=trusted))
+            self.settle()
+
+    def _reviewed(self, *, trusted: bool) -> Role:
+        if self.role == "hub":
+            loads = [link.serving.load for link in self._room.hubs]
+            if self._is_fit() and not hubs.steps_down(self._room.load, loads, self._rng):
+                return "hub"
+            self._fit_from = time.monotonic() + self._settings.hub_after
+            return "peer"
+        loads = [link.serving.load for link in self._room.own_hubs]
+        if self._is_fit() and hubs.steps_up(loads, self._settings, self._rng, trusted=trusted):
+            return "hub"
+        return self.role if loads else "peer"
+
+    def _is_fit(self) -> bool:
+        board, settings = self._switchboard, self._settings
+        reachable = board.own_address.verdict is not None and board.own_address.accepts_inbound
+        speeds = filter(None, [self._rates.up.limit, self._rates.down.limit, settings.bandwidth])
+        fast = all(speed >= _HUB_BYTES_PER_SECOND for speed in speeds) and board.round_trip < _HUB_ROUND_TRIP
+        return reachable and fast and time.monotonic() >= self._fit_from
+
+    def _become(self, role: Role) -> None:
+        if role != self.role:
+            log.info("This peer is now a %s", "plain peer" if role == "peer" else role)
+            self._switchboard.role = self._router.role = role
+            for link in self._overlay.neighbours.values():
+                self._tables.restart(link)
+        load = round(self._room.load * _LOAD_STEPS) / _LOAD_STEPS if role == "hub" else 0.0
+        serving = Serving(role, load, bool(self._room.relays), not self._settings.discover)
+        for link in self._overlay.having(Feature.HUBS):
+            if self._told.get(link.peer) != serving:
+                self._told[link.peer] = serving
+                link.send(serving)
+        self._overlay.wake()
+        for listener in self.on_change:
+            listener()
+
+    def _on_departure(self, peer: bytes) -> None:
+        self._told.pop(peer, None)
+        self.settle()
+
+    def _on_serving(self, link: Link, serving: Serving) -> None:
+        if self._overlay.heeds(link):
+            link.serving = serving
+            if link.way.role != serving.role:
+                link.way.role = serving.role
+                self._tables.restart(link)
+            self.settle()
