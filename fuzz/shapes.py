@@ -60,6 +60,8 @@ def _valid(shape: t.Type) -> Any:
             return min(1.0, shape.le or 1.0)
         case t.IntType() | t.EnumType():
             return 1
+        case t.LiteralType():
+            return shape.values[0]
         case t.BoolType():
             return True
     raise NotImplementedError(shape)

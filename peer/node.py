@@ -263,7 +263,7 @@ class Node:
         def repute(hub: bytes) -> Repute:
             known = self.book.get(hub)
             group = self.origins.top_group(hub, known.contact.address if known else None)
-            return Repute(group, standings.shown(hub) >= settings.trust.stranger_below)
+            return Repute(group, standings.credence(hub) >= settings.trust.stranger_below)
 
         overlay.room.is_friend = standings.is_friend
         self._tables = Tables(switchboard, overlay, table, settings.limits, self._tasks)
@@ -274,7 +274,7 @@ class Node:
             tables=self._tables,
             rates=self.rates,
             headcount=lambda: self.participant.memory.peers,
-            is_trusted=lambda: standings.knows_for_certain(self.notary.me),
+            is_trusted=standings.knows_for_certain,
             settings=settings,
             tasks=self._tasks,
         )

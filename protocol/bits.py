@@ -58,8 +58,11 @@ class Need(NamedTuple):
     one_will_do: bool = False
 
     def is_met_by(self, table: Table) -> bool:
-        held = map(table.__contains__, self.bits)
-        return any(held) if self.one_will_do else all(held)
+        bits, one_will_do = self
+        for bit in bits:
+            if (bit in table) == one_will_do:
+                return one_will_do
+        return not one_will_do
 
 
 _ANYONE, _NOBODY = Need(), Need(one_will_do=True)

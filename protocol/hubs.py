@@ -20,8 +20,9 @@ HUB_LINKS, HUB_CALLERS = 7, 10
 """The hubs that a hub dials, and those that it accepts. With 14 in all, three hops cover most of 4,000 hubs."""
 HUBS_TO_LEAN_ON = 2
 """With so many hubs of its own choice, a plain peer becomes a leaf."""
-WEIGHED = 16
-"""The candidates that one hub is chosen from."""
+WEIGHED, TRIED = 16, 4
+"""The candidates that one hub is chosen from, and those that are dialled before more are sought."""
+REVIEWS_PER_RENEWAL = 20
 _SMALL_AGAIN = 0.75
 _FULL, _ROOMY, _IDLE = 0.85, 0.6, 0.3
 _TRUSTED_STEPS_UP, _STRANGER_STEPS_UP, _STEPS_DOWN = 0.04, 0.004, 0.02
@@ -49,8 +50,13 @@ def dialled_by(role: Role, settings: Network) -> int:
     return HUB_LINKS if role == "hub" else settings.hubs
 
 
-def steps_up(loads: Sequence[float], settings: Network, rng: Random, *, trusted: bool) -> bool:
-    """For a peer that is fit to serve, given the load of each of its hubs. A young network has no trusted peers."""
+def steps_up(own_hubs: Sequence[tuple[float, bool]], settings: Network, rng: Random, *, trusted: bool) -> bool:
+    """For a peer that is fit to serve, given each of its hubs' load and whether it is trusted.
+
+    A young network has no trusted peers, so others step up too, but later. A trusted peer takes no account of
+    strangers' hubs, or attackers could keep all others from stepping up by offering room enough.
+    """
+    loads = [load for load, known in own_hubs if known or not trusted]
     wanted = len(loads) < settings.hubs or fmean(loads) >= _FULL
     return wanted and rng.random() < (_TRUSTED_STEPS_UP if trusted else _STRANGER_STEPS_UP)
 
@@ -78,8 +84,8 @@ class Repute(NamedTuple):
 def preferred(candidates: Iterable[K], repute: Callable[[K], Repute], held: Collection[K] = ()) -> list[K]:
     """Best first: from a group that no hub before it is in, and then with standing. So no one branch can censor."""
     groups, first, rest = {repute(hub).group for hub in held}, list[K](), list[K]()
-    for hub in sorted(candidates, key=lambda hub: not repute(hub).trusted):
-        (rest if (group := repute(hub).group) in groups else first).append(hub)
+    for hub, (group, _) in sorted(((hub, repute(hub)) for hub in candidates), key=lambda pair: not pair[1].trusted):
+        (rest if group in groups else first).append(hub)
         groups.add(group)
     return first + rest
 

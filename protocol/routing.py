@@ -49,7 +49,9 @@ def onward(
     for peer, way in ways.items():
         if peer == sender or (left := hops[way.role]) < 1:
             continue
-        if left == 1 and way.table and not (wanted := wanted or need()).is_met_by(way.table):
-            continue
+        if left == 1 and (table := way.table) and not table.everything:
+            wanted = wanted or need()
+            if not wanted.is_met_by(table):
+                continue
         copies.setdefault(left, []).append(peer)
     return copies

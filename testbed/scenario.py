@@ -111,6 +111,8 @@ class Attackers(Section, frozen=True):
     """Further keys that only vote, as the attackers do, and confirm their ballots."""
     endorse_keys: bool = False
     """The voting keys are new each cycle, and listed in the attackers' rows."""
+    censors: CountOrNone = 0
+    """In a large network so many of them, spies first, are hubs that race to relay floods and drop honest replies."""
 
 
 class Forgery(Section, frozen=True):
@@ -127,6 +129,8 @@ class Forgery(Section, frozen=True):
 class Overlay(Section, frozen=True):
     edges: str = ""
     """An edge list, relative to the scenario, whose hosts the peers are placed on. Empty: link peers at random."""
+    fit: Share = 0.3
+    """The share of peers that could be hubs, in a network of `network.large_from` peers or more without `edges`."""
 
 
 class Scenario(Section, frozen=True):
@@ -211,7 +215,7 @@ class Scenario(Section, frozen=True):
 
             groups = {
                 name: scaled(getattr(attackers, name))
-                for name in ("count", "spies", "strategic", "voting_keys", "blocks")
+                for name in ("count", "spies", "strategic", "voting_keys", "blocks", "censors")
             }
             attackers, forgery = replace(attackers, **groups), replace(forgery, ballots=scaled(forgery.ballots))
             if (count := peers - attackers.count - attackers.strategic) < 3:

@@ -20,8 +20,7 @@ from protocol.bounded import Recent
 from protocol.hubs import Repute
 from protocol.swap import Leave
 
-_HEARD_OF, _TRIED = 128, 4
-_REVIEWS_PER_RENEWAL = 20
+_HEARD_OF = 128
 
 
 class HubLinks:
@@ -85,7 +84,7 @@ class HubLinks:
     async def _keep_renewing(self) -> None:
         """From any known peer, so that the parts of a network that was split find each other again."""
         while True:
-            await asyncio.sleep(_REVIEWS_PER_RENEWAL * self._settings.role_interval * random.uniform(0.5, 1.5))
+            await asyncio.sleep(hubs.REVIEWS_PER_RENEWAL * self._settings.role_interval * random.uniform(0.5, 1.5))
             held, known = self._held(), [one.contact.id for one in self._book if one.contact.address]
             if self._room.large and held and known:
                 await self._look_up(held)
@@ -104,7 +103,7 @@ class HubLinks:
                 await self._walk(start)
         candidates = self._candidates()
         await self._look_up(candidates)
-        for hub in hubs.preferred(candidates, self._repute, self._held())[:_TRIED]:
+        for hub in hubs.preferred(candidates, self._repute, self._held())[: hubs.TRIED]:
             await self._overlay.court(hub)
             if hub in self._held():
                 return True

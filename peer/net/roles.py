@@ -39,7 +39,7 @@ class Roles:
         tables: Tables,
         rates: Rates,
         headcount: Callable[[], int],
-        is_trusted: Callable[[], Awaitable[bool]],
+        is_trusted: Callable[[bytes], Awaitable[bool]],
         settings: Settings,
         tasks: Tasks,
     ) -> None:
@@ -88,22 +88,26 @@ class Roles:
     async def _keep_reviewing(self) -> None:
         while True:
             await asyncio.sleep(self._settings.role_interval * random.uniform(0.75, 1.25))
-            trusted = self._chooses and self.role != "hub" and self._is_fit() and await self._is_trusted()
             if self._chooses:
-                self._become(self._reviewed(trusted=trusted))
+                self._become(self._role_for_a_hub() if self.role == "hub" else await self._role_for_another())
             self.settle()
 
-    def _reviewed(self, *, trusted: bool) -> Role:
-        if self.role == "hub":
-            loads = [link.serving.load for link in self._room.hubs]
-            if self._is_fit() and not hubs.steps_down(self._room.load, loads, self._rng):
-                return "hub"
-            self._fit_from = time.monotonic() + self._settings.hub_after
-            return "peer"
-        loads = [link.serving.load for link in self._room.own_hubs]
-        if self._is_fit() and hubs.steps_up(loads, self._settings, self._rng, trusted=trusted):
+    def _role_for_a_hub(self) -> Role:
+        loads = [link.serving.load for link in self._room.hubs]
+        if self._is_fit() and not hubs.steps_down(self._room.load, loads, self._rng):
             return "hub"
-        return self.role if loads else "peer"
+        self._fit_from = time.monotonic() + self._settings.hub_after
+        return "peer"
+
+    async def _role_for_another(self) -> Role:
+        if self._is_fit():
+            trusted = await self._is_trusted(self._switchboard.me().id)
+            own = [
+                (link.serving.load, not trusted or await self._is_trusted(link.peer)) for link in self._room.own_hubs
+            ]
+            if hubs.steps_up(own, self._settings, self._rng, trusted=trusted):
+                return "hub"
+        return self.role if self._room.own_hubs else "peer"
 
     def _is_fit(self) -> bool:
         board, settings = self._switchboard, self._settings

@@ -20,6 +20,8 @@ from protocol.link import Ping
 SMALL_PARCEL_BYTES = 64 << 10
 """A manager writes to the whole roster at once. In such pieces, that keeps its links within `limits.buffered_bytes`."""
 _QUEUED_PER_PEER = 16
+_FALLING_BEHIND = 3
+"""Two rounds can be due in one turn of the loop on any line."""
 log = logging.getLogger(__name__)
 
 
@@ -55,7 +57,7 @@ class Courier:
             self._queues[to] = deque(maxlen=_QUEUED_PER_PEER)
             self._tasks.start(self._carry(to))
         queue, is_batch = self._queues[to], isinstance(letter.content, Batch)
-        if is_batch and queue and queue[-1].is_batch:
+        if is_batch and len(queue) >= _FALLING_BEHIND and queue[-1].is_batch:
             # A newer round serves in place of an older, so a slow uplink skips rounds instead of falling behind.
             queue.pop()
         queue.append(_Queued(encode(letter), parcel_bytes, is_batch))

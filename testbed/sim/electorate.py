@@ -33,6 +33,9 @@ class Electorate:
             self._votes[subject].pop(seat, None)
         self._arrays.pop(subject, None)
 
+    def voters(self, subjects: Sequence[bytes]) -> set[int]:
+        return {seat for subject in subjects for seat in self._votes.get(subject, ())}
+
     def ballots(self, subjects: Sequence[bytes], reached: Collection[int], now: float) -> Iterator[tuple[int, bytes]]:
         """Each seat in reach that has something to say, with its votes."""
         places = [place for place, subject in enumerate(subjects) if subject in self._votes]

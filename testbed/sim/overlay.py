@@ -17,11 +17,11 @@ def read_edges(path: Path) -> tuple[int, Edges]:
 
 
 class Overlay:
-    """The simulated graph of neighbours."""
+    """The simulated graph of plain peers."""
 
     def __init__(self, size: int, settings: Network, rng: Random, edge_list: str = "") -> None:
         self._settings, self._rng = settings, rng
-        self._reach: dict[int, frozenset[int]] = {}
+        self._reach: dict[tuple[int, int], frozenset[int]] = {}
         self.neighbours: list[dict[int, None]] = [{} for _ in range(size)]
         """Oldest first."""
         self._aims = [settings.neighbours] * size
@@ -57,11 +57,11 @@ class Overlay:
             if len(self.neighbours[other]) < self._settings.max_neighbours:
                 self.link(seat, other)
 
-    def reach(self, seat: int) -> frozenset[int]:
-        if seat not in self._reach:
+    def reach(self, seat: int, ttl: int) -> frozenset[int]:
+        if (seat, ttl) not in self._reach:
             reached, edge = {seat}, {seat}
-            for _ in range(self._settings.ttl):
+            for _ in range(ttl):
                 edge = set().union(*(self.neighbours[hop] for hop in edge)) - reached
                 reached |= edge
-            self._reach[seat] = frozenset(reached - {seat})
-        return self._reach[seat]
+            self._reach[seat, ttl] = frozenset(reached - {seat})
+        return self._reach[seat, ttl]

@@ -1,4 +1,4 @@
-"""The simulated peers: their keys and ledgers, their comings and goings, their swaps and their epochs."""
+"""The simulated peers: their keys and ledgers, their comings and goings, and their epochs."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -8,7 +8,9 @@ import numpy as np
 
 from config.settings import Settings
 from crypto.identity import ID_BYTES
+from protocol import hubs
 from protocol.epoch.rows import row_of
+from protocol.hubs import Repute
 from protocol.swap import Swapper
 from reputation import eigentrust
 from reputation.branches import Origin
@@ -18,8 +20,8 @@ from reputation.models import make_model
 from reputation.standing import GlobalTrust, scale_of
 from reputation.threshold import Threshold
 from testbed.attack_plan import AttackPlan
+from testbed.sim.networks import HubNetwork, Network, PlainNetwork
 from testbed.sim.origins import Origins
-from testbed.sim.overlay import Overlay
 from testbed.world import Seat, World
 
 
@@ -57,11 +59,17 @@ class Population:
         self._world, self._settings, self._rng = world, settings, rng
         self.peers = [Peer(seat, rng.randbytes(ID_BYTES), settings) for seat in world.seats]
         self.by_id = {peer.id: peer for peer in self.peers}
-        self.overlay = Overlay(len(self.peers), settings.network, rng, world.scenario.overlay.edges)
         seated = [(peer.seat, peer.id) for peer in self.peers]
         self.origins = Origins(world.scenario, seed, seated, settings.trust.founder_quota)
         for peer in self.peers:
             self._introduce(peer)
+        self.trust = GlobalTrust(pretrusted=frozenset(peer.id for peer in self.peers if peer.seat.pretrusted))
+        self.large = hubs.is_large(len(self.peers), settings.network)
+        self.network: Network = (
+            HubNetwork(world, settings, rng, self._repute)
+            if self.large and not world.scenario.overlay.edges
+            else PlainNetwork(self.peers, world, settings, rng)
+        )
         self._masks: dict[bytes, Seat] = {}
         self._keys: list[bytes] = []
         self._rows: dict[bytes, dict[bytes, float]] = {}
@@ -73,10 +81,7 @@ class Population:
         self.by_id[newcomer.id] = newcomer
         self.origins.seat(seat, newcomer.id)
         self._introduce(newcomer)
-        for neighbour in list(self.overlay.neighbours[seat.number]):
-            self._part(self.peers[neighbour], departed)
-            self.overlay.refill(neighbour)
-        self.overlay.refill(seat.number)
+        self.network.replace(departed)
         return departed
 
     def _introduce(self, invitee: Peer) -> None:
@@ -84,6 +89,12 @@ class Population:
         if (seat := self.origins.inviters.get(invitee.seat.number)) is not None:
             invitee.ledger.take_stance(self.peers[seat].id, "vouched")
             self.peers[seat].ledger.note_invitee(invitee.id, "")
+
+    def _repute(self, seat: int, hub: int) -> Repute:
+        key = self.peers[hub].id
+        placed, credence = self.origins.placed(key), self.peers[seat].model.credence(key, self.trust)
+        group = self.origins.blocks[key] if placed is None else (*placed, key)[0]
+        return Repute(group, credence >= self._settings.trust.stranger_below)
 
     def mask(self, seat: Seat) -> bytes:
         """A new key for one hit."""
@@ -104,7 +115,7 @@ class Population:
         plan = AttackPlan.of(scenario, cycle, [(peer.seat, peer.id) for peer in self.peers], self._keys)
         return replace(plan, masks=self._masks, groups=self.origins.theirs)
 
-    def epoch(self, plan: AttackPlan) -> GlobalTrust:
+    def epoch(self, plan: AttackPlan) -> None:
         """Computed in one place. As among managers, a row outlasts its peer."""
         tuning, pretrusted = self._settings.epochs, [peer.id for peer in self.peers if peer.seat.pretrusted]
         for peer in self.peers:
@@ -112,29 +123,4 @@ class Population:
         values = eigentrust.solve(self._rows, pretrusted, tuning.a, tuning.epsilon)
         self._rows = {peer: row for peer, row in self._rows.items() if values[peer] > 0}
         scale = scale_of(np.array([value for peer, value in values.items() if peer not in pretrusted]))
-        return GlobalTrust(values, scale, frozenset(pretrusted))
-
-    def swap(self, now: float) -> None:
-        """Every peer gets to make one proposal. Attackers have no ledger, so they make none and take any."""
-        for peer in self._rng.sample(self.peers, len(self.peers)):
-            partner = self.by_id.get(peer.swapper.partner(self._neighbours(peer), self._rng) or b"")
-            if not partner:
-                continue
-            accepted, displaced = partner.swapper.consider(peer.id, self._neighbours(partner), now)
-            if accepted:
-                self.overlay.link(peer.seat.number, partner.seat.number)
-                self._drop(partner, displaced)
-                self._drop(peer, peer.swapper.accepted(partner.id, self._neighbours(peer)))
-
-    def _neighbours(self, peer: Peer) -> list[bytes]:
-        return [self.peers[seat].id for seat in self.overlay.neighbours[peer.seat.number]]
-
-    def _drop(self, peer: Peer, neighbour: bytes | None) -> None:
-        if neighbour:
-            self._part(peer, self.by_id[neighbour])
-            self.overlay.refill(self.by_id[neighbour].seat.number)
-
-    def _part(self, one: Peer, other: Peer) -> None:
-        self.overlay.cut(one.seat.number, other.seat.number)
-        one.swapper.parted(other.id)
-        other.swapper.parted(one.id)
+        self.trust = GlobalTrust(values, scale, frozenset(pretrusted))

@@ -5,18 +5,22 @@ global trust. Signatures are skipped, a flood is replaced by its reach, and an e
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Container, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from random import Random
+from typing import NamedTuple
 
 from config import layers
 from crypto.identity import ID_BYTES
 from crypto.manifest import HASH_BYTES
+from protocol import bounded_poll, rings
 from protocol.check import VoteCheck
 from protocol.poll import agenda
 from protocol.shortlist import Shortlist
 from protocol.transfer import Transfer
-from reputation import names
+from reputation import names, votes
 from reputation.dealing import Dealing, blame_chunk, note_served, settle
 from reputation.models.base import Assessment, Evidence, Question
 from reputation.standing import first_hand
@@ -28,6 +32,15 @@ from testbed.scenario import Scenario
 from testbed.sim.electorate import Electorate
 from testbed.sim.overlay import Edges
 from testbed.sim.population import Peer, Population
+
+_Ballots = tuple[list[Entry], set[bytes]]
+"""With the keys of those that are forged."""
+
+
+class _Hit(NamedTuple):
+    offer: bytes
+    source: bytes
+    seat: world.Seat
 
 
 @dataclass
@@ -41,7 +54,7 @@ class Run:
 
 def simulate(scenario: Scenario, model: str | None, seed: int, on_cycle: Callable[[], None] = lambda: None) -> Run:
     simulation = Simulation(scenario.admitted(), model, seed)
-    overlay = simulation.population.overlay
+    overlay = simulation.population.network
     first, cycles = overlay.edges(), []
     for cycle in range(scenario.cycles):
         cycles.append(simulation.cycle(cycle))
@@ -77,25 +90,27 @@ class Simulation:
             for subject in [*ledger.sources, *groups, *(file for file, _ in ledger.rated_files())]:
                 self._electorate.record(seat.number, subject, None)
         self._plan = population.plan(cycle)
-        self._trust = population.epoch(self._plan)
+        population.epoch(self._plan)
+        self._trust = population.trust
         self._trusted = {peer for peer, value in self._trust.values.items() if value}
         self._counts = Cycle()
         for seat, file in self.world.errands():
             self._query(population.peers[seat.number], file)
-        if self._settings.swap.enabled:
-            population.swap(self._now)
+        population.network.mend(self._now)
         return self._counts
 
     def _query(self, asker: Peer, file: int) -> None:
-        population, real = self.population, self._real[file]
-        reached = population.overlay.reach(asker.seat.number)
-        offers, answered = self._hits(asker, file, reached)
+        real, (hits, answered) = self._real[file], self._hits(asker, file)
+        offers, nearby = self._search(asker, hits, everywhere=False)
         if not (answered or (offers and self._scenario.unanswered)):
             return
-        words, named = names.words(world.words_for(file)), dict.fromkeys(offers, world.name_of(file))
-        cousins = population.origins.cousins(source for sources in offers.values() for source in sources)
-        question = Question(words, offers, names=named, origins=population.origins.of, cousins=cousins)
-        assessment = self._poll(asker, question, reached)
+        if not offers:
+            self._counts.add(Trip(True, file in self.world.attacked, fake_trusted=False, warned=False), asker.downloads)
+            return
+        assessment = self._poll(asker, file, offers)
+        if nearby and not any(assessment.scores[offer].is_clear for offer in offers):
+            offers = self._search(asker, hits, everywhere=True)[0] or offers
+            assessment = self._poll(asker, file, offers)
         scores, checks = assessment.scores, [entry.check for entry in assessment.evidence.tally.entries]
         best = scores[assessment.ranked_files()[0]]
         trip = Trip(
@@ -117,31 +132,67 @@ class Simulation:
             self._electorate.record(asker.seat.number, subject, known)
         asker.changed.clear()
 
-    def _hits(self, asker: Peer, file: int, reached: Collection[int]) -> tuple[dict[bytes, list[bytes]], bool]:
-        """The sources of each file, and whether the real one had an honest offer, even if that was crowded out."""
-        scenario, population, rng = self._scenario, self.population, self._rng
+    def _hits(self, asker: Peer, file: int) -> tuple[list[_Hit], bool]:
+        """What each peer would answer, in order of arrival, and whether the real file has an honest offer.
+
+        In a large network that offer counts even if no flood finds it.
+        """
+        scenario, population, rng, me = self._scenario, self.population, self._rng, asker.seat.number
         peers, decoy = population.peers, self._decoys[file]
+        others: Container[int] = range(len(peers))
+        if not population.large or scenario.overlay.edges:
+            [others] = population.network.rings(me, [self._settings.network.ttl], set)
         fake = rng.randbytes(HASH_BYTES) if scenario.attackers.fake == "concerted" else decoy
-        hits = [(self._offer(peers[seat], file, fake), peers[seat]) for seat in self._holders[file] if seat in reached]
-        hits += [(decoy, peers[seat]) for seat in self._careless if file in peers[seat].decoys and seat in reached]
-        rng.shuffle(hits)
-        shortlist = Shortlist[None](self._settings.limits, population.origins.placed)
-        answered = False
-        for offer, peer in hits:
-            if world.answers(peer.seat, scenario, rng):
-                answered |= offer == self._real[file] and peer.seat.role != "attacker"
-                source = population.mask(peer.seat) if world.wears_masks(peer.seat, scenario) else peer.id
-                shortlist.add(offer, source, None, 1 + self._known(asker, source))
-        return {offer: list(sources) for offer, sources in shortlist.files.items()}, answered
+        holders = [peers[seat] for seat in self._holders[file] if seat in others and seat != me]
+        offers = [(self._offer(peer, file, fake), peer) for peer in holders]
+        careless = [peers[seat] for seat in self._careless if seat in others and seat != me]
+        offers += [(decoy, peer) for peer in careless if file in peer.decoys]
+        rng.shuffle(offers)
+        hits = [
+            _Hit(offer, population.mask(peer.seat) if world.wears_masks(peer.seat, scenario) else peer.id, peer.seat)
+            for offer, peer in offers
+            if world.answers(peer.seat, scenario, rng)
+        ]
+        return hits, any(hit.offer == self._real[file] and hit.seat.role != "attacker" for hit in hits)
+
+    def _search(self, asker: Peer, hits: list[_Hit], *, everywhere: bool) -> tuple[dict[bytes, list[bytes]], bool]:
+        """The sources of each file, and whether the search stopped at an inner ring."""
+        population, settings = self.population, self._settings
+        shortlist, kept = Shortlist[None](settings.limits, population.origins.placed), {}
+        ttls, waiting = rings.ttls(settings, large=population.large and not everywhere), hits
+        reaches = population.network.rings(asker.seat.number, ttls, lambda: [hit.seat.number for hit in hits])
+        for ttl, heard in zip(ttls, reaches, strict=True):
+            for offer, source, seat in waiting:
+                if seat.number in heard:
+                    shortlist.add(offer, source, None, 1 + self._known(asker, source))
+            waiting = [hit for hit in waiting if hit.seat.number not in heard]
+            kept = {offer: list(sources) for offer, sources in shortlist.files.items()}
+            if ttl < ttls[-1] and rings.enough_sources(chain(*kept.values()), self._credence(asker), settings):
+                return kept, True
+        return kept, False
+
+    def _credence(self, asker: Peer) -> rings.Credence:
+        return partial(asker.model.credence, trust=self._trust)
 
     def _offer(self, source: Peer, file: int, common_fake: bytes) -> bytes:
         if not world.offers_fake(source.seat, self._scenario, self._plan.cycle, self._rng):
             return self._real[file]
         return self._rng.randbytes(HASH_BYTES) if self._scenario.attackers.fake == "fresh" else common_fake
 
-    def _poll(self, asker: Peer, question: Question, reached: Collection[int]) -> Assessment:
-        asked = agenda(question, asker.model, self._rng, self._now)
-        entries, forged = self._ballots(asker, asked.subjects, reached) if asked.subjects else ([], set())
+    def _poll(self, asker: Peer, file: int, offers: dict[bytes, list[bytes]]) -> Assessment:
+        population, settings, rng = self.population, self._settings, self._rng
+        words, named = names.words(world.words_for(file)), dict.fromkeys(offers, world.name_of(file))
+        cousins = population.origins.cousins(source for sources in offers.values() for source in sources)
+        question = Question(words, offers, names=named, origins=population.origins.of, cousins=cousins)
+        if population.large and bounded_poll.may_stop_short(settings):
+            nobody = Tally([], [], asker.ledger, self._trust, settings.trust)
+            unpolled = asker.model.assess(Evidence(question, [], nobody, self._trust, self._now))
+            shortlist = bounded_poll.narrowed(unpolled, asker.model, rng)
+            asked = agenda(shortlist, asker.model, rng, self._now, settings.votes.subjects)
+            entries, forged = self._bounded_ballots(asker, shortlist, asked.subjects)
+        else:
+            asked = agenda(question, asker.model, rng, self._now)
+            entries, forged = self._flood(asker, asked.subjects, [settings.network.ttl])
         check = VoteCheck(entries, asker.threshold, self._settings.votes.check_wave, self._rng)
         while wave := check.next_wave():
             for entry in wave:
@@ -150,9 +201,30 @@ class Simulation:
         asker.looked_up.update(self._trusted.intersection([*tally.voters, *question.sources()]))
         return asker.model.assess(Evidence(question, asked.controls, tally, self._trust, self._now))
 
-    def _ballots(
-        self, asker: Peer, subjects: Sequence[bytes], reached: Collection[int]
-    ) -> tuple[list[Entry], set[bytes]]:
+    def _bounded_ballots(self, asker: Peer, question: Question, subjects: list[bytes]) -> _Ballots:
+        population, settings = self.population, self._settings
+        *inner, whole = rings.ttls(settings, large=True)
+        friends = bounded_poll.friends(asker.ledger, self._trust.pretrusted, len(population.peers), self._rng)
+        present = [population.by_id[key].seat.number for key in friends if key in population.by_id and key != asker.id]
+        entries, forged = self._flood(asker, subjects, inner or [whole], present[: settings.votes.friends])
+        cast = {entry.voter: entry.votes for entry in entries}
+        if inner and (few := rings.unheard_of(question.files, subjects, cast, self._credence(asker), settings)):
+            far, more_forged = self._flood(asker, few, [whole])
+            far = [replace(entry, votes=votes.renumbered(entry.votes, few, subjects)) for entry in far]
+            return [*entries, *(entry for entry in far if entry.voter not in cast)], forged | more_forged
+        return entries, forged
+
+    def _flood(self, asker: Peer, subjects: list[bytes], ttls: list[int], friends: Sequence[int] = ()) -> _Ballots:
+        ballots: _Ballots = [], set()
+        voters = partial(self._electorate.voters, subjects)
+        for heard in self.population.network.rings(asker.seat.number, ttls, voters) if subjects else ():
+            ballots = self._ballots(asker, subjects, {*heard, *friends} if friends else heard)
+            keys = (entry.voter for entry in ballots[0])
+            if len(ttls) > 1 and rings.enough_voters(keys, self._credence(asker), self._settings):
+                break
+        return ballots
+
+    def _ballots(self, asker: Peer, subjects: Sequence[bytes], reached: Collection[int]) -> _Ballots:
         peers, origins, plan, rng = self.population.peers, self.population.origins, self._plan, self._rng
         ballots = [(peers[seat].id, cast) for seat, cast in self._electorate.ballots(subjects, reached, self._now)]
         liars, forged = [peers[seat] for seat in self._liars if seat in reached], []

@@ -21,9 +21,9 @@ async def test_wishes_that_find_nothing_search_hourly_and_within_one_ration(tmp_
     now, searched, tasks = asyncio.get_running_loop().time, [], Tasks()
     monkeypatch.setattr(wishes, "time", SimpleNamespace(time=lambda: 1e9 + now(), monotonic=now))
 
-    async def search(query):
+    async def search(query, will_do):
         searched.append(query.words)
-        return Ranked([], [], 0, None)
+        return Ranked([], [], 0, None, nearby=False)
 
     with closing(Database(tmp_path / "vouchd.db")) as database:
         parts = {"searcher": SimpleNamespace(search=search), "overlay": SimpleNamespace(neighbours=[1], on_arrival=[])}
