@@ -67,13 +67,13 @@ from peer.trust.friends import Friends
 from peer.trust.origins import Origins
 from peer.trust.poller import Poller
 from peer.trust.ratings import Ratings
+from peer.trust.reputations import HubReputations
 from peer.trust.scores import Scores
 from peer.trust.standings import Standings
 from peer.trust.verifier import VoteVerifier
 from peer.trust.watch import BranchWatch
 from protocol.bounded import Throttle
 from protocol.epoch.participant import Memory, Participant
-from protocol.hubs import Repute
 from protocol.invite import PersonalInvite
 from protocol.signing import Notary
 from protocol.table import Table
@@ -260,11 +260,6 @@ class Node:
         async def table() -> Table:
             return self._conduct.table(await own.current())
 
-        def repute(hub: bytes) -> Repute:
-            known = self.book.get(hub)
-            group = self.origins.top_group(hub, known.contact.address if known else None)
-            return Repute(group, standings.credence(hub) >= settings.trust.stranger_below)
-
         overlay.room.is_friend = standings.is_friend
         self._tables = Tables(switchboard, overlay, table, settings.limits, self._tasks)
         self.roles = Roles(
@@ -274,7 +269,7 @@ class Node:
             tables=self._tables,
             rates=self.rates,
             headcount=lambda: self.participant.memory.peers,
-            is_trusted=standings.knows_for_certain,
+            reputations=HubReputations(standings, self.origins, self.book),
             settings=settings,
             tasks=self._tasks,
         )
@@ -285,8 +280,6 @@ class Node:
             floods=self._floods,
             roles=self.roles,
             book=self.book,
-            repute=repute,
-            look_up=standings.look_up,
             settings=settings,
             tasks=self._tasks,
         )

@@ -1,14 +1,17 @@
 """Who becomes a hub, and which hubs a peer links to. Nobody appoints them: each peer acts on what its neighbours say.
 
-Every leaf and every hub dials a few hubs. A peer that is fit to serve, and finds its hubs few or full, now and then
+Every leaf and every hub dials a few hubs. A peer that is fit to serve, and finds its hubs few or busy, now and then
 becomes one. A hub that is nearly idle among others with room now and then steps down. Acting by chance keeps peers
 that see the same thing from all doing it at once.
+
+Attackers all volunteer, so the fewer honest hubs there are, the more paths they hold. A network therefore keeps as many
+hubs as three hops can cover, and they are chosen in proportion to standing, which splitting a key does not multiply.
 """
 
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from random import Random
-from statistics import fmean
+from statistics import fmean, median_high
 from typing import NamedTuple, TypeVar
 
 from config.settings import Network, Share
@@ -24,9 +27,13 @@ WEIGHED, TRIED = 16, 4
 """The candidates that one hub is chosen from, and those that are dialled before more are sought."""
 REVIEWS_PER_RENEWAL = 20
 _SMALL_AGAIN = 0.75
-_FULL, _ROOMY, _IDLE = 0.85, 0.6, 0.3
-_TRUSTED_STEPS_UP, _STRANGER_STEPS_UP, _STEPS_DOWN = 0.04, 0.004, 0.02
-_PEERS_PER_HUB = 25
+_MOST_HUBS, _FEWEST_LEAVES, _FULLEST = 3200, 12, 0.85
+_ROOMY, _IDLE = 0.7, 0.3
+"""Of the load at which a hub is busy."""
+_TRUSTED_STEPS_UP, _STRANGER_STEPS_UP, _STEPS_UP_UNASKED, _STEPS_DOWN = 0.04, 0.004, 0.0002, 0.02
+_CONTENT_LEAF_RENEWS = 1 / 6
+_TRUSTED = 0.01
+_STRANGER = 1e-6
 
 
 class Serving(Message, frozen=True, omit_defaults=True):
@@ -50,19 +57,38 @@ def dialled_by(role: Role, settings: Network) -> int:
     return HUB_LINKS if role == "hub" else settings.hubs
 
 
-def steps_up(own_hubs: Sequence[tuple[float, bool]], settings: Network, rng: Random, *, trusted: bool) -> bool:
-    """For a peer that is fit to serve, given each of its hubs' load and whether it is trusted.
+class Repute(NamedTuple):
+    """What speaks for a hub."""
 
-    A young network has no trusted peers, so others step up too, but later. A trusted peer takes no account of
-    strangers' hubs, or attackers could keep all others from stepping up by offering room enough.
+    group: Hashable
+    """Its top branch, or its address block."""
+    standing: float
+
+    @property
+    def trusted(self) -> bool:
+        return self.standing >= _TRUSTED
+
+
+def steps_up(own: Repute, its_hubs: Sequence[tuple[Repute, float]], peers: int, settings: Network, rng: Random) -> bool:
+    """For a peer that is fit to serve, given the load of each of its hubs.
+
+    A young network has no trusted peers, so others step up too, but later. Attackers could keep everyone from it by
+    saying that they have room, so a trusted peer does not listen to strangers, and once in a while to nobody.
     """
-    loads = [load for load, known in own_hubs if known or not trusted]
-    wanted = len(loads) < settings.hubs or fmean(loads) >= _FULL
-    return wanted and rng.random() < (_TRUSTED_STEPS_UP if trusted else _STRANGER_STEPS_UP)
+    loads = [load for hub, load in its_hubs if hub.trusted or not own.trusted]
+    if len(loads) < settings.hubs or median_high(loads) >= _busy_at(peers, settings):
+        return rng.random() < (_TRUSTED_STEPS_UP if own.trusted else _STRANGER_STEPS_UP)
+    return own.trusted and rng.random() < _STEPS_UP_UNASKED
 
 
-def steps_down(load: float, loads: Sequence[float], rng: Random) -> bool:
-    return load < _IDLE and len(loads) > HUB_LINKS and fmean(loads) < _ROOMY and rng.random() < _STEPS_DOWN
+def steps_down(load: float, loads: Sequence[float], peers: int, settings: Network, rng: Random) -> bool:
+    busy = _busy_at(peers, settings)
+    is_spare = load < _IDLE * busy and len(loads) > HUB_LINKS and fmean(loads) < _ROOMY * busy
+    return is_spare and rng.random() < _STEPS_DOWN
+
+
+def _busy_at(peers: int, settings: Network) -> float:
+    return min(max(settings.hubs * peers / _MOST_HUBS, _FEWEST_LEAVES) / settings.leaves, _FULLEST)
 
 
 def walk_length(peers: int) -> int:
@@ -70,25 +96,30 @@ def walk_length(peers: int) -> int:
 
     Linking to a neighbour's neighbours would make triangles, and a flood would meet the same hubs again and again.
     """
-    return int(math.log(max(peers / _PEERS_PER_HUB, 1), 2 * HUB_LINKS))
+    return int(math.log(max(min(peers / 5, _MOST_HUBS), 1), 2 * HUB_LINKS))
 
 
-class Repute(NamedTuple):
-    """What speaks for a hub."""
+def to_dial(candidates: Iterable[K], repute: Callable[[K], Repute], held: Collection[K], rng: Random) -> list[K]:
+    """A draw in proportion to standing, but first from groups that hold no hub yet, so that no branch can censor."""
+    reputes = {hub: repute(hub) for hub in candidates}
+    drawn = sorted(reputes, key=lambda hub: rng.expovariate(1) / max(reputes[hub].standing, _STRANGER))
+    return _one_of_each_group_first(drawn, reputes.__getitem__, {repute(hub).group for hub in held})[:TRIED]
 
-    group: Hashable
-    """Its top branch, or its address block."""
-    trusted: bool
+
+def to_keep(held: Sequence[K], repute: Callable[[K], Repute]) -> list[K]:
+    """Best first, from oldest first. Of equals the oldest goes, so that renewal keeps the links mixed."""
+    return _one_of_each_group_first(sorted(held, key=lambda hub: repute(hub).trusted)[::-1], repute, set())
 
 
-def preferred(candidates: Iterable[K], repute: Callable[[K], Repute], held: Collection[K] = ()) -> list[K]:
-    """Best first: from a group that no hub before it is in, and then with standing. So no one branch can censor."""
-    groups, first, rest = {repute(hub).group for hub in held}, list[K](), list[K]()
-    for hub, (group, _) in sorted(((hub, repute(hub)) for hub in candidates), key=lambda pair: not pair[1].trusted):
-        (rest if group in groups else first).append(hub)
+def _one_of_each_group_first(hubs: list[K], repute: Callable[[K], Repute], groups: set[Hashable]) -> list[K]:
+    first, rest = list[K](), list[K]()
+    for hub in hubs:
+        (rest if (group := repute(hub).group) in groups else first).append(hub)
         groups.add(group)
     return first + rest
 
 
-def could_be_better(held: Collection[K], repute: Callable[[K], Repute]) -> bool:
-    return len({group for group, trusted in map(repute, held) if trusted}) < len(held)
+def renews(role: Role, held: Collection[K], repute: Callable[[K], Repute], rng: Random) -> bool:
+    """Whether to trade a hub for a new one this time."""
+    content = role != "hub" and len({one.group for one in map(repute, held) if one.trusted}) == len(held)
+    return not content or rng.random() < _CONTENT_LEAF_RENEWS

@@ -46,6 +46,7 @@ _SLACK_SECONDS = 60
 _PROMPT = {"query", "poll", "locate", "seek"}
 """The topics that every peer answers at once, so that a late `Done` means something."""
 _EXCUSABLE = {*_PROMPT, "privatepoll"}
+_REPEATED = 32
 _GRACE = 1 / 6
 """Of the wait: the time for the `Done` of a relay that gave up at the same moment to arrive."""
 
@@ -89,6 +90,13 @@ class _Route(Struct, gc=False):
     replies: Counter[bytes] | None = None
 
 
+class _Said(NamedTuple):
+    """A leaf's own replies to one flood. It gives them to each hub that brings it, or the fastest could censor."""
+
+    to: list[bytes]
+    replies: list[Reply]
+
+
 class _Timer(NamedTuple):
     at: float
     flood: bytes
@@ -123,6 +131,7 @@ class Router:
         self._routes = Recent[bytes, _Route](limits.flood_ids)
         self._neighbours: dict[bytes, _Neighbour] = {}
         self._ways: dict[bytes, Way] = {}
+        self._said = Recent[bytes, _Said](_REPEATED)
         self._timers: list[_Timer] = []
         self.role: Role = "peer"
         self.wait = wait
@@ -164,6 +173,9 @@ class Router:
         known, neighbour, weight = self._routes.get(flood_id), self._neighbours.get(sender), flood.weight
         if neighbour and not neighbour.sent.take(now, weight):
             raise Excess("it floods faster than it may")
+        if known and neighbour and (said := self._said.get(flood_id)) and sender not in said.to:
+            said.to.append(sender)
+            yield from (Send([sender], reply) for reply in said.replies)
         if ttl <= (known.ttl if known else 0) or not neighbour or not neighbour.served.take(now, weight):
             yield Send([sender], Done(flood_id))
             return
@@ -193,6 +205,9 @@ class Router:
                 return
             replies[sender] += 1
             self._neighbours[sender].debts.replied(min(now - route.sent_at, self.wait))
+        elif route.back and self.role == "leaf":
+            said = self._said[reply.flood] = self._said.get(reply.flood) or _Said([route.back], [])
+            said.replies.append(reply)
         if route.back:
             yield Send([route.back], reply)
         elif sender:

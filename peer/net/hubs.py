@@ -3,7 +3,6 @@
 import asyncio
 import random
 import time
-from collections.abc import Awaitable, Callable, Sequence
 from contextlib import closing, suppress
 
 from config.errors import PeerError
@@ -17,7 +16,6 @@ from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
 from protocol import hubs
 from protocol.bounded import Recent
-from protocol.hubs import Repute
 from protocol.swap import Leave
 
 _HEARD_OF = 128
@@ -34,16 +32,15 @@ class HubLinks:
         floods: Floods,
         roles: Roles,
         book: AddressBook,
-        repute: Callable[[bytes], Repute],
-        look_up: Callable[[Sequence[bytes]], Awaitable[None]],
         settings: Settings,
         tasks: Tasks,
     ) -> None:
         self._switchboard, self._overlay, self._room, self._roles = switchboard, overlay, overlay.room, roles
-        self._router, self._book, self._repute, self._look_up = floods.router, book, repute, look_up
+        self._router, self._book = floods.router, book
+        self._repute, self._look_up = roles.reputations.of, roles.reputations.look_up
         self._settings, self._tasks = settings.network, tasks
         self._heard_of = Recent[bytes, None](_HEARD_OF)
-        self._wake = asyncio.Event()
+        self._wake, self._rng = asyncio.Event(), random.SystemRandom()
         overlay.on_hubs_named.append(self._note)
         roles.on_change.append(self._wake.set)
 
@@ -88,7 +85,7 @@ class HubLinks:
             held, known = self._held(), [one.contact.id for one in self._book if one.contact.address]
             if self._room.large and held and known:
                 await self._look_up(held)
-                if self._roles.role == "hub" or hubs.could_be_better(held, self._repute):
+                if hubs.renews(self._roles.role, held, self._repute, self._rng):
                     await self._seek(random.choice(known))
 
     def _some_neighbour(self) -> Link | None:
@@ -103,7 +100,7 @@ class HubLinks:
                 await self._walk(start)
         candidates = self._candidates()
         await self._look_up(candidates)
-        for hub in hubs.preferred(candidates, self._repute, self._held())[: hubs.TRIED]:
+        for hub in hubs.to_dial(candidates, self._repute, self._held(), self._rng):
             await self._overlay.court(hub)
             if hub in self._held():
                 return True
@@ -134,8 +131,7 @@ class HubLinks:
     def _surplus(self) -> list[Link]:
         is_leaf, links, held = self._roles.role == "leaf", self._overlay.neighbours, self._held()
         own = [link.peer for link in (self._room.relays if is_leaf else self._room.hubs) if link.outgoing]
-        # Of equals the oldest goes, so that renewal keeps the links mixed.
-        best_first = [*hubs.preferred(held[::-1], self._repute), *(peer for peer in own if peer not in held)]
+        best_first = [*hubs.to_keep(held, self._repute), *(peer for peer in own if peer not in held)]
         surplus = [links[peer] for peer in best_first[self._wanted :]]
         if is_leaf and own:
             surplus += [link for link in links.values() if link.peer not in own and self._is_needless(link)]

@@ -4,7 +4,8 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from config.settings import Settings
 from peer.net.floods import Floods
@@ -15,7 +16,7 @@ from peer.net.switchboard import Switchboard
 from peer.net.tables import Tables
 from peer.runtime.tasks import Started, Tasks
 from protocol import hubs
-from protocol.hubs import Serving
+from protocol.hubs import Repute, Serving
 from protocol.link import Feature
 from protocol.routing import Role
 
@@ -23,8 +24,15 @@ _HUB_BYTES_PER_SECOND = 250_000
 """What a hub needs among 100,000 peers."""
 _HUB_ROUND_TRIP = 1
 """A line that is full shows in the round trip to most neighbours."""
-_LOAD_STEPS = 20
+_LOAD_STEPS = 50
 log = logging.getLogger(__name__)
+
+
+class Reputations(Protocol):
+    """What the choice of hubs needs of trust, which lies on a floor above it."""
+
+    def of(self, peer: bytes) -> Repute: ...
+    async def look_up(self, peers: Sequence[bytes]) -> None: ...
 
 
 class Roles:
@@ -39,13 +47,13 @@ class Roles:
         tables: Tables,
         rates: Rates,
         headcount: Callable[[], int],
-        is_trusted: Callable[[bytes], Awaitable[bool]],
+        reputations: Reputations,
         settings: Settings,
         tasks: Tasks,
     ) -> None:
         self._switchboard, self._overlay, self._room, self._tables = switchboard, overlay, overlay.room, tables
         self._router, self._settings, self._tasks = floods.router, settings.network, tasks
-        self.headcount, self._is_trusted, self._rates = headcount, is_trusted, rates
+        self.headcount, self.reputations, self._rates = headcount, reputations, rates
         self._told: dict[bytes, Serving] = {}
         self._rng, self._fit_from = random.SystemRandom(), time.monotonic() + settings.network.hub_after
         self.on_change: list[Callable[[], None]] = []
@@ -94,18 +102,17 @@ class Roles:
 
     def _role_for_a_hub(self) -> Role:
         loads = [link.serving.load for link in self._room.hubs]
-        if self._is_fit() and not hubs.steps_down(self._room.load, loads, self._rng):
+        if self._is_fit() and not hubs.steps_down(self._room.load, loads, self.headcount(), self._settings, self._rng):
             return "hub"
         self._fit_from = time.monotonic() + self._settings.hub_after
         return "peer"
 
     async def _role_for_another(self) -> Role:
         if self._is_fit():
-            trusted = await self._is_trusted(self._switchboard.me().id)
-            own = [
-                (link.serving.load, not trusted or await self._is_trusted(link.peer)) for link in self._room.own_hubs
-            ]
-            if hubs.steps_up(own, self._settings, self._rng, trusted=trusted):
+            me, repute = self._switchboard.me().id, self.reputations.of
+            await self.reputations.look_up([me, *(link.peer for link in self._room.own_hubs)])
+            its_hubs = [(repute(link.peer), link.serving.load) for link in self._room.own_hubs]
+            if hubs.steps_up(repute(me), its_hubs, self.headcount(), self._settings, self._rng):
                 return "hub"
         return self.role if self._room.own_hubs else "peer"
 

@@ -59,13 +59,6 @@ class Origins:
             return origin
         return self._proved.get(peer) or self._ledger.origins.get(peer) or _UNPROVED
 
-    def top_group(self, peer: bytes, address: Address | None) -> bytes:
-        """Its top branch, or else the block of an address that it will have to answer at."""
-        if (origin := self.placed(peer)) is not None:
-            return origin[0] if origin else peer
-        ip = ip_of(address.host) if address else None
-        return addressed(peer, block_of(ip))[-1] if ip else UNPROVED
-
     def cousins(self, origins: Mapping[bytes, Origin], named: Iterable[bytes]) -> dict[bytes, bytes]:
         """With the own branch of each inviter among `named`, however many stand beside it."""
         lines = [origins[peer] for peer in named if self._tree.invitees(peer)]

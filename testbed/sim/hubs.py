@@ -26,7 +26,10 @@ class Hubs:
         fit: Iterable[int],
         by_hand: Iterable[int] = (),
     ) -> None:
-        """`repute` is what the one seat makes of the other. The `fit` may become hubs, and those `by_hand` are."""
+        """`repute` is what the one seat makes of the other. The `fit` may become hubs.
+
+        Those `by_hand` are hubs from the start, and say that they are empty.
+        """
         self._settings, self._rng, self._repute = settings, rng, repute
         self._fit, self._by_hand = set(fit), set(by_hand)
         self.ways = [Way("hub" if seat in self._by_hand else "leaf") for seat in range(size)]
@@ -73,7 +76,13 @@ class Hubs:
         rng = self._rng
         for seat in [seat for seat in self._present if seat in self._fit and seat not in self._by_hand]:
             if seat in self.hubs:
-                if hubs.steps_down(self.load(seat), list(map(self.load, self._meshed[seat])), rng):
+                if hubs.steps_down(
+                    self.load(seat),
+                    list(map(self._told_load, self._meshed[seat])),
+                    len(self._present),
+                    self._settings,
+                    rng,
+                ):
                     self._become(seat, hub=False)
             elif self._steps_up(seat):
                 self._become(seat, hub=True)
@@ -83,8 +92,11 @@ class Hubs:
             self._renew(seat)
 
     def _steps_up(self, seat: int) -> bool:
-        loads = [(self.load(hub), self._repute(seat, hub).trusted) for hub in self._dialled[seat]]
-        return hubs.steps_up(loads, self._settings, self._rng, trusted=self._repute(seat, seat).trusted)
+        its_hubs = [(self._repute(seat, hub), self._told_load(hub)) for hub in self._dialled[seat]]
+        return hubs.steps_up(self._repute(seat, seat), its_hubs, len(self._present), self._settings, self._rng)
+
+    def _told_load(self, hub: int) -> float:
+        return 0 if hub in self._by_hand else self.load(hub)
 
     def _join(self, seat: int) -> None:
         self._short.add(seat)
@@ -115,8 +127,8 @@ class Hubs:
 
     def _renew(self, seat: int) -> None:
         repute, dialled = partial(self._repute, seat), self._dialled[seat]
-        if (seat in self.hubs or hubs.could_be_better(dialled, repute)) and self._seek(seat):
-            for hub in hubs.preferred(dialled[::-1], repute)[self._wanted(seat) :]:
+        if hubs.renews(self.ways[seat].role, dialled, repute, self._rng) and self._seek(seat):
+            for hub in hubs.to_keep(dialled, repute)[self._wanted(seat) :]:
                 self._cut(seat, hub)
 
     def _seek(self, seat: int) -> bool:
@@ -127,7 +139,7 @@ class Hubs:
         for _ in range(hubs.walk_length(len(self._present)) + 1 if heard else 0):
             heard += self._ask(seat, self._rng.choice(heard[-hubs.HUB_LINKS :]))
         free = [hub for hub in dict.fromkeys(reversed(heard)) if hub != seat and hub not in self.neighbours[seat]]
-        for hub in hubs.preferred(free[: hubs.WEIGHED], partial(self._repute, seat), self._dialled[seat])[: hubs.TRIED]:
+        for hub in hubs.to_dial(free[: hubs.WEIGHED], partial(self._repute, seat), self._dialled[seat], self._rng):
             if self._accepts(hub, seat):
                 self._link(seat, hub)
                 return True

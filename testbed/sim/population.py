@@ -94,7 +94,7 @@ class Population:
         key = self.peers[hub].id
         placed, credence = self.origins.placed(key), self.peers[seat].model.credence(key, self.trust)
         group = self.origins.blocks[key] if placed is None else (*placed, key)[0]
-        return Repute(group, credence >= self._settings.trust.stranger_below)
+        return Repute(group, credence)
 
     def mask(self, seat: Seat) -> bytes:
         """A new key for one hit."""

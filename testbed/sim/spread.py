@@ -22,13 +22,12 @@ class Spread:
 
     def rings(self, asker: int, ttls: Sequence[int], matching: Collection[int]) -> Iterator[set[int]]:
         """After each ring, those of the `matching` and the attackers who have been heard so far."""
-        answering, asked, heard = self._attackers.union(matching), {asker}, set[int]()
+        answering, heard = self._attackers.union(matching) - {asker}, set[int]()
+        asked: set[int] = set()
         for ttl in ttls:
             self._set_tables(answering)
-            for seat, censored in self._flood(asker, ttl).items():
-                if seat in answering and seat not in asked and (not censored or seat in self._attackers):
-                    heard.add(seat)
-                asked.add(seat)
+            reached, censored = self._flood(asker, ttl, asked)
+            heard |= (reached - censored | reached & self._attackers) & answering
             yield heard
 
     def _set_tables(self, answering: set[int]) -> None:
@@ -39,22 +38,32 @@ class Spread:
             for hub in overlay.neighbours[leaf].values():
                 hub.table = EVERYTHING
 
-    def _flood(self, asker: int, ttl: int) -> dict[int, bool]:
-        """Each peer reached, and whether the way back from it leads through a censor."""
-        overlay, censored, best = self._overlay, {asker: False}, {asker: ttl + 1}
+    def _flood(self, asker: int, ttl: int, asked: set[int]) -> tuple[set[int], set[int]]:
+        """The peers that answer, and those of them whose every way back leads through a censor.
+
+        A hub answers and serves its leaves only once, so `asked` collects those that an earlier ring has reached.
+        """
+        overlay, reached, clear = self._overlay, set[int](), set[int]()
+        censored, best = {asker: False}, dict[int, int]()
         due: list[tuple[float, int, int | None, int]] = [(0, asker, None, ttl)]
         while due:
             now, seat, sender, left = heapq.heappop(due)
+            if left <= best.get(seat, 0):
+                continue
+            best[seat], again = left, seat in asked
+            asked.add(seat)
             if sender is not None:
                 censored.setdefault(seat, censored[sender] or sender in self._censors)
-                if seat not in overlay.hubs or left <= best.get(seat, 0):
-                    continue
-            again = sender is not None and seat in best
-            best[seat] = max(best.get(seat, 0), left)
-            copies = onward(overlay.ways[seat].role, overlay.neighbours[seat], sender, left, lambda: _NEED, again=again)
+            answered = [] if again else [seat]
             lead = _CENSORS_LEAD if seat in self._censors else 1
-            for hops, peers in copies.items():
+            role, ways = overlay.ways[seat].role, overlay.neighbours[seat]
+            for hops, peers in onward(role, ways, sender, left, lambda: _NEED, again=again).items():
                 for peer in peers:
-                    if peer not in censored or (peer in overlay.hubs and hops > best.get(peer, 0)):
+                    if peer not in overlay.hubs:
+                        answered.append(peer)
+                    elif peer != asker and hops > best.get(peer, 0):
                         heapq.heappush(due, (now + lead * self._rng.uniform(0.1, 1), peer, seat, hops))
-        return censored
+            reached.update(answered)
+            if not (censored[seat] or seat in self._censors):
+                clear.update(answered)
+        return reached, reached - clear
