@@ -129,9 +129,9 @@ class Limits(Section, frozen=True):
     scores_cached: Count = 50_000
     """Global trust values kept."""
     row_bytes: Count = 2 << 20
-    """The size of all rows that a score manager takes in. Rows of trusted peers are handed on up to twice this."""
+    """Rows that a manager takes in, up to 8 times this in a large network. Trusted ones are handed on up to double."""
     letter_bytes: Count = 16 << 20
-    """The size of one message from a score manager."""
+    """The size of one message from a score manager. In a large network, a defence may take up to 8 times this."""
     early_bytes: Count = 8 << 20
     """Epoch messages held while their epoch's opening is still on its way."""
     dials_per_second: Positive = 10
@@ -379,7 +379,7 @@ class Epochs(Section, frozen=True):
     committee: Annotated[int, Meta(ge=1, le=wire.COMMITTEE)] = 5
     """Managers per peer."""
     row_window: Annotated[float, Meta(gt=0, le=600)] = 3
-    """How long managers collect rows."""
+    """How long managers collect rows. From 2,500 peers, the opener adds to this, to `patience` and to `deadline`."""
     patience: Annotated[float, Meta(gt=0, le=600)] = 5
     """How long a manager waits for the others, once most have been heard."""
     deadline: Annotated[float, Meta(gt=0, le=3600)] = 120
