@@ -87,6 +87,7 @@ def sim(
 app.command()(swarm)
 app.command()(report)
 app.command()(containers.resident)
+app.command()(containers.board)
 app.command()(containers.score)
 
 

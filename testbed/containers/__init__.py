@@ -1,1 +1,1 @@
-"""A scenario played with one peer to a container. `docker-compose.yml` starts them."""
+"""A scenario played with one peer to a container. `docker-compose.yml` and `docker-stack.yml` start them."""

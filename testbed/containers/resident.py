@@ -6,9 +6,11 @@ import shutil
 import signal
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
+from typing import TypeVar
 
 from config import layers
 from config.errors import UsageError, VouchdError
@@ -16,6 +18,7 @@ from peer import daemon
 from peer.storage.home import Home
 from testbed.attack_plan import AttackPlan
 from testbed.containers.board import Board, Seats
+from testbed.containers.board_client import BoardAway
 from testbed.measures import Cycle
 from testbed.scenario import Scenario
 from testbed.swarm.actor import Actor
@@ -24,6 +27,7 @@ from testbed.swarm.user import run_errand
 from testbed.world import Seat, World
 from vouchd.cli.client import Client
 
+T = TypeVar("T")
 _PLAN_LASTS = 5
 log = logging.getLogger(__name__)
 
@@ -51,6 +55,27 @@ class Pace:
         return [layers.Assignment(key, value, "the testbed") for key, value in timers.items()]
 
 
+@dataclass(frozen=True)
+class Place:
+    """Which container this is."""
+
+    service: str
+    slot: int | None = None
+    """Swarm's number for it within the service, from 1. Without one, it takes the first free seat."""
+    own_host: Callable[[], str] | None = None
+    """Finds the address to advertise, where the daemon would not choose the right interface."""
+
+
+def once_answered(ask: Callable[[], T]) -> T:
+    """Swarm starts its services in no order, and may be replacing the board."""
+    while True:
+        try:
+            return ask()
+        except BoardAway as error:
+            log.warning("%s", error)
+            time.sleep(1)
+
+
 def seat_for(service: str, number: int, world: World) -> Seat:
     """The scenario's seats are handed out in turn, and again when a service is scaled beyond them."""
     if service in ("founder", "second"):
@@ -68,25 +93,33 @@ class Resident:
     """Runs one seat's daemon and its user, and starts afresh when the seat is replaced."""
 
     def __init__(
-        self, service: str, home: Home, board: Board, scenario: Scenario, model: str | None, seed: int, pace: Pace
+        self, place: Place, home: Home, board: Board, scenario: Scenario, model: str | None, seed: int, pace: Pace
     ) -> None:
         if scenario.membership == "members" or scenario.attackers.one_shot or scenario.honest.turned_founders:
             raise UsageError("Containers have no invitations, one-shot keys or turned founders. Use `swarm` or `sim`.")
+        service, self._slot = place.service, place.slot
         self._service, self._home, self._board, self._scenario, self._pace = service, home, board, scenario, pace
         self._world, self._rng, self._client = World(scenario, seed), Random(), Client(home)
         # The number is kept in the home, so that a recreated container returns to its seat.
         self._claim = home.folder / "seat"
-        number = int(home.secret(self._claim, lambda: str(board.claim(service))))
+        claim = partial(board.claim, service, place.slot - 1 if place.slot else None)
+        number = int(home.secret(self._claim, lambda: str(once_answered(claim))))
         self._seat = seat_for(service, number, self._world)
         name = layers.Assignment("daemon.name", service if self._seat.pretrusted else self._seat.role, "")
         self._flags = [*pace.assignments(), *scenario.assignments(model), name]
-        self._planned: tuple[float, AttackPlan] | None = None
+        if place.own_host:
+            self._flags.append(layers.Assignment("network.advertise", f"{once_answered(place.own_host)}:0", ""))
+        self._plan: AttackPlan
+        self._plan_until = 0.0
         self._renewing = False
 
     def run(self) -> None:
         """Until the container is stopped. Whitewashing and churn restart the daemon with an empty home."""
+        # Swarm gives the task that replaces another an empty home, perhaps on another machine.
+        if self._slot and (key := once_answered(partial(self._board.key, self._seat))):
+            self._home.secret(self._home.identity, lambda: key)
         while True:
-            self._board.sit(self._seat, daemon.identity_in(self._home).id)
+            once_answered(self._sit)
             self._renewing, stopped = False, threading.Event()
             user = threading.Thread(target=self._use, args=(stopped,), daemon=True)
             try:
@@ -98,11 +131,18 @@ class Resident:
             for path in set(self._home.folder.iterdir()) - {self._claim}:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
 
+    def _sit(self) -> None:
+        identity = daemon.identity_in(self._home)
+        if self._slot:
+            self._board.post_key(self._seat, identity.seed.hex())
+        self._board.sit(self._seat, identity.id)
+
     def _serve(self, user: threading.Thread) -> None:
-        conduct = partial(Actor, self._scenario, self._seat, self._plan, self._rng, None)
+        conduct = partial(Actor, self._scenario, self._seat, lambda: self._plan, self._rng, None)
         while True:
-            invite = self._board.invite()
+            invite = once_answered(self._board.invite)
             if invite or self._service == "founder":
+                once_answered(self._renew_plan)
                 try:
                     return daemon.run(daemon.Launch(self._home, self._flags, invite, conduct=conduct), user.start)
                 except VouchdError as error:
@@ -114,24 +154,26 @@ class Resident:
     def _cycle(self) -> int:
         return int(self._board.age() / self._pace.cycle)
 
-    def _plan(self) -> AttackPlan:
-        if not self._planned or time.monotonic() > self._planned[0]:
-            plan = plan_for(self._scenario, self._cycle(), self._board.seated())
-            self._planned = time.monotonic() + _PLAN_LASTS, plan
-        return self._planned[1]
+    def _renew_plan(self) -> None:
+        """Never on the daemon's loop, which a slow board would hold up."""
+        self._plan = plan_for(self._scenario, self._cycle(), self._board.seated())
+        self._plan_until = time.monotonic() + _PLAN_LASTS
 
     def _use(self, stopped: threading.Event) -> None:
-        cycle, counts, due = self._cycle(), Cycle(), time.monotonic() + self._rng.expovariate(1 / self._pace.pause)
+        cycle, counts = once_answered(self._cycle), Cycle()
+        due = time.monotonic() + self._rng.expovariate(1 / self._pace.pause)
         asks = self._seat.role == "honest" and not (self._seat.pretrusted and self._scenario.honest.idle_founders)
         downloads = 0
         while not stopped.wait(1):
-            if self._cycle() != cycle:
-                cycle, counts = self._cycle(), Cycle()
+            if (now := once_answered(self._cycle)) != cycle:
+                cycle, counts = now, Cycle()
                 if self._is_replaced():
                     self._renewing = True
                     os.kill(os.getpid(), signal.SIGTERM)
                     return
             try:
+                if time.monotonic() > self._plan_until:
+                    self._renew_plan()
                 if self._seat.pretrusted:
                     self._host()
                 if asks and time.monotonic() >= due:
