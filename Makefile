@@ -16,7 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
-.PHONY: test-kills test-lines test-compat test-newest test-lowest test-package test-containers
+.PHONY: test-kills test-lines test-compat test-newest test-lowest test-package test-containers test-stack
 
 install: $(VENV)/installed
 
@@ -76,6 +76,10 @@ test-package: dist
 # Build the image first, with either target above.
 test-containers: $(VENV)/installed-dev
 	VOUCHD_IMAGE=$(IMAGE) $(BIN)/python -m pytest tests/containers
+
+# Needs that image too, and root: it starts Docker Engines of its own.
+test-stack: $(VENV)/installed-dev
+	VOUCHD_IMAGE=$(IMAGE) $(BIN)/python -m pytest tests/stack
 
 # Needs uv.
 lock:
