@@ -15,20 +15,22 @@ from protocol.framing import PREFIX_BYTES
 
 DELAYS = 0.01, 0.1
 """The bounds of the delay of a link in one direction."""
-PARTS = "query", "hits", "poll", "ballots", "done echoes", "checks", "score look-ups", "links", "records"
-"""`links` are the handshakes and hellos of new links; `records` is what encryption adds to frames."""
-_PART_OF = {
+PARTS = "query", "hits", "poll", "ballots", "done echoes", "friends", "checks", "score look-ups", "links"
+"""`links` are the handshakes and hellos of new links."""
+PART_OF = {
     "done": "done echoes",
+    "askballot": "friends",
+    "data": "friends",
     "confirm": "checks",
     "confirmed": "checks",
     "askscores": "score look-ups",
     "scoresanswer": "score look-ups",
     "hello": "links",
 }
-_REPLIES = {"query": "hits", "poll": "ballots"}
+REPLIES = {"query": "hits", "poll": "ballots"}
 
 
-def sort(frames: Iterable[bytes]) -> Counter[str]:
+def sort(frames: Iterable[bytes], overhead: float) -> Counter[str]:
     """Bytes by part, with frames that belong to no search under `other`. A flood must come before its replies."""
     parts, topics = Counter[str](), {}
     for data, copies in Counter(frames).items():
@@ -37,10 +39,10 @@ def sort(frames: Iterable[bytes]) -> Counter[str]:
             flood = convert(body, Flood)
             part = topics[flood.id] = flood.topic
         elif kind == Reply.kind():
-            part = _REPLIES.get(topics.get(convert(body, Reply).flood), "other")
+            part = REPLIES.get(topics.get(convert(body, Reply).flood), "other")
         else:
-            part = _PART_OF.get(kind, "other")
-        parts[part if part in PARTS else "other"] += copies * len(data)
+            part = PART_OF.get(kind, "other")
+        parts[part if part in PARTS else "other"] += round(copies * (len(data) + overhead))
     return parts
 
 
@@ -76,14 +78,16 @@ class Tap:
         return Conduct(*parts)
 
     def start(self) -> None:
-        self._path.touch()
+        """Also forgets what was counted so far."""
+        self._path.write_bytes(b"")
 
     def frames(self) -> list[bytes]:
         return [bytes.fromhex(note) for note in self._notes("frame")]
 
     def parts(self) -> Counter[str]:
-        parts = sort(self.frames())
-        parts["records"] = sum(map(int, self._notes("record"))) - parts.total()
+        """What encryption adds is shared out equally among the frames."""
+        frames = self.frames()
+        parts = sort(frames, (sum(map(int, self._notes("record"))) - sum(map(len, frames))) / len(frames))
         parts["links"] += sum(map(int, self._notes("handshake")))
         return parts
 

@@ -1,17 +1,17 @@
 """Who becomes a hub, and which hubs a peer links to. Nobody appoints them: each peer acts on what its neighbours say.
 
 Every leaf and every hub dials a few hubs. A peer that is fit to serve, and finds its hubs few or busy, now and then
-becomes one. A hub that is nearly idle among others with room now and then steps down. Acting by chance keeps peers
+becomes one. A hub that is nearly idle now and then steps down. Acting by chance keeps peers
 that see the same thing from all doing it at once.
 
 Attackers all volunteer, so the fewer honest hubs there are, the more paths they hold. A network therefore keeps as many
-hubs as three hops can cover, and they are chosen in proportion to standing, which splitting a key does not multiply.
+hubs as three hops can cover, and chooses among those with standing that have not been caught lying.
 """
 
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from random import Random
-from statistics import fmean, median_high
+from statistics import median_high
 from typing import NamedTuple, TypeVar
 
 from config.settings import Network, Share
@@ -26,14 +26,17 @@ HUBS_TO_LEAN_ON = 2
 WEIGHED, TRIED = 16, 4
 """The candidates that one hub is chosen from, and those that are dialled before more are sought."""
 REVIEWS_PER_RENEWAL = 20
+REVIEWS_TO_FORM = 20
+"""When a network has just become large, so many pass before peers lean on hubs. The first would be the attackers'."""
 _SMALL_AGAIN = 0.75
-_MOST_HUBS, _FEWEST_LEAVES, _FULLEST = 3200, 12, 0.85
-_ROOMY, _IDLE = 0.7, 0.3
+_MOST_HUBS, _PEERS_PER_HUB, _FULLEST = 3200, 5, 0.9
+_IDLE = 0.3
 """Of the load at which a hub is busy."""
-_TRUSTED_STEPS_UP, _STRANGER_STEPS_UP, _STEPS_UP_UNASKED, _STEPS_DOWN = 0.04, 0.004, 0.0002, 0.02
+_STEPS_UP, _STEPS_DOWN = 0.2, 0.02
+"""In one review: the share of the wanted hubs that would step up if all peers could, and of the spare that go."""
+_STRANGER_PACE, _UNASKED_PACE = 0.1, 0.02
 _CONTENT_LEAF_RENEWS = 1 / 6
-_TRUSTED = 0.01
-_STRANGER = 1e-6
+_STRANGER, _TRUSTED, _ESTABLISHED = 1e-6, 0.01, 0.05
 
 
 class Serving(Message, frozen=True, omit_defaults=True):
@@ -68,27 +71,36 @@ class Repute(NamedTuple):
     def trusted(self) -> bool:
         return self.standing >= _TRUSTED
 
+    @property
+    def weight(self) -> float:
+        """More standing than a little earns nothing, since spies have the most."""
+        return min(max(self.standing, _STRANGER), _ESTABLISHED)
+
 
 def steps_up(own: Repute, its_hubs: Sequence[tuple[Repute, float]], peers: int, settings: Network, rng: Random) -> bool:
     """For a peer that is fit to serve, given the load of each of its hubs.
 
-    A young network has no trusted peers, so others step up too, but later. Attackers could keep everyone from it by
-    saying that they have room, so a trusted peer does not listen to strangers, and once in a while to nobody.
+    Where there are trusted hubs, a stranger is slower to step up. Attackers could keep everyone from it by saying that
+    they have room, so a trusted peer does not listen to strangers, and once in a while to nobody.
     """
     loads = [load for hub, load in its_hubs if hub.trusted or not own.trusted]
-    if len(loads) < settings.hubs or median_high(loads) >= _busy_at(peers, settings):
-        return rng.random() < (_TRUSTED_STEPS_UP if own.trusted else _STRANGER_STEPS_UP)
-    return own.trusted and rng.random() < _STEPS_UP_UNASKED
+    wanted = len(loads) < settings.hubs or median_high(loads) >= _busy_at(peers, settings)
+    outranked = not own.trusted and any(hub.trusted for hub, _ in its_hubs)
+    pace = (1 if wanted else _UNASKED_PACE) * (_STRANGER_PACE if outranked else 1)
+    return rng.random() < pace * _STEPS_UP * _hubs_among(peers) / peers
 
 
-def steps_down(load: float, loads: Sequence[float], peers: int, settings: Network, rng: Random) -> bool:
-    busy = _busy_at(peers, settings)
-    is_spare = load < _IDLE * busy and len(loads) > HUB_LINKS and fmean(loads) < _ROOMY * busy
-    return is_spare and rng.random() < _STEPS_DOWN
+def steps_down(load: float, hubs: int, peers: int, settings: Network, rng: Random) -> bool:
+    """`hubs` are those among its neighbours. The last few stay, however idle."""
+    return load < _IDLE * _busy_at(peers, settings) and hubs >= HUB_LINKS and rng.random() < _STEPS_DOWN
 
 
 def _busy_at(peers: int, settings: Network) -> float:
-    return min(max(settings.hubs * peers / _MOST_HUBS, _FEWEST_LEAVES) / settings.leaves, _FULLEST)
+    return min(settings.hubs * (peers / _hubs_among(peers) - 1) / settings.leaves, _FULLEST)
+
+
+def _hubs_among(peers: int) -> float:
+    return min(peers / _PEERS_PER_HUB, _MOST_HUBS)
 
 
 def walk_length(peers: int) -> int:
@@ -96,13 +108,13 @@ def walk_length(peers: int) -> int:
 
     Linking to a neighbour's neighbours would make triangles, and a flood would meet the same hubs again and again.
     """
-    return int(math.log(max(min(peers / 5, _MOST_HUBS), 1), 2 * HUB_LINKS))
+    return int(math.log(max(_hubs_among(peers), 1), 2 * HUB_LINKS))
 
 
 def to_dial(candidates: Iterable[K], repute: Callable[[K], Repute], held: Collection[K], rng: Random) -> list[K]:
-    """A draw in proportion to standing, but first from groups that hold no hub yet, so that no branch can censor."""
+    """A draw by weight, but first from groups that hold no hub yet, so that no branch can censor."""
     reputes = {hub: repute(hub) for hub in candidates}
-    drawn = sorted(reputes, key=lambda hub: rng.expovariate(1) / max(reputes[hub].standing, _STRANGER))
+    drawn = sorted(reputes, key=lambda hub: rng.expovariate(1) / reputes[hub].weight)
     return _one_of_each_group_first(drawn, reputes.__getitem__, {repute(hub).group for hub in held})[:TRIED]
 
 

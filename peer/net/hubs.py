@@ -50,8 +50,7 @@ class HubLinks:
 
     @property
     def _wanted(self) -> int:
-        role = self._roles.role
-        return hubs.dialled_by(role, self._settings) if role != "peer" or self._room.large else 0
+        return hubs.dialled_by(self._roles.role, self._settings) if self._roles.leans_on_hubs else 0
 
     def _held(self) -> list[bytes]:
         return [link.peer for link in self._room.own_hubs if self._answers(link)]

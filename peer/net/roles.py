@@ -56,6 +56,7 @@ class Roles:
         self.headcount, self.reputations, self._rates = headcount, reputations, rates
         self._told: dict[bytes, Serving] = {}
         self._rng, self._fit_from = random.SystemRandom(), time.monotonic() + settings.network.hub_after
+        self._started_at = self._formed_at = time.monotonic()
         self.on_change: list[Callable[[], None]] = []
         switchboard.features |= Feature.HUBS
         switchboard.on(Serving, self._on_serving)
@@ -67,12 +68,20 @@ class Roles:
     def role(self) -> Role:
         return self._switchboard.role
 
+    @property
+    def leans_on_hubs(self) -> bool:
+        return self.role != "peer" or (self._room.large and time.monotonic() >= self._formed_at)
+
     def start(self) -> Started:
         return [self._tasks.start(self._keep_reviewing())]
 
     def settle(self) -> None:
         """Draw the consequences of a new count or a change among the neighbours."""
-        self._room.large = hubs.is_large(self.headcount(), self._settings, was=self._room.large)
+        was, now = self._room.large, time.monotonic()
+        self._room.large = hubs.is_large(self.headcount(), self._settings, was=was)
+        if self._room.large and not was:
+            # A peer that has only just come finds a network that has been large for longer.
+            self._formed_at = now + min(now - self._started_at, hubs.REVIEWS_TO_FORM * self._settings.role_interval)
         self._become(self._due_role())
 
     def depends_on_this_peer(self, link: Link) -> bool:
@@ -91,7 +100,8 @@ class Roles:
             return "hub"
         if any(map(self.depends_on_this_peer, self._overlay.neighbours.values())):
             return "peer"
-        return "leaf" if self.role == "leaf" or len(self._room.own_hubs) >= hubs.HUBS_TO_LEAN_ON else "peer"
+        has_hubs = self.leans_on_hubs and len(self._room.own_hubs) >= hubs.HUBS_TO_LEAN_ON
+        return "leaf" if self.role == "leaf" or has_hubs else "peer"
 
     async def _keep_reviewing(self) -> None:
         while True:
@@ -101,8 +111,9 @@ class Roles:
             self.settle()
 
     def _role_for_a_hub(self) -> Role:
-        loads = [link.serving.load for link in self._room.hubs]
-        if self._is_fit() and not hubs.steps_down(self._room.load, loads, self.headcount(), self._settings, self._rng):
+        if self._is_fit() and not hubs.steps_down(
+            self._room.load, len(self._room.hubs), self.headcount(), self._settings, self._rng
+        ):
             return "hub"
         self._fit_from = time.monotonic() + self._settings.hub_after
         return "peer"

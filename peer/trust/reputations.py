@@ -17,7 +17,7 @@ class HubReputations:
         self._standings, self._origins, self._book = standings, origins, book
 
     def of(self, peer: bytes) -> Repute:
-        return Repute(self._group(peer), self._standings.credence(peer))
+        return Repute(self._group(peer), self._standings.repute(peer))
 
     async def look_up(self, peers: Sequence[bytes]) -> None:
         await self._standings.look_up(peers)

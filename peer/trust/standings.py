@@ -1,11 +1,11 @@
 """How far this peer trusts another, from its own ledger and from global trust."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from config.settings import Settings
 from peer.trust.scores import Scores
 from reputation.models.base import Model
-from reputation.standing import standing
+from reputation.standing import GlobalTrust, standing
 
 
 class Standings:
@@ -21,12 +21,16 @@ class Standings:
         """For choices that `peer` can see, and from which it could read a private peer's opinion of it."""
         return self.of(peer) if self._settings.discloses("show_preference") else self._scores.known().standing(peer)
 
+    def repute(self, peer: bytes) -> float:
+        return self._judged(peer, self._model.repute)
+
     def credence(self, peer: bytes) -> float:
-        """How far its hit or ballot counts towards having heard enough. Others can see where a flood stops."""
+        return self._judged(peer, self._model.credence)
+
+    def _judged(self, peer: bytes, judge: Callable[[bytes, GlobalTrust], float]) -> float:
+        """Others see which hubs are chosen and where a flood stops, so a private peer goes by global trust alone."""
         trust = self._scores.known()
-        return (
-            self._model.credence(peer, trust) if self._settings.discloses("show_preference") else trust.standing(peer)
-        )
+        return judge(peer, trust) if self._settings.discloses("show_preference") else trust.standing(peer)
 
     def is_friend(self, peer: bytes) -> bool:
         return self._ledger.vouched(peer) or peer in self._ledger.invitees

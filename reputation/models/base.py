@@ -210,10 +210,14 @@ class Model(ABC):
         known = self.ledger.sources.get(peer)
         return known.reputation if known else self.settings.trust.unknown
 
-    def credence(self, peer: bytes, trust: GlobalTrust) -> float:
-        """How far a peer's hit or ballot counts towards having heard enough, from 0 to 1."""
+    def repute(self, peer: bytes, trust: GlobalTrust) -> float:
+        """A peer's standing, as far as its own deeds have not belied it. Hubs are chosen by this."""
         known = self.ledger.sources.get(peer)
         return 0.0 if known and known.bad > known.good else standing(peer, self.ledger, trust)
+
+    def credence(self, peer: bytes, trust: GlobalTrust) -> float:
+        """How far a peer's hit or ballot counts towards having heard enough, from 0 to 1."""
+        return self.repute(peer, trust)
 
     def order(self, sources: Sequence[bytes], assessment: Assessment, rng: Random) -> list[bytes]:
         """The order in which to try sources."""

@@ -37,6 +37,10 @@ def credit_gain(vote: float, score: float, good: bool) -> float:
     return abs(good - score) * (1 - error) - error
 
 
+def _belief_at(credit: float) -> float:
+    return min(max((credit - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED), 0), 1)
+
+
 class Combined(Model):
     """Weighs each vote by its voter's standing, credit and misses, and adds own experience."""
 
@@ -89,14 +93,16 @@ class Combined(Model):
         believed = self._belief(source) * math.sqrt(trust.standing(source))
         return self.score(source, assessment, tuning.prior + tuning.standing_prior * believed)
 
+    def repute(self, peer: bytes, trust: GlobalTrust) -> float:
+        return super().repute(peer, trust) * _belief_at(self.ledger.voter(peer).credit)
+
     def credence(self, peer: bytes, trust: GlobalTrust) -> float:
-        return (credence := super().credence(peer, trust)) and credence * self._belief(peer)
+        return (repute := super().repute(peer, trust)) and repute * self._belief(peer)
 
     def _belief(self, peer: bytes) -> float:
         """Spies can pass global trust to any key, so it counts only as far as that key, or the untried, have credit."""
         shared = self.settings.combined.shared_credit
-        credit = credit_by_hearsay(peer, self.ledger) if shared else self.ledger.voter(peer).credit
-        return min(max((credit - _DISBELIEVED) / (_DOUBTED - _DISBELIEVED), 0), 1)
+        return _belief_at(credit_by_hearsay(peer, self.ledger) if shared else self.ledger.voter(peer).credit)
 
     def score(self, subject: bytes, assessment: Assessment, unknown: float) -> Score:
         tuning, question = self.settings.combined, assessment.evidence.question

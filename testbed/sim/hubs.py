@@ -38,6 +38,7 @@ class Hubs:
         self._meshed: list[list[int]] = [[] for _ in range(size)]
         """The hubs among the neighbours."""
         self._present: list[int] = []
+        self._formed = False
         self._short: set[int] = set()
         self.hubs: dict[int, None] = {}
 
@@ -49,6 +50,9 @@ class Hubs:
             for seat in (waiting.pop() for _ in range(min(int(wanted), len(waiting)))):
                 self._present.append(seat)
                 self._join(seat)
+            for _ in range(0 if self._formed else hubs.REVIEWS_TO_FORM):
+                self._review_roles()
+            self._formed = True
             self.review()
         for _ in range(hubs.REVIEWS_PER_RENEWAL):
             self.review()
@@ -73,23 +77,20 @@ class Hubs:
 
     def review(self) -> None:
         """What happens in one `network.role_interval`."""
+        self._review_roles()
+        for seat in sorted(self._short, key=lambda seat: (seat not in self.hubs, seat)):
+            self._fill(seat)
+        for seat in self._rng.sample(self._present, len(self._present) // hubs.REVIEWS_PER_RENEWAL):
+            self._renew(seat)
+
+    def _review_roles(self) -> None:
         rng = self._rng
         for seat in [seat for seat in self._present if seat in self._fit and seat not in self._by_hand]:
             if seat in self.hubs:
-                if hubs.steps_down(
-                    self.load(seat),
-                    list(map(self._told_load, self._meshed[seat])),
-                    len(self._present),
-                    self._settings,
-                    rng,
-                ):
+                if hubs.steps_down(self.load(seat), len(self._meshed[seat]), len(self._present), self._settings, rng):
                     self._become(seat, hub=False)
             elif self._steps_up(seat):
                 self._become(seat, hub=True)
-        for seat in sorted(self._short, key=lambda seat: (seat not in self.hubs, seat)):
-            self._fill(seat)
-        for seat in rng.sample(self._present, len(self._present) // hubs.REVIEWS_PER_RENEWAL):
-            self._renew(seat)
 
     def _steps_up(self, seat: int) -> bool:
         its_hubs = [(self._repute(seat, hub), self._told_load(hub)) for hub in self._dialled[seat]]

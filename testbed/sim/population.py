@@ -92,9 +92,9 @@ class Population:
 
     def _repute(self, seat: int, hub: int) -> Repute:
         key = self.peers[hub].id
-        placed, credence = self.origins.placed(key), self.peers[seat].model.credence(key, self.trust)
+        placed = self.origins.placed(key)
         group = self.origins.blocks[key] if placed is None else (*placed, key)[0]
-        return Repute(group, credence)
+        return Repute(group, self.peers[seat].model.repute(key, self.trust))
 
     def mask(self, seat: Seat) -> bytes:
         """A new key for one hit."""

@@ -1,0 +1,148 @@
+"""The same world on 100 real daemons: `python -m benchmarks.scale.real`.
+
+It compares the bytes of their searches with the simulation's, times how soon a new file is found, and then kills a
+third of the hubs. A fifth of the peers are hubs by their settings, so that both networks have as many.
+"""
+
+import signal
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from random import Random
+
+from benchmarks.scale.simulated import HubWorld, row
+from benchmarks.scale.world import Wanted, World
+from benchmarks.tap import PARTS, Tap
+from config.settings import Network, Settings
+from peer.conduct import Conduct
+from peer.sharing.library import Library
+from protocol.signing import Notary
+from reputation.ledger import Ledger
+from testbed.cluster import Cluster, Daemon, wait_for
+
+PEERS, LARGE_FROM, SEARCHES, REPLAYS, TOLERANCE = 100, 50, 15, 10, 0.15
+HUBS = range(0, PEERS, 5)
+FRESH_SECONDS, RECOVERY_SECONDS = 5, 30
+SETTINGS = Settings(network=Network(large_from=LARGE_FROM))
+
+
+def _conduct(tap: Tap, past: Ledger, library: Library, ledger: Ledger, notary: Notary) -> Conduct:
+    for file, name in past.rated_files():
+        ledger.rate(file, name, "good", time.time())
+    for source, origin in past.origins.items():
+        ledger.judge(source, bytes(32), True, time.time())
+        ledger.place(source, origin)
+    for friend, stance in past.stances.items():
+        ledger.take_stance(friend, stance)
+    return tap(library, ledger, notary)
+
+
+def _start(world: World, peers: Sequence[Daemon], tap: Tap) -> None:
+    for seat, peer in enumerate(peers):
+        for path, content in world.files(seat):
+            (peer.shared / path).parent.mkdir(parents=True, exist_ok=True)
+            (peer.shared / path).write_bytes(content)
+        peer.conduct = partial(_conduct, tap, world.remember(seat, Ledger(SETTINGS), 0))
+        peer.start(peers[world.inviters[seat]] if seat else None)
+    wait_for(lambda: not any(peer.status()["indexing"] for peer in peers), "the shares to be indexed", 600)
+    _epoch(peers)
+    wait_for(lambda: all(_is_settled(peer) for peer in peers), "every peer to find its hubs", 600)
+    # The first has too few managers, since nobody had trust before it.
+    _epoch(peers)
+
+
+def _epoch(peers: Sequence[Daemon]) -> None:
+    epoch = peers[0].client.post("trust", now=True, peers=[peers[0].id])["epoch"]
+    wait_for(lambda: all(peer.status()["epoch"] >= epoch for peer in peers), "all peers to hear of the epoch")
+
+
+def _is_settled(peer: Daemon) -> bool:
+    status, wanted = peer.status(), SETTINGS.network.hubs
+    return status["large"] and (
+        status["hubs"] >= wanted if status["role"] == "hub" else status["hubs"] == status["neighbours"] == wanted
+    )
+
+
+def _finds(asker: Daemon, words: str) -> bool:
+    return bool(asker.client.post("search", words=words)["results"])
+
+
+def _compare(name: str, real: Counter[str], simulated: Counter[str]) -> bool:
+    print(f"\nkB for a search among {PEERS} peers, {name}")
+    row("", ["real", "simulated"])
+    both = (real, SEARCHES), (simulated, SEARCHES * REPLAYS)
+    for part in PARTS:
+        row(part, [f"{parts[part] / count / 1e3:,.1f}" for parts, count in both])
+    totals = [sum(parts[part] for part in PARTS) / count for parts, count in both]
+    row("all", [f"{total / 1e3:,.1f}" for total in totals])
+    print(f"  The simulation is off by {(error := totals[1] / totals[0] - 1):+.1%} (goal: within {TOLERANCE:.0%}).")
+    return abs(error) <= TOLERANCE
+
+
+def _agrees(world: World, peers: Sequence[Daemon], tap: Tap, kinds: dict[str, list[Wanted]], rng: Random) -> bool:
+    network = HubWorld(world, SETTINGS, rng, HUBS)
+    network.overlay.hand_out_tables()
+    # Links to the managers close when idle, and each asker searches once, so all start as the simulated ones do.
+    time.sleep(1.25 * SETTINGS.network.idle_timeout)
+    askers, agreed = rng.sample(range(PEERS), PEERS), True
+    for name, wanted in kinds.items():
+        tap.start()
+        for one in wanted:
+            askers.remove(asker := next(seat for seat in askers if seat not in one.holders | one.voters))
+            if not _finds(peers[asker], one.words):
+                raise SystemExit(f"{peers[asker].name} did not find a {name} file.")
+        agreed &= _compare(name, tap.parts(), network.search(wanted * REPLAYS)[0].parts)
+    return agreed
+
+
+def _finds_fresh_files(peers: Sequence[Daemon], rng: Random) -> bool:
+    took = []
+    for number in range(10):
+        sharer, asker = rng.sample(peers, 2)
+        began = time.monotonic()
+        (sharer.shared / f"novelty {number}.txt").write_text(f"novelty {number}")
+        wait_for(partial(_finds, asker, f"novelty {number}"), "a new file to be found")
+        took.append(time.monotonic() - began)
+    print(
+        f"\nA file put in a shared folder is found and ranked after {min(took):.1f} to {max(took):.1f} s (goal: {FRESH_SECONDS})."
+    )
+    return max(took) <= FRESH_SECONDS
+
+
+def _survives(peers: Sequence[Daemon], rare: Sequence[Wanted], rng: Random) -> bool:
+    """Half of the victims are killed. The others are frozen, as if their line had gone, which nobody is told of."""
+    victims = rng.sample(HUBS, -(-len(HUBS) // 3))
+    for number, seat in enumerate(victims):
+        peers[seat].send(signal.SIGSTOP if number % 2 else signal.SIGKILL)
+    time.sleep(RECOVERY_SECONDS)
+    left = [seat for seat in range(PEERS) if seat not in victims]
+    held = [one for one in rare if one.holders.isdisjoint(victims)]
+    pairs = [(seat, rng.choice([one for one in held if seat not in one.holders])) for seat in left]
+    lost = sum(not _finds(peers[seat], one.words) for seat, one in pairs)
+    for seat in victims:
+        peers[seat].send(signal.SIGKILL)
+    print(
+        f"From {RECOVERY_SECONDS} s after {len(victims)} of {len(HUBS)} hubs went, {lost} of {len(pairs)} searches for a rare file failed."
+    )
+    return not lost
+
+
+def main() -> None:
+    rng = Random(1)
+    with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder), {"network.large_from": LARGE_FROM}) as cluster:
+        roles = ["hub" if seat in HUBS else "leaf" for seat in range(PEERS)]
+        peers = [cluster.add(f"peer{seat}", {"network.role": role}) for seat, role in enumerate(roles)]
+        world, tap = World([peer.identity.id for peer in peers], 1), Tap(Path(folder) / "tap")
+        popular, rare = [world.popular() for _ in range(SEARCHES)], [world.rare() for _ in range(PEERS)]
+        _start(world, peers, tap)
+        met = [_agrees(world, peers, tap, {"popular": popular, "rare": rare[:SEARCHES]}, rng)]
+        met += _finds_fresh_files(peers, rng), _survives(peers, rare, rng)
+    if not all(met):
+        raise SystemExit("A goal was missed.")
+
+
+if __name__ == "__main__":
+    main()
