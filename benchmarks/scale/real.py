@@ -20,7 +20,7 @@ from config.settings import Network, Settings
 from peer.conduct import Conduct
 from peer.sharing.library import Library
 from protocol.signing import Notary
-from reputation.ledger import Ledger
+from reputation.ledger import Books, Ledger
 from testbed.cluster import Cluster, Daemon, wait_for
 
 PEERS, LARGE_FROM, SEARCHES, REPLAYS, TOLERANCE = 100, 50, 15, 10, 0.15
@@ -29,7 +29,8 @@ FRESH_SECONDS, RECOVERY_SECONDS = 5, 30
 SETTINGS = Settings(network=Network(large_from=LARGE_FROM))
 
 
-def _conduct(tap: Tap, past: Ledger, library: Library, ledger: Ledger, notary: Notary) -> Conduct:
+def _conduct(tap: Tap, books: Books, library: Library, ledger: Ledger, notary: Notary) -> Conduct:
+    past = Ledger(SETTINGS, books)
     for file, name in past.rated_files():
         ledger.rate(file, name, "good", time.time())
     for source, origin in past.origins.items():
@@ -45,7 +46,8 @@ def _start(world: World, peers: Sequence[Daemon], tap: Tap) -> None:
         for path, content in world.files(seat):
             (peer.shared / path).parent.mkdir(parents=True, exist_ok=True)
             (peer.shared / path).write_bytes(content)
-        peer.conduct = partial(_conduct, tap, world.remember(seat, Ledger(SETTINGS), 0))
+        world.remember(seat, Ledger(SETTINGS, books := Books()), 0)
+        peer.conduct = partial(_conduct, tap, books)
         peer.start(peers[world.inviters[seat]] if seat else None)
     wait_for(lambda: not any(peer.status()["indexing"] for peer in peers), "the shares to be indexed", 600)
     _epoch(peers)
@@ -106,9 +108,7 @@ def _finds_fresh_files(peers: Sequence[Daemon], rng: Random) -> bool:
         (sharer.shared / f"novelty {number}.txt").write_text(f"novelty {number}")
         wait_for(partial(_finds, asker, f"novelty {number}"), "a new file to be found")
         took.append(time.monotonic() - began)
-    print(
-        f"\nA file put in a shared folder is found and ranked after {min(took):.1f} to {max(took):.1f} s (goal: {FRESH_SECONDS})."
-    )
+    print(f"\nA new file is ranked after {min(took):.1f} to {max(took):.1f} s (goal: {FRESH_SECONDS}).")
     return max(took) <= FRESH_SECONDS
 
 
@@ -125,7 +125,7 @@ def _survives(peers: Sequence[Daemon], rare: Sequence[Wanted], rng: Random) -> b
     for seat in victims:
         peers[seat].send(signal.SIGKILL)
     print(
-        f"From {RECOVERY_SECONDS} s after {len(victims)} of {len(HUBS)} hubs went, {lost} of {len(pairs)} searches for a rare file failed."
+        f"{RECOVERY_SECONDS} s after {len(victims)} of {len(HUBS)} hubs went, {lost} of {len(pairs)} searches failed."
     )
     return not lost
 

@@ -1,4 +1,4 @@
-"""The cost of a search among thousands of simulated peers: `python -m benchmarks.scale.simulated [PEERS [SEARCHES]]`."""
+"""The cost of a search among simulated peers: `python -m benchmarks.scale.simulated [PEERS [SEARCHES]]`."""
 
 import sys
 from collections.abc import Collection, Sequence
@@ -61,7 +61,7 @@ def _flooded(network: HubWorld, wanted: Sequence[Wanted]) -> tuple[Meter, list[O
 
 
 def row(name: str, cells: Sequence[str]) -> None:
-    print(f"  {name:34}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
+    print(f"  {name:26}" + "".join(f"{cell:>19}" for cell in cells), flush=True)
 
 
 def main(size: int = 5000, rare_searches: int = 300) -> None:

@@ -44,7 +44,7 @@ class MeteredHubs(Hubs):
             way.table = self.union(seat) if seat in self.hubs else self._tables[seat]
 
     def live_for_an_hour(self) -> None:
-        """The patches of hubs are made for a sample of them, and every hub is charged the mean for each of its links."""
+        """The patches of hubs are made for a sample of them, and each link between hubs is charged their mean."""
         reviews, size, self._counting = round(HOUR / self._settings.role_interval), len(self.ways), True
         unions = {hub: Union() for hub in self._rng.sample(list(self.hubs), min(_FOLLOWED, len(self.hubs)))}
         told = {hub: union.of(self._parts(hub), 0) for hub, union in unions.items()}
@@ -62,7 +62,7 @@ class MeteredHubs(Hubs):
         self._count_steady_traffic(round(patched / followed * reviews))
 
     def _count_steady_traffic(self, patches_of_a_hub: int) -> None:
-        """Every search is taken to end in a download that is rated and shared, all of whose bits are new to each hub."""
+        """Every search is taken to end in a download that is rated and shared, and whose bits are new to each hub."""
         one_file = _bytes(Table.of([*bits.of_words(["second", "little", "winter"]), 1 << 23, 1 << 22, 1 << 21]), None)
         ping = (
             (len(frame(Ping(), 1)) + len(frame(Pong(1 << 31), -1)) + 2 * RECORD_BYTES) * HOUR / self._settings.keepalive

@@ -111,9 +111,8 @@ class Roles:
             self.settle()
 
     def _role_for_a_hub(self) -> Role:
-        if self._is_fit() and not hubs.steps_down(
-            self._room.load, len(self._room.hubs), self.headcount(), self._settings, self._rng
-        ):
+        spare = hubs.steps_down(self._room.load, len(self._room.hubs), self.headcount(), self._settings, self._rng)
+        if self._is_fit() and not (spare and time.monotonic() >= self._formed_at):
             return "hub"
         self._fit_from = time.monotonic() + self._settings.hub_after
         return "peer"
