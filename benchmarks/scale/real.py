@@ -1,14 +1,16 @@
 """The same world on 100 real daemons: `python -m benchmarks.scale.real`.
 
-It compares the bytes of their searches with the simulation's, times how soon a new file is found, and then kills a
-third of the hubs. A fifth of the peers are hubs by their settings, so that both networks have as many.
+It compares the bytes of their searches with the simulation's, times how soon a new file is found, and then has every
+peer search for a rare file from 30 s after a third of the hubs have gone. A fifth of the peers are hubs by their settings, so that both networks have as many.
 """
 
+import math
 import signal
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -101,32 +103,41 @@ def _agrees(world: World, peers: Sequence[Daemon], tap: Tap, kinds: dict[str, li
 
 
 def _finds_fresh_files(peers: Sequence[Daemon], rng: Random) -> bool:
+    """Searches begin twice a second from the moment that the file is written, until one has a hit."""
     took = []
     for number in range(10):
-        sharer, asker = rng.sample(peers, 2)
+        (sharer, asker), words, hits = rng.sample(peers, 2), f"novelty {number}", list[float]()
+        search = partial(asker.client.post, "search", lambda hit, at=hits: at.append(time.monotonic()), words=words)
         began = time.monotonic()
-        (sharer.shared / f"novelty {number}.txt").write_text(f"novelty {number}")
-        wait_for(partial(_finds, asker, f"novelty {number}"), "a new file to be found")
-        took.append(time.monotonic() - began)
-    print(f"\nA new file is ranked after {min(took):.1f} to {max(took):.1f} s (goal: {FRESH_SECONDS}).")
+        (sharer.shared / f"{words}.txt").write_text(words)
+        with ThreadPoolExecutor(8) as searches:
+            while not hits and time.monotonic() < began + 60:
+                searches.submit(search)
+                time.sleep(0.5)
+        took.append(min(hits, default=math.inf) - began)
+    print(f"\nA new file gets its first hit after {min(took):.1f} to {max(took):.1f} s (goal: {FRESH_SECONDS}).")
     return max(took) <= FRESH_SECONDS
 
 
 def _survives(peers: Sequence[Daemon], rare: Sequence[Wanted], rng: Random) -> bool:
-    """Half of the victims are killed. The others are frozen, as if their line had gone, which nobody is told of."""
-    victims = rng.sample(HUBS, -(-len(HUBS) // 3))
-    for number, seat in enumerate(victims):
-        peers[seat].send(signal.SIGSTOP if number % 2 else signal.SIGKILL)
-    time.sleep(RECOVERY_SECONDS)
-    left = [seat for seat in range(PEERS) if seat not in victims]
-    held = [one for one in rare if one.holders.isdisjoint(victims)]
-    pairs = [(seat, rng.choice([one for one in held if seat not in one.holders])) for seat in left]
-    lost = sum(not _finds(peers[seat], one.words) for seat, one in pairs)
-    for seat in victims:
-        peers[seat].send(signal.SIGKILL)
-    print(
-        f"{RECOVERY_SECONDS} s after {len(victims)} of {len(HUBS)} hubs went, {lost} of {len(pairs)} searches failed."
-    )
+    """A third of the hubs is killed. Then a third of the rest freezes, as if their lines had gone without a word."""
+    left, lost = set(range(PEERS)), 0
+    for fate in (signal.SIGKILL, signal.SIGSTOP):
+        hubs = sorted(left.intersection(HUBS))
+        left -= set(victims := rng.sample(hubs, math.ceil(len(hubs) / 3)))
+        held = [one for one in rare if one.holders <= left]
+        words = [rng.choice([one.words for one in held if seat not in one.holders]) for seat in sorted(left)]
+        try:
+            for seat in victims:
+                peers[seat].send(fate)
+            time.sleep(RECOVERY_SECONDS)
+            with ThreadPoolExecutor(8) as searches:
+                failed = list(searches.map(_finds, [peers[seat] for seat in sorted(left)], words)).count(False)
+        finally:
+            for seat in victims:
+                peers[seat].send(signal.SIGKILL)
+        print(f"{fate.name} to {len(victims)} of {len(hubs)} hubs: {failed} of {len(words)} searches failed.")
+        lost += failed
     return not lost
 
 

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from peer.api.call import Call
 from peer.api.status import Reachability
 from peer.downloads.record import Download
+from protocol.routing import Role
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _STATES = get_args(get_type_hints(Download)["state"])
@@ -39,6 +40,9 @@ class _Peer(Collector):
     def _network(self) -> Iterator[Metric]:
         node = self._node
         yield _gauge("neighbours", "Peers linked to this one in the overlay.", len(node.overlay.neighbours))
+        roles = {role: role == node.roles.role for role in get_args(Role)}
+        yield _gauges("role", "1 for what this peer is to the network.", "role", roles)
+        yield _gauge("network_peers", "Peers that the last epoch counted.", node.roles.headcount())
         yield _gauge("known_peers", "Peers in the address book.", sum(1 for _ in node.book))
         states = {state: state == node.reach.state for state in get_args(Reachability)}
         yield _gauges("reachability", "1 for what neighbours found when they dialled back.", "state", states)

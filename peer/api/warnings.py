@@ -39,6 +39,7 @@ def warnings_of(node: Node) -> list[str]:
             "This peer has no neighbours. `vouchd invite --for NAME` prints what a friend needs to join it. "
             "If its friends have moved, stop it and `vouchd run --join` with a new invite from one of them."
         )
+    warnings += _of_role(node)
     if node.reach.advice:
         warnings.append(node.reach.advice)
     warnings += [*node.library.troubles, *node.downloads.troubles]
@@ -53,6 +54,16 @@ def warnings_of(node: Node) -> list[str]:
     if node.community and node.community.trouble:
         warnings.append(f"{node.community.trouble} Going on with the scores last heard.")
     return warnings
+
+
+def _of_role(node: Node) -> Iterator[str]:
+    if node.roles.role == "leaf" and node.overlay.neighbours and not node.overlay.room.relays:
+        yield (
+            "This peer and all its neighbours are leaves, and leaves relay nothing, so searches reach no further. "
+            "Set network.role to auto or hub on a peer that accepts inbound connections."
+        )
+    if node.settings.network.role == "hub" and node.reach.state == "unreachable":
+        yield "This peer is set to be a hub, but no leaf can dial it. Forward its port, or set network.role to auto."
 
 
 def of_branches(call: Call, suspects: Sequence[bytes]) -> Iterator[str]:

@@ -52,6 +52,11 @@ class HubLinks:
     def _wanted(self) -> int:
         return hubs.dialled_by(self._roles.role, self._settings) if self._roles.leans_on_hubs else 0
 
+    @property
+    def _patience(self) -> float:
+        """With one candidate. A hub that has gone without a word must not hold up the others."""
+        return self._switchboard.allow(self._settings.handshake_timeout / 5, 6)
+
     def _held(self) -> list[bytes]:
         return [link.peer for link in self._room.own_hubs if self._answers(link)]
 
@@ -95,12 +100,12 @@ class HubLinks:
     async def _seek(self, start: Link | bytes | None) -> bool:
         """Walk from hub to hub, and link to the best of those heard of last. A peer with no hub has no time to walk."""
         if start and (self._held() or not self._candidates()):
-            with suppress(PeerError):
+            with suppress(PeerError, TimeoutError):
                 await self._walk(start)
         candidates = self._candidates()
         await self._look_up(candidates)
         for hub in hubs.to_dial(candidates, self._repute, self._held(), self._rng):
-            await self._overlay.court(hub)
+            await self._overlay.court(hub, self._patience)
             if hub in self._held():
                 return True
             self._heard_of.pop(hub, None)
@@ -117,10 +122,11 @@ class HubLinks:
             named = named and await self._ask(random.choice(named))
 
     async def _ask(self, whom: Link | bytes) -> list[bytes]:
-        if isinstance(whom, Link):
-            return await self._overlay.ask_contacts(whom)
-        with closing(await self._switchboard.call(whom)) as link:
-            return await self._overlay.ask_contacts(link)
+        async with asyncio.timeout(self._patience):
+            if isinstance(whom, Link):
+                return await self._overlay.ask_contacts(whom)
+            with closing(await self._switchboard.call(whom)) as link:
+                return await self._overlay.ask_contacts(link)
 
     def _shed(self) -> None:
         for link in self._surplus() if self._roles.role != "peer" else ():

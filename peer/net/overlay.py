@@ -140,11 +140,11 @@ class Overlay:
     def may_dial(self, peer: bytes | None, now: float) -> bool:
         return peer not in self.neighbours and peer not in self._dialling and self._backoff.get(peer, (0, 0))[1] <= now
 
-    async def court(self, peer: bytes) -> None:
-        """Try to make a neighbour of a peer in the address book."""
+    async def court(self, peer: bytes, patience: float) -> None:
+        """Try to make a neighbour of a peer in the address book. A try that takes longer goes on by itself."""
         if self.may_dial(peer, time.monotonic()):
             self._dialling[peer] = self._tasks.start(self._court(peer))
-            await asyncio.wait([self._dialling[peer]])
+            await asyncio.wait([self._dialling[peer]], timeout=patience)
 
     def wake(self) -> None:
         """Look again at whether there are enough neighbours."""

@@ -159,7 +159,7 @@ class Finder:
         more = [more for peer, more in hits.more.items() if peer in admitted]
         outsiders, indexing = len(heard) - len(admitted), sum(peer in admitted for peer in hits.indexing)
         notices = {
-            "Enough was found before every peer had answered. `search --all` hears them all.": nearby,
+            "The search ended early, having found enough. Some peers were not heard.": nearby,
             "More was offered than one search keeps. Try more words.": hits.shortlist.cut_short,
             f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out.": outsiders,
             "A peer on the first release lists 50 files at most, and may have more. Try more words.": None in more,

@@ -14,11 +14,20 @@ const history = remote(() => get("history"));
 export const title = "Overview";
 export const needs = [[status], [invite, "members"], [history, "poll", "epoch"]];
 
+const ROLES = { peer: "plain peer, relaying every search", hub: "hub, serving leaves", leaf: "leaf, relaying nothing" };
+const kinds = ({ hubs, leaves }) =>
+  [hubs && count(hubs, "hub"), leaves && `${leaves} ${leaves === 1 ? "leaf" : "leaves"}`].filter(Boolean).join(", ");
+
+function roleOf({ role, large, network_peers }) {
+  const size = large ? `, among about ${network_peers.toLocaleString("en")} peers` : "";
+  return large || role !== "peer" ? { Role: ROLES[role] + size } : {};
+}
+
 function figures(now) {
   const figure = (label, value, note) => h("div.card", h("dt", label), h("dd", h("b", value), h("span.muted", note)));
   return h(
     "dl.figures",
-    figure("Neighbours", now.neighbours, "connected"),
+    figure("Neighbours", now.neighbours, kinds(now) || "connected"),
     figure("Shared files", now.shared_files.toLocaleString("en"), now.indexing ? "still indexing" : "all indexed"),
     figure("Uploaded", size(now.uploaded_bytes), `${size(now.downloaded_bytes)} downloaded`),
     figure("Epoch", now.epoch || "–", now.epoch ? `${span(now.epoch_age)} ago` : "none yet"),
@@ -32,6 +41,7 @@ function facts(now) {
     Peer: who(now),
     Network: `${short(now.network)}, ${kind}${role}`,
     Listening: now.listen + (now.advertise === now.listen ? "" : `, reached as ${now.advertise}`),
+    ...roleOf(now),
     Reachability: badge(now.reachability),
     Model: now.private ? "private polls" : now.model,
   };

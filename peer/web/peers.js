@@ -50,6 +50,7 @@ function forgetting(peer) {
 
 function row(peer) {
   const manager = trust.value?.roster.includes(peer.id);
+  const linked = peer.role === "peer" ? "neighbour" : `neighbour (${peer.role})`;
   const ties = [peer.invited && "your invitee", peer.expelled && "expelled", !peer.neighbour && forgetting(peer)];
   const browse = h("a", { href: browseHref(peer.id), "aria-label": `Browse ${short(peer.id)}` }, "Browse");
   const number = (label, text) => h("td.number", { "data-label": label }, text);
@@ -59,7 +60,7 @@ function row(peer) {
     h(
       "td",
       h("a", { href: whyHref(peer.id), title: peer.address }, who(peer)),
-      details(peer.neighbour && "neighbour", peer.pretrusted && "pre-trusted", manager && "manager", ...ties, browse),
+      details(peer.neighbour && linked, peer.pretrusted && "pre-trusted", manager && "manager", ...ties, browse),
     ),
     number("Score", fixed(peer.score)),
     number("Standing", fixed(peer.standing)),

@@ -24,16 +24,16 @@ function requestOf({ words, type, min, max, without, source }) {
   return { words, type: type ? [type] : [], without: [without], ...filters };
 }
 
-async function search(fields, limit) {
+async function search(fields, limit, all) {
   current?.abandon.abort();
-  const mine = (current = { fields, hits: new Map(), abandon: new AbortController() });
+  const mine = (current = { fields, limit, all, hits: new Map(), abandon: new AbortController() });
   function onHit(hit) {
     mine.hits.set(hit.hash, hit);
     redraw();
   }
   table.reset();
   try {
-    const request = { ...requestOf(fields), limit };
+    const request = { ...requestOf(fields), limit, all };
     mine.answer = await stream("search", onHit, { request, signal: mine.abandon.signal });
     mine.rows = byFolder(mine.answer);
   } catch (error) {
@@ -114,14 +114,16 @@ function progress({ hits, answer, rows, error }) {
   return rows.length > 0 && `${folders}${count(answer.results.length, "file")}. ${ballots(answer.votes)}`;
 }
 
-function results({ fields, hits, answer, rows, error }) {
+function results({ fields, limit, all, hits, answer, rows, error }) {
   if (error) return warning(error);
   if (!answer) return hits.size > 0 && table.view([...hits.values()]);
   const alone = ["This peer has no neighbours to ask. ", h("a", { href: "#overview" }, "Invite a friend"), "."];
   const listed = answer.results.length;
-  const more = button("List more", () => search(fields, Math.min(listed + answer.more, 10 * listed, MOST)));
+  const more = button("List more", () => search(fields, Math.min(listed + answer.more, 10 * listed, MOST), all));
+  const further = button("Ask every peer", () => search(fields, limit, true));
   return [
     warning(answer.notice),
+    answer.nearby && h("p.own", "More may lie further away.", further),
     warning(fallback(answer.private)),
     rows.length ? table.view(rows) : empty("Nothing found", answer.neighbours ? "Try fewer or other words." : alone),
     answer.more > 0 && h("p.own", `And ${answer.more.toLocaleString("en")} more.`, listed > 0 && listed < MOST && more),

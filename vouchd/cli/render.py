@@ -13,6 +13,7 @@ from vouchd.cli.screen import Cell, Styled, say, table, warn
 from vouchd.cli.session import Listing, Session
 
 _NAMED = 8
+_ROLES = {"peer": "plain peer, relaying every search", "hub": "hub, serving leaves", "leaf": "leaf, relaying nothing"}
 _REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
 
 
@@ -64,16 +65,30 @@ def origin(status: Json) -> str:
     return f", {'a guest of' if status['guest'] else 'invited by'} {who(inviter)}"
 
 
+def _neighbours(status: Json) -> str:
+    hubs, leaves = status.get("hubs"), status.get("leaves")
+    kinds = [hubs and count(hubs, "hub"), leaves and f"{leaves} {'leaf' if leaves == 1 else 'leaves'}"]
+    return str(status["neighbours"]) + f" ({', '.join(filter(None, kinds))})" * any(kinds)
+
+
+def _role(status: Json) -> str:
+    """Nothing for a plain peer of a small network."""
+    role, large = status.get("role", "peer"), status.get("large")
+    size = f", among about {status['network_peers']:,} peers" if large else ""
+    return _ROLES[role] + size if large or role != "peer" else ""
+
+
 def status(session: Session, answer: Json) -> None:
-    role = ", pre-trusted" if answer["id"] in answer["pretrusted"] else ""
+    trusted = ", pre-trusted" if answer["id"] in answer["pretrusted"] else ""
     reached = f", reached as {answer['advertise']}" if answer["advertise"] != answer["listen"] else ""
     rows = {
         "peer": f"{answer['id']} {answer['name']}",
-        "network": f"{answer['network'][:8]}, {network_kind(answer)}{role}{origin(answer)}",
+        "network": f"{answer['network'][:8]}, {network_kind(answer)}{trusted}{origin(answer)}",
         "listening": answer["listen"] + reached,
         "reachable": _REACHABLE[answer["reachability"]],
         "api": f"{answer['api']}, pid {answer['pid']}",
-        "neighbours": str(answer["neighbours"]),
+        "neighbours": _neighbours(answer),
+        **({"role": role} if (role := _role(answer)) else {}),
         "sharing": count(answer["shared_files"], "file") + (", still indexing" if answer["indexing"] else ""),
         "sent": _traffic(answer["uploaded_bytes"], answer["upload_limit"]),
         "received": _traffic(answer["downloaded_bytes"], answer["download_limit"]),
@@ -163,7 +178,8 @@ def peers(session: Session, answer: Json) -> None:
         return
 
     def notes(peer: Json) -> str:
-        marks = peer["neighbour"] and "neighbour", peer["pretrusted"] and "pre-trusted", peer["stance"]
+        linked = "neighbour" if peer.get("role", "peer") == "peer" else f"neighbour ({peer['role']})"
+        marks = peer["neighbour"] and linked, peer["pretrusted"] and "pre-trusted", peer["stance"]
         return ", ".join(
             filter(None, (*marks, peer.get("invited") and "your invitee", peer.get("expelled") and "expelled"))
         )

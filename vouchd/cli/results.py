@@ -50,6 +50,8 @@ def search(session: Session, answer: Json, *, grouped: bool = True, filtered: bo
         say(f"And {more:,} more. Add --limit {min(len(files) + more, 10_000)} to list them, or give more words.")
     say(f"{ballots(answer['votes'])}.", style="dim")
     notice(answer)
+    if answer.get("nearby"):
+        say("Add --all to hear every peer.")
     if answer["private"] and answer["private"]["fallback"]:
         fallback(answer["private"])
     # An album before its artist.
