@@ -23,12 +23,12 @@ def settled(pid: int) -> float:
     return daemons.mebibytes(pid, "VmRSS")
 
 
-def ours() -> float:
+def ours(role: str = "auto") -> float:
     with TemporaryDirectory() as scratch, ExitStack() as stack:
         (shared := Path(scratch, "shared")).mkdir()
         for number in range(FILES):
             (shared / f"note {number}.txt").write_text(f"{number}\n" * 1000)
-        client = daemons.start(stack, Path(scratch, "idle"), "--share", str(shared))
+        client = daemons.start(stack, Path(scratch, "idle"), "--share", str(shared), "--set", f"network.role={role}")
         daemons.start(stack, Path(scratch, "neighbour"), "--join", client.get("invite")["invite"])
         wait_for(lambda: (now := client.get("status"))["neighbours"] and now["shared_files"] == FILES, "the daemon")
         return settled(client.get("status")["pid"])
@@ -44,5 +44,6 @@ def theirs(script: str) -> float:
 
 
 if __name__ == "__main__":
-    sides = {"vouchd": ours, "py-libp2p": partial(theirs, "idle_libp2p.py"), "pyipv8": partial(theirs, "idle_ipv8.py")}
+    sides = {"vouchd": ours, "vouchd as a leaf": partial(ours, "leaf")}
+    sides |= {"py-libp2p": partial(theirs, "idle_libp2p.py"), "pyipv8": partial(theirs, "idle_ipv8.py")}
     report("Memory of an idle daemon", "MiB", in_turns(sides), "under 70 MiB")

@@ -1,11 +1,13 @@
 """A search on 50 real peers with and without one that never ends its floods: `python -m benchmarks.silent`.
 
-The silent peer is an ordinary daemon whose links drop every `done`, so it still answers pings and keeps its neighbours.
+The silent peer is an ordinary daemon. Either its links drop every `done`, or it is frozen just before the first search.
 Every file matches a broad search, so most peers send a hit and a ballot. A narrow one has a single source.
 """
 
+import signal
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -37,15 +39,18 @@ def timed(asker: Daemon, words: str) -> tuple[float, int]:
     return time.perf_counter() - began, len(results)
 
 
-def one_round(cluster: Cluster, asker: Daemon, words: str) -> tuple[float, float, float]:
+def one_round(cluster: Cluster, asker: Daemon, words: str, *, frozen: bool) -> tuple[float, float, float]:
     """The usual time, that of the first search after the silent peer has joined, and that of later ones."""
     usual = [timed(asker, words) for _ in range(REPEATS)]
     silent = cluster.add(f"silent{len(cluster.daemons)}")
-    silent.conduct = never_done
+    silent.conduct = Conduct if frozen else never_done
     silent.start(asker)
     wait_for(lambda: silent.status()["neighbours"] >= 8, "the silent peer to find neighbours")
-    first, *later = (timed(asker, words) for _ in range(1 + REPEATS))
-    silent.stop()
+    try:
+        silent.send(signal.SIGSTOP if frozen else 0)
+        first, *later = (timed(asker, words) for _ in range(1 + REPEATS))
+    finally:
+        silent.stop(signal.SIGKILL)
     if len({files for _, files in (*usual, first, *later)}) != 1:
         raise SystemExit("The searches found different numbers of files.")
     return median(took for took, _ in usual), first[0], median(took for took, _ in later)
@@ -55,11 +60,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
         live(peers := [cluster.add(f"peer{place}") for place in range(PEERS)])
         peers[1].offer("lone.txt", b"lone")
-        for kind, words in WORDS.items():
-            usual, *others = zip(*(one_round(cluster, asker, words) for asker in peers[-ROUNDS:]), strict=True)
-            print(
-                f"\nA {kind} search among {PEERS} peers takes {1000 * median(usual):,.0f} ms. With a silent neighbour:"
-            )
+        for (kind, words), frozen in product(WORDS.items(), (False, True)):
+            rounds = [one_round(cluster, asker, words, frozen=frozen) for asker in peers[-ROUNDS:]]
+            (usual, *others), who = zip(*rounds, strict=True), "is frozen" if frozen else "ends no flood"
+            print(f"\nA {kind} search takes {1000 * median(usual):,.0f} ms. With a neighbour that {who}:")
             for which, times in zip(("the first", "later ones"), others, strict=True):
                 ratios = [took / before for took, before in zip(times, usual, strict=True)]
                 spread = f"{median(ratios):.2f} times as long ({min(ratios):.2f} to {max(ratios):.2f}; goal: {GOAL})"

@@ -204,7 +204,7 @@ class Router:
             if not expected or replies[sender] >= self._limits.replies_per_flood:
                 return
             replies[sender] += 1
-            self._neighbours[sender].debts.replied(min(now - route.sent_at, self.wait))
+            self._neighbours[sender].debts.replied(now, min(now - route.sent_at, self.wait))
         elif route.back and self.role == "leaf":
             said = self._said[reply.flood] = self._said.get(reply.flood) or _Said([route.back], [])
             said.replies.append(reply)
@@ -231,7 +231,8 @@ class Router:
             if not (route := self._routes.get(timer.flood)) or route.sent_at != timer.sent_at:
                 continue
             if timer.action == "charge":
-                self._charge(timer.flood, route, now)
+                for peer in route.excused:
+                    self.charge(peer, timer.flood, route.sent_at)
                 continue
             late = [peer for peer in route.awaited if timer.action == "give up" or peer == timer.neighbour]
             route.awaited, route.excused = [peer for peer in route.awaited if peer not in late], route.excused + late
@@ -239,6 +240,15 @@ class Router:
                 route.cut |= bool(late)
                 self._set(_Timer(now + _GRACE * self.wait, timer.flood, route.sent_at, "charge"))
             yield from self._conclude(timer.flood, route)
+
+    def charge(self, neighbour: bytes, flood: bytes, sent_at: float) -> None:
+        """That flood will not be ended, so the neighbour is silent from now on."""
+        if neighbour in self._neighbours:
+            known = self.is_silent(neighbour)
+            self._neighbours[neighbour].debts.incur(flood, sent_at)
+            for other, route in () if known else self._routes.items():
+                if neighbour in route.awaited:
+                    self._hurry(other, route, neighbour)
 
     def hold(self, flood: bytes) -> None:
         """While answering a flood: this peer's own reply will take time, so its `Done` waits for `release`."""
@@ -267,17 +277,9 @@ class Router:
             self._hurry(flood_id, route, peer)
         yield from (Send(peers, Flood(ttl, flood.topic, flood.body, flood.via)) for ttl, peers in sent.items() if peers)
 
-    def _charge(self, flood: bytes, route: _Route, now: float) -> None:
-        for peer in route.excused:
-            known = self.is_silent(peer)
-            self._neighbours[peer].debts.incur(flood, now)
-            for other, open_route in () if known else self._routes.items():
-                if peer in open_route.awaited:
-                    self._hurry(other, open_route, peer)
-
     def _hurry(self, flood: bytes, route: _Route, silent: bytes) -> None:
         if route.topic in _EXCUSABLE:
-            at = route.sent_at + self._neighbours[silent].debts.patience
+            at = route.sent_at + self._neighbours[silent].debts.patience(self.wait)
             self._set(_Timer(at, flood, route.sent_at, "excuse", silent))
 
     def _set(self, timer: _Timer) -> None:

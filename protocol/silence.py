@@ -1,14 +1,14 @@
 """Tells a peer that never ends its floods from one that is only slow."""
 
+import math
 from collections import deque
 from statistics import median_high
 
 from protocol.bounded import Recent
 
-_DEBTS = 64
-_MARGIN = 2
-_TIMED, _OVERTIME = 5, 1.25
-_LEAST_LULL, _FIRST_LULL = 1 / 60, 1 / 6
+_DEBTS, _TIMED = 64, 5
+_OVERTIME = 1.25
+JITTER, _FIRST_LULL = 1 / 100, 1 / 6
 """Of the longest wait."""
 
 
@@ -19,24 +19,26 @@ class Debts:
     replies have lately taken. So a released relay, which never gives up on a silent neighbour of its own, stays heard.
     """
 
+    __slots__ = "_lag", "_last_reply", "_memory", "_overdue"
+
     def __init__(self, memory: float) -> None:
-        self._memory, self._lag = memory, 0.0
+        self._memory, self._lag, self._last_reply = memory, 0.0, (-math.inf, 0.0)
         self._overdue = Recent[bytes, float](_DEBTS)
 
     def __bool__(self) -> bool:
         return bool(self._overdue)
 
-    @property
-    def patience(self) -> float:
-        return _MARGIN * self._lag
+    def patience(self, wait: float) -> float:
+        return self._lag and max(_OVERTIME * self._lag, self._lag + JITTER * wait)
 
-    def incur(self, flood: bytes, now: float) -> None:
+    def incur(self, flood: bytes, sent_at: float) -> None:
         if not self._overdue:
-            self._lag = 0
-        self._overdue[flood] = now
+            at, lag = self._last_reply
+            self._lag = lag if at >= sent_at else 0
+        self._overdue[flood] = sent_at
 
-    def replied(self, after: float) -> None:
-        self._lag = max(self._lag, after)
+    def replied(self, now: float, lag: float) -> None:
+        self._lag, self._last_reply = max(self._lag, lag), (now, lag)
 
     def ended(self, flood: bytes, now: float) -> None:
         """Old debts lapse only here, on a sign of life, or each search of a quiet network would wait anew."""
@@ -63,4 +65,4 @@ class FloodTimes:
     def lull(self, last_reply: float, round_trip: float) -> float:
         """The age from which a flood's replies have dried up: past its last reply, and past when floods here end."""
         usual = _OVERTIME * median_high(self._took) if self._took else _FIRST_LULL * self._wait
-        return max(usual, last_reply + max(_LEAST_LULL * self._wait, (_OVERTIME - 1) * last_reply) + round_trip)
+        return max(usual, last_reply + max(JITTER * self._wait, (_OVERTIME - 1) * last_reply) + round_trip)

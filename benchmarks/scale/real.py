@@ -1,7 +1,9 @@
 """The same world on 100 real daemons: `python -m benchmarks.scale.real`.
 
 It compares the bytes of their searches with the simulation's, times how soon a new file is found, and then has every
-peer search for a rare file from 30 s after a third of the hubs have gone. A fifth of the peers are hubs by their settings, so that both networks have as many.
+peer search for a rare file from 30 s after a third of the hubs have gone.
+
+A fifth of the peers are hubs by their settings, so that both networks have as many.
 """
 
 import math

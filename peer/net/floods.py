@@ -5,15 +5,16 @@ import logging
 import math
 import time
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from msgspec.structs import replace
 
 from config import wire
-from config.errors import Violation
+from config.errors import PeerError, Violation
 from config.settings import Settings
-from peer.net.link import Link, M
+from peer.net.link import Link, M, allowing
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.runtime.faults import faults
@@ -21,8 +22,9 @@ from peer.runtime.tasks import Tasks, nap
 from protocol.codec import Message, decode
 from protocol.flood import Arrival, Done, Flood, Reply, flood_of
 from protocol.framing import frame
+from protocol.link import Ping
 from protocol.router import Answer, Event, Finished, Replied, Router, Send
-from protocol.silence import FloodTimes
+from protocol.silence import JITTER, FloodTimes
 
 Enough = Callable[[], Awaitable[bool]]
 OnReply = Callable[[bytes, Arrival], object]
@@ -54,11 +56,13 @@ class Floods:
         self._times = FloodTimes(settings.network.flood_wait)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
+        self._untried: dict[bytes, bool] = {}
+        """The neighbours that have yet to end a flood, and whether each has been sent one."""
         switchboard.on(Flood, self._from_neighbour(router.flood))
         switchboard.on(Reply, self._from_neighbour(router.reply))
-        switchboard.on(Done, self._from_neighbour(router.done))
-        overlay.on_arrival.append(lambda link: router.add(link.peer, link.floods_taken, link.way))
-        overlay.on_departure.append(lambda peer: self._perform(router.remove(peer)))
+        switchboard.on(Done, self._from_neighbour(self._on_done))
+        overlay.on_arrival.append(self._on_arrival)
+        overlay.on_departure.append(self._on_departure)
 
     @property
     def large(self) -> bool:
@@ -111,6 +115,33 @@ class Floods:
             if enough and await enough() and not (asking.finished or asking.replied_at):
                 return True
         return False
+
+    def _on_arrival(self, link: Link) -> None:
+        self.router.add(link.peer, link.floods_taken, link.way)
+        self._untried[link.peer] = False
+
+    def _on_departure(self, peer: bytes) -> None:
+        self._untried.pop(peer, None)
+        self._perform(self.router.remove(peer))
+
+    def _on_done(self, peer: bytes, done: Done, now: float) -> Iterable[Event]:
+        self._untried.pop(peer, None)
+        return self.router.done(peer, done, now)
+
+    async def _try_out(self, link: Link) -> None:
+        """If a neighbour's first flood drags on, send it one with no TTL, which is ended at once, and then a ping.
+
+        A link keeps its order, so a pong without that `Done` tells a silent neighbour from a slow one with no wait.
+        """
+        sent_at, probe = time.monotonic(), flood_of(Ping(), 0)
+        await asyncio.sleep(allowing(JITTER * self._settings.network.flood_wait, 2, link.round_trip))
+        with suppress(PeerError):
+            if link.peer in self._untried:
+                link.send(probe)
+                await link.ping()
+            if link.peer in self._untried and self._overlay.is_neighbour(link):
+                self.router.charge(link.peer, probe.id, sent_at)
+                self._perform(())
 
     def _from_neighbour(self, route: Callable[[bytes, M, float], Iterable[Event]]) -> Callable[[Link, M], None]:
         def handle(link: Link, message: M) -> None:
@@ -186,6 +217,9 @@ class Floods:
             link = self._overlay.neighbours.get(peer)
             if link and (isinstance(message, Done) or link.backlog < congested):
                 link.send_frame(data)
+                if self._untried.get(peer) is False and isinstance(message, Flood):
+                    self._untried[peer] = True
+                    self._tasks.start(self._try_out(link))
             elif isinstance(message, Flood):
                 # It never gets this copy, so it must not be blamed for leaving it open.
                 asyncio.get_running_loop().call_soon(self._settle, peer, message.id)
