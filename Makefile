@@ -16,7 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
-.PHONY: test-kills test-lines test-compat test-newest test-lowest test-package test-containers test-stack
+.PHONY: test-kills test-lines test-scale test-compat test-newest test-lowest test-package test-containers test-stack
 
 install: $(VENV)/installed
 
@@ -57,6 +57,9 @@ test-kills: $(VENV)/installed-dev
 # These mostly wait for their lines, so many run side by side.
 test-lines: $(VENV)/installed-dev
 	VOUCHD_LINES=1 $(BIN)/python -m pytest --numprocesses 4 tests/lines
+
+test-scale: $(VENV)/installed-dev
+	VOUCHD_SCALE=1 $(BIN)/python -m pytest --numprocesses 2 tests/testbed/test_scale.py tests/peer/net/test_hubs.py
 
 test-compat: $(VENV)/installed-dev $(RELEASES:%=.versions/%/installed)
 	VOUCHD_RELEASES="$(RELEASES:%=$(CURDIR)/.versions/%)" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/compat

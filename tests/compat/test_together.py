@@ -114,3 +114,19 @@ def test_released_peer_finds_and_fetches_the_files_of_a_folder_and_serves_them_f
     source.stop()
     (download,) = all_finish(asker, 120)
     assert files_in(download["path"]).items() >= album.items() and old.id in download["sources"]
+
+
+def test_released_peer_finds_and_is_found_among_hubs_and_leaves(release, peer):
+    in_line = {"network.discover": False, "network.large_from": 2}
+    hub = peer("hub", CURRENT, in_line | {"network.role": "hub"}).found()
+    leaf = peer("leaf", CURRENT, in_line | {"network.role": "leaf"}).join(hub)
+    old = peer("old", release, {"network.discover": False}).join(hub)
+    beyond = peer("beyond", CURRENT, in_line | {"network.role": "leaf"}).join(old)
+    hub.client.post("trust", now=True)
+    wait_for(lambda: leaf.status()["large"] and beyond.status()["large"], "the count to arrive")
+    for each in (leaf, old, beyond):
+        each.offer(f"heron of {each.id[:4]}.txt", each.id.encode())
+    for each in (leaf, old, beyond):
+        wait_for(lambda each=each: len(search(each, "heron")) == 2, "each to find the two others' files")
+    file = get_and_rate(leaf, f"heron of {beyond.id[:4]}", "good")["hash"]
+    wait_for(lambda: leaf.id in [voter["id"] for voter in why(old, file)["voters"]], "the leaf's vote to be heard")

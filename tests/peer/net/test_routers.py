@@ -13,7 +13,7 @@ from testbed.cluster import Cluster, wait_for
 from tests.conftest import PATIENT
 from tests.peer.members.trees import listed, tree
 from tests.peer.net import lab
-from tests.peer.scenes import content, files_in, folder_id, get_and_rate, offer_all, search, why
+from tests.peer.scenes import browse, content, files_in, folder_id, get_and_rate, offer_all, search, why
 
 pytestmark = pytest.mark.skipif(not lab.POSSIBLE, reason="network namespaces need root, iproute2 and iptables")
 
@@ -143,3 +143,22 @@ def test_members_only_network_with_inviter_and_newcomer_behind_routers(tmp_path)
         assert downloaded(newcomer, inviter, "relayed.bin", content(1.5))
         assert downloaded(hub, newcomer, "called.bin", content(1.5, seed=1))
     assert [daemon.name for daemon in cluster.daemons if "Traceback" in daemon.home.log.read_text()] == []
+
+
+def test_leaves_behind_routers_are_sought_and_summoned_by_their_tables(tmp_path):
+    settings = SETTINGS | {"network.large_from": 2, "network.role": "leaf"}
+    with lab.Internet() as internet, Cluster(tmp_path, settings) as cluster:
+        hub = cluster.add("hub", {"network.role": "hub", "relay.daily_bytes": QUOTA})
+        ash, beech = cluster.add("ash"), cluster.add("beech")
+        internet.server(hub, "11.0.0.1")
+        internet.home(ash, "11.0.2.1")
+        internet.home(beech, "11.0.3.1")
+        invite = Invite.parse(hub.start().client.get("invite")["invite"])
+        for leaf in (ash, beech):
+            leaf.start(str(Invite(invite.network, invite.founder, (Address("11.0.0.1", 7470),))))
+        hub.client.post("trust", now=True)
+        wait_for(lambda: beech.status()["large"], "the count to arrive")
+        ash.offer("heron.bin", data := content(0.1))
+        assert [entry["name"] for entry in browse(beech, ash)["entries"]] == ["shared"]
+        wait_for(lambda: search(beech, "heron"), "the file to be in the hub's copy of the table")
+        assert Path(beech.client.post("get", what="heron")["path"]).read_bytes() == data
