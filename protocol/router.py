@@ -16,9 +16,9 @@ copy. Only an awaited neighbour may reply. A copy that is not new is answered wi
 again only if it has further to travel, so an asker widens its ring by sending the same flood with a higher TTL.
 Losing a neighbour settles all that was awaited from it.
 
-A neighbour that takes too long is *excused*: it may still reply, but the `Done` goes back without it, marked as cut.
-If it has still not ended the flood a little later, it is silent, and later floods excuse it early. `routing` says which
-neighbours get a copy at all.
+A neighbour that takes too long is *excused*: it may still reply, but the `Done` goes back without it, marked as cut, so
+that the peers above keep the way open. If it has still not ended the flood a little later, it is silent, and later
+floods excuse it early and unmarked. `routing` says which neighbours get a copy at all.
 """
 
 import heapq
@@ -87,6 +87,8 @@ class _Route(Struct, gc=False):
     sent_at: float = 0
     awaited: list[bytes] = []
     excused: list[bytes] = []
+    unfinished: tuple[bytes, ...] = ()
+    """The neighbours whose `Done` was cut."""
     replies: Counter[bytes] | None = None
 
 
@@ -200,8 +202,8 @@ class Router:
             return
         if sender:
             replies = route.replies = route.replies or Counter()
-            expected = sender in route.awaited or sender in route.excused
-            if not expected or replies[sender] >= self._limits.replies_per_flood:
+            expected = sender in route.awaited or sender in route.excused or sender in route.unfinished
+            if not expected or sender not in self._neighbours or replies[sender] >= self._limits.replies_per_flood:
                 return
             replies[sender] += 1
             self._neighbours[sender].debts.replied(now, min(now - route.sent_at, self.wait))
@@ -218,6 +220,8 @@ class Router:
             neighbour.debts.ended(done.flood, now)
         if not (route := self._routes.get(done.flood)):
             return
+        if done.cut and (sender in route.awaited or sender in route.excused):
+            route.unfinished += (sender,)
         if sender in route.excused:
             route.excused.remove(sender)
         elif sender in route.awaited:

@@ -40,9 +40,10 @@ def onward(
     if sender is not None and role == "leaf":
         return {}
     hops: dict[Role, int] = dict.fromkeys(("peer", "hub"), ttl if sender is None else ttl - 1)
-    # Hubs fan out so widely that three hops among them cover what seven do among plain peers.
+    # Hubs fan out so widely that three hops among them cover what seven do among plain peers. TTLs stay odd, so
+    # that the last hop has 1.
     if sender is not None and role == "hub" and sum(way.role == "hub" for way in ways.values()) > _FEW_HUBS:
-        hops["hub"] -= 1
+        hops["hub"] -= ttl % 2
     hops["leaf"] = 0 if again else 1
     copies: dict[int, list[K]] = {}
     wanted: Need | None = None

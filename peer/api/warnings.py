@@ -57,10 +57,11 @@ def warnings_of(node: Node) -> list[str]:
 
 
 def _of_role(node: Node) -> Iterator[str]:
-    if node.roles.role == "leaf" and node.overlay.neighbours and not node.overlay.room.relays:
+    role, links = node.roles.role, node.overlay.neighbours.values()
+    if links and not node.overlay.room.relays and (role == "leaf" or any(link.outgoing for link in links)):
         yield (
-            "This peer and all its neighbours are leaves, and leaves relay nothing, so searches reach no further. "
-            "Set network.role to auto or hub on a peer that accepts inbound connections."
+            "All neighbours of this peer are leaves, and leaves relay nothing, so its searches reach no further. "
+            "If there are other peers, set network.role to auto or hub on one that accepts inbound connections."
         )
     if node.settings.network.role == "hub" and node.reach.state == "unreachable":
         yield "This peer is set to be a hub, but no leaf can dial it. Forward its port, or set network.role to auto."

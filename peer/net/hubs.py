@@ -16,7 +16,7 @@ from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
 from protocol import hubs
 from protocol.bounded import Recent
-from protocol.swap import Leave
+from protocol.link import Feature
 
 _HEARD_OF = 128
 
@@ -130,8 +130,7 @@ class HubLinks:
 
     def _shed(self) -> None:
         for link in self._surplus() if self._roles.role != "peer" else ():
-            link.send(Leave())
-            self._overlay.release(link.peer)
+            self._overlay.part_with(link)
 
     def _surplus(self) -> list[Link]:
         is_leaf, links, held = self._roles.role == "leaf", self._overlay.neighbours, self._held()
@@ -144,6 +143,9 @@ class HubLinks:
 
     def _is_needless(self, link: Link) -> bool:
         """To a leaf that has a relay of its own choice: a leaf that has one too, and in a large network any caller."""
-        if link.serving.fixed or self._roles.depends_on_this_peer(link):
+        undeclared = link.features & Feature.HUBS and not link.serving
+        if undeclared or (link.serving and link.serving.fixed) or self._roles.depends_on_this_peer(link):
             return False
-        return link.serving.linked if link.way.role == "leaf" else self._room.large and bool(self._held())
+        if link.serving and link.serving.role == "leaf":
+            return link.serving.linked
+        return self._room.large and bool(self._held())

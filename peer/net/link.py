@@ -89,8 +89,9 @@ class Link(Stream):
         self.floods_taken: float | None = None
         self.features = 0
         """What the other side has announced in its hello. Send it nothing newer than that."""
-        self.serving, self.way = Serving(), Way()
-        """What the other side says that it is, and what the router goes by."""
+        self.serving: Serving | None = None
+        self.way = Way()
+        """What the router goes by."""
         self.run = 0
         self.admitted = self.twin = False
         self.contact = Contact(b"")

@@ -21,6 +21,7 @@ from protocol.bounded import Recent
 from protocol.codec import Message
 from protocol.framing import frame
 from protocol.link import AskContacts, Contacts, Join, Joined
+from protocol.swap import Leave
 
 _PAUSE_ALONE = 10
 log = logging.getLogger(__name__)
@@ -88,6 +89,10 @@ class Overlay:
         if link := self.neighbours.get(peer):
             link.close()
             self._drop(link)
+
+    def part_with(self, link: Link) -> None:
+        link.send(Leave())
+        self.release(link.peer)
 
     def redial(self) -> None:
         """Forget every pause, since what caused it may be over."""

@@ -16,6 +16,7 @@ from peer.net.switchboard import Switchboard
 from peer.net.tables import Tables
 from peer.runtime.tasks import Started, Tasks
 from protocol import hubs
+from protocol.bounded import Bucket
 from protocol.hubs import Repute, Serving
 from protocol.link import Feature
 from protocol.routing import Role
@@ -25,6 +26,7 @@ _HUB_BYTES_PER_SECOND = 250_000
 _HUB_ROUND_TRIP = 1
 """A line that is full shows in the round trip to most neighbours."""
 _LOAD_STEPS = 50
+_CHANGES_PER_SECOND, _CHANGES_SAVED = 1 / 60, 8
 log = logging.getLogger(__name__)
 
 
@@ -55,6 +57,7 @@ class Roles:
         self._router, self._settings, self._tasks = floods.router, settings.network, tasks
         self.headcount, self.reputations, self._rates = headcount, reputations, rates
         self._told: dict[bytes, Serving] = {}
+        self._changes: dict[bytes, Bucket] = {}
         self._rng, self._fit_from = random.SystemRandom(), time.monotonic() + settings.network.hub_after
         self._started_at = self._formed_at = time.monotonic()
         self.on_change: list[Callable[[], None]] = []
@@ -85,9 +88,10 @@ class Roles:
         self._become(self._due_role())
 
     def depends_on_this_peer(self, link: Link) -> bool:
-        """A friend that called, and cannot or will not look for hubs."""
-        stuck = link.serving.fixed or not link.features & Feature.HUBS
-        return stuck and not link.outgoing and self._room.is_friend(link.peer)
+        """A caller that will not look for hubs, or a friend of the first release, which may not either."""
+        if link.features & Feature.HUBS:
+            return bool(link.serving and link.serving.fixed and not link.outgoing)
+        return not link.outgoing and self._room.is_friend(link.peer)
 
     @property
     def _chooses(self) -> bool:
@@ -121,7 +125,7 @@ class Roles:
         if self._is_fit():
             me, repute = self._switchboard.me().id, self.reputations.of
             await self.reputations.look_up([me, *(link.peer for link in self._room.own_hubs)])
-            its_hubs = [(repute(link.peer), link.serving.load) for link in self._room.own_hubs]
+            its_hubs = [(repute(hub.peer), hub.serving.load) for hub in self._room.own_hubs if hub.serving]
             if hubs.steps_up(repute(me), its_hubs, self.headcount(), self._settings, self._rng):
                 return "hub"
         return self.role if self._room.own_hubs else "peer"
@@ -151,12 +155,21 @@ class Roles:
 
     def _on_departure(self, peer: bytes) -> None:
         self._told.pop(peer, None)
+        self._changes.pop(peer, None)
         self.settle()
 
     def _on_serving(self, link: Link, serving: Serving) -> None:
-        if self._overlay.heeds(link):
-            link.serving = serving
-            if link.way.role != serving.role:
-                link.way.role = serving.role
-                self._tables.restart(link)
-            self.settle()
+        if not self._overlay.heeds(link):
+            return
+        link.serving = serving
+        if link.way.role != serving.role:
+            link.way.role = serving.role
+            self._tables.restart(link)
+            if not self._may_stay(link):
+                self._overlay.part_with(link)
+        self.settle()
+
+    def _may_stay(self, link: Link) -> bool:
+        """In its new role a caller needs a place of another kind, and each change costs a whole table."""
+        changes = self._changes.setdefault(link.peer, Bucket(_CHANGES_PER_SECOND, _CHANGES_SAVED / _CHANGES_PER_SECOND))
+        return changes.take(time.monotonic()) and (link.outgoing or self.role != "hub" or self._room.admits(link))

@@ -51,14 +51,14 @@ class Room:
         return link.way.role != "leaf" or not self.relays
 
     def admits(self, link: Link) -> bool:
-        role, links = self._switchboard.role, list(self._links)
+        role, links = self._switchboard.role, [other for other in self._links if other is not link]
         origins = [other.origin for other in links if not other.outgoing]
         if not link.outgoing and link.origin and origins.count(link.origin) >= self._per_host:
             return False
         if role == "hub" and link.way.role == "hub":
-            return link.outgoing or len(self.hubs) - len(self.own_hubs) < HUB_CALLERS
+            return link.outgoing or sum(not hub.outgoing for hub in self.hubs if hub is not link) < HUB_CALLERS
         if role == "hub" and _takes_a_leafs_place(link):
-            return self.load < 1
+            return sum(map(_takes_a_leafs_place, links)) < self._leaves
         if role == "leaf" and self.large and self.own_hubs and not (link.outgoing or self.is_friend(link.peer)):
             return False
         if role == "hub":

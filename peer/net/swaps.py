@@ -69,8 +69,7 @@ class Swaps:
     def _swap(self, partner: bytes, dropped: bytes | None) -> None:
         if dropped:
             log.info("Swapping neighbour %s for %s", dropped.hex()[:8], partner.hex()[:8])
-            self._overlay.neighbours[dropped].send(Leave())
-            self._overlay.release(dropped)
+            self._overlay.part_with(self._overlay.neighbours[dropped])
 
     def _on_leave(self, link: Link, leave: Leave) -> None:
         if self._overlay.heeds(link):

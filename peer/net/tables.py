@@ -5,18 +5,23 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from weakref import WeakKeyDictionary
 
-from config.errors import PeerError
+from config import wire
+from config.errors import Excess, PeerError
 from config.settings import Limits
 from peer.net.link import Link
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
+from protocol.bounded import Bucket
 from protocol.link import Feature
 from protocol.routing import Role
 from protocol.table import EVERYTHING, Patch, Table, Union
 
 _PAUSE_SECONDS = 0.5
+_ONES_PER_SECOND, _SLACK_SECONDS = 4 * wire.TABLE_ONES, 60
+"""Each patch copies its table. This lets the largest be patched twice as often as it is, or replaced in one go."""
 log = logging.getLogger(__name__)
 
 
@@ -35,6 +40,7 @@ class Tables:
         self._budget, self._union = limits.table_bytes, Union()
         self._told: dict[Link, Table] = {}
         self._telling: dict[Link, asyncio.Task[None]] = {}
+        self._work = WeakKeyDictionary[Link, Bucket]()
         self._wake = asyncio.Event()
         switchboard.on(Patch, self._on_patch)
         switchboard.on_closed.append(self._forget)
@@ -57,6 +63,9 @@ class Tables:
     def _on_patch(self, link: Link, patch: Patch) -> None:
         known = Table() if patch.reset else link.way.table
         if known and self._overlay.heeds(link) and _tells(link.way.role, self._switchboard.role):
+            work = self._work.setdefault(link, Bucket(_ONES_PER_SECOND, _SLACK_SECONDS))
+            if not work.take(time.monotonic(), max(len(known.ones), wire.ONES_PER_PATCH)):
+                raise Excess("it patches its table faster than it may")
             link.way.table = known.patched(patch)
             self._keep_within_budget()
 

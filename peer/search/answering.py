@@ -1,5 +1,6 @@
 """This peer's answers to other peers' queries, polls and vote checks."""
 
+import time
 from collections.abc import Callable, Iterator
 from itertools import islice
 
@@ -9,7 +10,7 @@ from peer.conduct import Conduct
 from peer.net.floods import Floods
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
-from protocol.bounded import Recent
+from protocol.bounded import Bucket, Recent
 from protocol.check import Confirm, Confirmed
 from protocol.codec import encode
 from protocol.flood import flood_of
@@ -18,6 +19,8 @@ from protocol.query import FLOODED, Hit, Portion, Query
 from protocol.signing import Signed
 from protocol.transfer import Data
 from protocol.visit import AskBallot, AskHits, HitList
+
+_BALLOTS_PER_SECOND = 2
 
 
 class Answering:
@@ -37,6 +40,7 @@ class Answering:
         self._summons_key, self._bandwidth = summons_key, settings.network.bandwidth
         self._votes_openly = not settings.votes.private
         self._cast = Recent[bytes, None](settings.limits.ballots_remembered)
+        self._asked = Recent[str, Bucket](settings.limits.offenders)
         floods.answer(Query, lambda query, flood: islice(self._hits(query, flood, FLOODED), 1))
         if self._votes_openly:
             floods.answer(Poll, self._ballots)
@@ -85,12 +89,17 @@ class Answering:
     def _ballot_in_person(self, link: Link, request: AskBallot) -> Data:
         poll, me = request.poll, self._switchboard.me()
         vote = self._conduct.votes_for_a_friend if self._keeps_for(link.peer) else self._conduct.votes
-        if not (self._votes_openly and (cast := vote(poll))):
+        if not (self._votes_openly and self._may_ask(link) and (cast := vote(poll))):
             return Data("gone")
         flood = flood_of(poll, 0).id
         return Data(
             "ok", self.hand_in(self._conduct.notary.sign(Ballot(flood, cast, me.address, me.name)), poll, flood)
         )
+
+    def _may_ask(self, link: Link) -> bool:
+        """Or one host could push out the ballots that this peer has yet to confirm."""
+        asked = self._asked[link.origin] = self._asked.get(link.origin) or Bucket(_BALLOTS_PER_SECOND, 10)
+        return not link.origin or asked.take(time.monotonic())
 
     def _confirm(self, link: Link, confirm: Confirm) -> Confirmed:
         return Confirmed(self._conduct.confirms(confirm.ballot in self._cast))

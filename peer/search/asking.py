@@ -138,7 +138,9 @@ class Searcher:
     async def successor(self, sighting: Sighting) -> Sighting | None:
         """Another that one of its sources now offers in the same place."""
         words = words_of(joined(sighting.name, sighting.path))
-        for file, sources in (await self._find_again(sighting, query_for(words)) if words else {}).items():
+        for file, sources in (
+            await self._find_again(sighting, query_for(words), everywhere=True) if words else {}
+        ).items():
             for peer in of_its_kind(sighting, sources).keys() & sighting.offered if file != sighting.file else ():
                 if (offer := sources[peer].offer).name == sighting.name and sighting.path in ("", offer.path):
                     self.seen[file] = replace(Sighting.of(offer, sighting.words, [peer]), confided=offer.kept)
@@ -203,8 +205,9 @@ class Searcher:
                 scores[file] = Score(scores[file].value)
         return {item: scores[item.id] for item in items}
 
-    async def _find_again(self, sighting: Sighting, query: Query) -> dict[bytes, Sources]:
-        return (await self._finder.find(query, only=sighting.offered if sighting.confided else None)).files
+    async def _find_again(self, sighting: Sighting, query: Query, *, everywhere: bool = False) -> dict[bytes, Sources]:
+        only = sighting.offered if sighting.confided else None
+        return (await self._finder.find(query, only=only, everywhere=everywhere)).files
 
     async def _survey(self, words: str, files: Mapping[bytes, Sources], sightings: Mapping[bytes, Sighting]) -> Survey:
         offered = {file: list(sources) for file, sources in files.items()}

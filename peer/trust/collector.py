@@ -65,7 +65,9 @@ class BallotCollector:
         if not subjects:
             return box
         *inner, whole = rings.ttls(settings, large=True)
-        await asyncio.gather(self._flood(box, inner or [whole]), self._friends.ask(box))
+        # A poll on peers or branches alone has no files to ask further about, so it goes on as it is.
+        ttls = inner if inner and question.files else [*inner, whole]
+        await asyncio.gather(self._flood(box, ttls), self._friends.ask(box))
         await self._standings.look_up(list(box.ballots))
         cast = {voter: ballot.votes for voter, ballot in box.ballots.items()}
         if inner and (few := rings.unheard_of(question.files, subjects, cast, self._standings.credence, settings)):

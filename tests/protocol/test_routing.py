@@ -83,6 +83,7 @@ def test_hop_among_many_hubs_costs_two_and_only_the_last_goes_by_tables():
     ways = {number: Way("hub", OTHER if number else HERON) for number in range(5)} | {"released": Way()}
     assert copies("hub", ways, 5) == {3: [0, 1, 2, 3, 4], 4: ["released"]}
     assert copies("hub", ways, 3) == {1: [0], 2: ["released"]}
+    assert copies("hub", ways, 2) == {1: [0, "released"]}
     del ways[4]
     assert copies("hub", ways, 3) == {2: [0, 1, 2, 3, "released"]}
 

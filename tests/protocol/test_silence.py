@@ -1,7 +1,9 @@
+from itertools import chain
+
 import pytest
 
 from protocol.flood import Done, Flood, Reply
-from protocol.router import Finished, Send
+from protocol.router import Finished, Replied, Send
 from protocol.silence import FloodTimes
 from tests.protocol.test_flood import A, B, C, Mesh, router
 
@@ -82,3 +84,10 @@ def test_lull_waits_for_a_slow_peer_once_floods_have_been_seen_to_take_that_long
     times.began(b"", 0)
     times.ended(b"", 1.2)
     assert times.lull(0.1, 0) == pytest.approx(1.5)
+
+
+def test_reply_that_follows_a_cut_is_heard_and_one_that_follows_a_plain_done_is_not():
+    asker, late = router(A, B), Reply(FIRST.id, b"")
+    list(asker.start(FIRST, 0))
+    list(chain(asker.done(A, Done(FIRST.id, cut=True)), asker.done(B, Done(FIRST.id))))
+    assert [*asker.reply(A, late), *asker.reply(B, late)] == [Replied(late, A)]

@@ -98,6 +98,19 @@ def test_friend_beyond_the_floods_reach_is_asked_in_person(cluster):
     assert search(asker, "heron")[0]["verdict"] == "avoid"
 
 
+def test_leaf_turns_plain_for_a_friend_that_looks_for_no_other_neighbour(cluster):
+    pace = LARGE | {"network.role_interval": 0.05, "network.hub_after": 3600}
+    *hubs, inviter = start_all(
+        cluster.add("hub0", HUB | pace), cluster.add("hub1", HUB | pace), cluster.add("leaf", pace)
+    )
+    hubs[1].offer("heron.txt", b"heron")
+    count(hubs[0], [inviter])
+    wait_for(lambda: inviter.status()["role"] == "leaf", "the inviter to become a leaf")
+    friend = cluster.add("friend", IN_LINE | {"network.neighbours": 1}).start(inviter.invite("friend"))
+    wait_for(lambda: inviter.status()["role"] == "peer", "the inviter to relay for its friend")
+    assert search(friend, "heron") and neighbours(friend) == {inviter.id}
+
+
 def test_neighbour_that_ends_no_flood_holds_up_no_search(cluster):
     """Waiting for it once would outlast the test."""
     asker, source, silent = (cluster.add(name, {"network.flood_wait": 200}) for name in ("asker", "source", "silent"))
