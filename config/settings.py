@@ -53,11 +53,11 @@ class Network(Section, frozen=True):
     neighbours: Count = 8
     """How many neighbours to aim for."""
     max_neighbours: Count = 32
-    """How many neighbours to accept. A hub's leaves and other hubs come on top."""
+    """How many neighbours to accept. A hub's leaves and hubs come on top."""
     role: Literal["auto", "hub", "leaf"] = "auto"
     """`leaf` never relays floods, and `hub` always serves leaves. `auto` chooses once the network is large."""
     large_from: Count = 256
-    """From this many peers, as the last epoch counted them, hubs form, searches go in rings and polls are bounded."""
+    """From this count of peers, and down to three quarters of it, this peer uses hubs, rings and bounded polls."""
     hubs: Annotated[int, Meta(ge=2, le=8)] = 3
     """How many hubs a leaf keeps."""
     leaves: Count = 100

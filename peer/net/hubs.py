@@ -58,7 +58,8 @@ class HubLinks:
         return self._switchboard.allow(self._settings.handshake_timeout / 5, 6)
 
     def _held(self) -> list[bytes]:
-        return [link.peer for link in self._room.own_hubs if self._answers(link)]
+        own = self._room.hubs_with_room if self._roles.role == "peer" else self._room.own_hubs
+        return [link.peer for link in own if self._answers(link)]
 
     def _answers(self, link: Link) -> bool:
         """One that has frozen, or lost its line, is replaced long before its link times out."""

@@ -94,9 +94,12 @@ class Overlay:
         link.send(Leave())
         self.release(link.peer)
 
-    def redial(self) -> None:
+    def forgive(self) -> None:
         """Forget every pause, since what caused it may be over."""
         self._backoff.clear()
+
+    def redial(self) -> None:
+        self.forgive()
         self._dial_more()
 
     async def reconnect(self) -> None:

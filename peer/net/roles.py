@@ -104,7 +104,7 @@ class Roles:
             return "hub"
         if any(map(self.depends_on_this_peer, self._overlay.neighbours.values())):
             return "peer"
-        has_hubs = self.leans_on_hubs and len(self._room.own_hubs) >= hubs.HUBS_TO_LEAN_ON
+        has_hubs = self.leans_on_hubs and len(self._room.hubs_with_room) >= hubs.HUBS_TO_LEAN_ON
         return "leaf" if self.role == "leaf" or has_hubs else "peer"
 
     async def _keep_reviewing(self) -> None:
@@ -143,7 +143,9 @@ class Roles:
             self._switchboard.role = self._router.role = role
             for link in self._overlay.neighbours.values():
                 self._tables.restart(link)
-        load = round(self._room.load * _LOAD_STEPS) / _LOAD_STEPS if role == "hub" else 0.0
+            # Those that were let go in the last role may be just what is wanted now.
+            self._overlay.forgive()
+        load = int(self._room.load * _LOAD_STEPS) / _LOAD_STEPS if role == "hub" else 0.0
         serving = Serving(role, load, bool(self._room.relays), not self._settings.discover)
         for link in self._overlay.having(Feature.HUBS):
             if self._told.get(link.peer) != serving:

@@ -6,7 +6,6 @@ from config.settings import Settings
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from protocol.hubs import HUB_CALLERS
-from protocol.link import Feature
 
 
 class Room:
@@ -33,8 +32,13 @@ class Room:
         return [link for link in self.hubs if link.outgoing]
 
     @property
+    def hubs_with_room(self) -> list[Link]:
+        """Those of its own that would keep this peer as a leaf."""
+        return [hub for hub in self.own_hubs if hub.serving and hub.serving.load < 1]
+
+    @property
     def load(self) -> float:
-        return min(1, sum(map(_takes_a_leafs_place, self._links)) / self._leaves)
+        return min(1, (len(self._links) - len(self.relays)) / self._leaves)
 
     @property
     def lacking(self) -> int:
@@ -57,17 +61,12 @@ class Room:
             return False
         if role == "hub" and link.way.role == "hub":
             return link.outgoing or sum(not hub.outgoing for hub in self.hubs if hub is not link) < HUB_CALLERS
-        if role == "hub" and _takes_a_leafs_place(link):
-            return sum(map(_takes_a_leafs_place, links)) < self._leaves
+        if role == "hub" and link.way.role == "leaf":
+            return sum(other.way.role == "leaf" for other in links) < self._leaves
         if role == "leaf" and self.large and self.own_hubs and not (link.outgoing or self.is_friend(link.peer)):
             return False
         if role == "hub":
-            links = [other for other in links if not other.features & Feature.HUBS]
+            links = [other for other in links if other.way.role == "peer"]
         aim, most = self._settings.neighbours, self._settings.max_neighbours
         callers = sum(not other.outgoing for other in links)
         return len(links) < most and (link.outgoing or callers < max(aim, most - aim // 4))
-
-
-def _takes_a_leafs_place(link: Link) -> bool:
-    """A plain peer that calls a hub is about to become a leaf, unless it is of the first release."""
-    return bool(link.features & Feature.HUBS) and link.way.role != "hub"

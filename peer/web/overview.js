@@ -14,14 +14,9 @@ const history = remote(() => get("history"));
 export const title = "Overview";
 export const needs = [[status], [invite, "members"], [history, "poll", "epoch"]];
 
-const ROLES = { peer: "plain peer, relaying every search", hub: "hub, serving leaves", leaf: "leaf, relaying nothing" };
+const ROLES = { peer: "plain peer, relaying every search", hub: "hub, relaying for leaves", leaf: "leaf, relaying nothing" };
 const kinds = ({ hubs, leaves }) =>
   [hubs && count(hubs, "hub"), leaves && `${leaves} ${leaves === 1 ? "leaf" : "leaves"}`].filter(Boolean).join(", ");
-
-function roleOf({ role, large, network_peers }) {
-  const size = large ? `, among about ${network_peers.toLocaleString("en")} peers` : "";
-  return large || role !== "peer" ? { Role: ROLES[role] + size } : {};
-}
 
 function figures(now) {
   const figure = (label, value, note) => h("div.card", h("dt", label), h("dd", h("b", value), h("span.muted", note)));
@@ -41,7 +36,7 @@ function facts(now) {
     Peer: who(now),
     Network: `${short(now.network)}, ${kind}${role}`,
     Listening: now.listen + (now.advertise === now.listen ? "" : `, reached as ${now.advertise}`),
-    ...roleOf(now),
+    Role: ROLES[now.role] + (now.network_peers ? `, among about ${count(now.network_peers, "peer")}` : ""),
     Reachability: badge(now.reachability),
     Model: now.private ? "private polls" : now.model,
   };

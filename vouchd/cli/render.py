@@ -13,7 +13,11 @@ from vouchd.cli.screen import Cell, Styled, say, table, warn
 from vouchd.cli.session import Listing, Session
 
 _NAMED = 8
-_ROLES = {"peer": "plain peer, relaying every search", "hub": "hub, serving leaves", "leaf": "leaf, relaying nothing"}
+_ROLES = {
+    "peer": "plain peer, relaying every search",
+    "hub": "hub, relaying for leaves",
+    "leaf": "leaf, relaying nothing",
+}
 _REACHABLE = {"reachable": "yes", "unreachable": "no", "unknown": "not known until a neighbour dials back"}
 
 
@@ -72,10 +76,8 @@ def _neighbours(status: Json) -> str:
 
 
 def _role(status: Json) -> str:
-    """Nothing for a plain peer of a small network."""
-    role, large = status.get("role", "peer"), status.get("large")
-    size = f", among about {status['network_peers']:,} peers" if large else ""
-    return _ROLES[role] + size if large or role != "peer" else ""
+    size = f", among about {count(known, 'peer')}" if (known := status.get("network_peers")) else ""
+    return _ROLES[status["role"]] + size if "role" in status else ""
 
 
 def status(session: Session, answer: Json) -> None:

@@ -100,9 +100,8 @@ def test_friend_beyond_the_floods_reach_is_asked_in_person(cluster):
 
 def test_leaf_turns_plain_for_a_friend_that_looks_for_no_other_neighbour(cluster):
     pace = LARGE | {"network.role_interval": 0.05, "network.hub_after": 3600}
-    *hubs, inviter = start_all(
-        cluster.add("hub0", HUB | pace), cluster.add("hub1", HUB | pace), cluster.add("leaf", pace)
-    )
+    hubs = line(cluster, HUB, HUB, settings=IN_LINE | pace)
+    inviter = cluster.add("inviter", pace).start(hubs[0])
     hubs[1].offer("heron.txt", b"heron")
     count(hubs[0], [inviter])
     wait_for(lambda: inviter.status()["role"] == "leaf", "the inviter to become a leaf")

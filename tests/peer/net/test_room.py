@@ -3,12 +3,11 @@ from types import SimpleNamespace
 from config.settings import Settings
 from peer.net.room import Room
 from protocol.hubs import HUB_CALLERS
-from protocol.link import Feature
 from protocol.routing import Way
 
 
-def caller(role, features=Feature.HUBS):
-    return SimpleNamespace(peer=object(), way=Way(role), outgoing=False, origin="", features=features)
+def caller(role):
+    return SimpleNamespace(peer=object(), way=Way(role), outgoing=False, origin="")
 
 
 def hub_with(callers):
@@ -16,9 +15,9 @@ def hub_with(callers):
     return Room(board, Settings())
 
 
-def test_hub_has_places_of_their_own_for_leaves_hubs_and_released_peers():
+def test_hub_has_places_of_their_own_for_leaves_hubs_and_plain_peers():
     room = hub_with([caller("leaf") for _ in range(100)])
-    assert [room.admits(link) for link in (caller("leaf"), caller("hub"), caller("peer", 0))] == [False, True, True]
+    assert [room.admits(link) for link in (caller("leaf"), caller("hub"), caller("peer"))] == [False, True, True]
 
 
 def test_leaf_that_turns_hub_needs_a_hubs_place():
