@@ -229,3 +229,19 @@ def test_tab_with_no_token_or_a_wrong_one_says_how_to_get_in(page, network):
     expect(page.locator("main")).to_contain_text(re.compile("refused.*vouchd web"))
     page.goto(url)
     expect(page.locator("h1")).to_have_text("Overview")
+
+
+def test_search_that_ended_nearby_offers_to_ask_every_peer(browser, cluster):
+    settings = {"network.discover": False, "network.large_from": 2, "network.enough_sources": 1}
+    you, near, far = (cluster.add(name, settings | {"epochs.row_window": 0.1}) for name in ("you", "near", "far"))
+    far.start(near.start(you.start()))
+    near.offer("heron near.txt", b"near")
+    far.offer("heron far.txt", b"far")
+    you.client.post("vouch", peer=near.id)
+    wait_for(lambda: you.client.post("trust", now=True) and you.status()["large"], "the network to be counted")
+    with browser.new_page() as page:
+        page.goto(you.client.get("web")["url"])
+        expect(page.get_by_text("plain peer, relaying every search, among about")).to_be_visible()
+        expect(look_for(page, "heron")).to_have_count(1)
+        press(page, "Ask every peer")
+        expect(row_of(page, "heron")).to_have_count(2)
