@@ -94,9 +94,8 @@ class HubLinks:
                     await self._seek(random.choice(known))
 
     def _some_neighbour(self) -> Link | None:
-        return (
-            random.choice(links) if (links := list(filter(self._answers, self._overlay.neighbours.values()))) else None
-        )
+        links = list(filter(self._answers, self._overlay.neighbours.values()))
+        return random.choice(links) if links else None
 
     async def _seek(self, start: Link | bytes | None) -> bool:
         """Walk from hub to hub, and link to the best of those heard of last. A peer with no hub has no time to walk."""
