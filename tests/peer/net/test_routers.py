@@ -147,7 +147,7 @@ def test_members_only_network_with_inviter_and_newcomer_behind_routers(tmp_path)
 
 def test_leaves_behind_routers_are_sought_and_summoned_by_their_tables(tmp_path):
     settings = SETTINGS | {"network.large_from": 2, "network.role": "leaf"}
-    with lab.Internet() as internet, Cluster(tmp_path, settings) as cluster:
+    with lab.Internet("hubs") as internet, Cluster(tmp_path, settings) as cluster:
         hub = cluster.add("hub", {"network.role": "hub", "relay.daily_bytes": QUOTA})
         ash, beech = cluster.add("ash"), cluster.add("beech")
         internet.server(hub, "11.0.0.1")

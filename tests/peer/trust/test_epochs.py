@@ -208,7 +208,7 @@ async def test_rounds_that_wait_give_way_to_the_newest_and_push_out_no_other_let
     first, last = letter(m.SHARES, m.Shares({})), letter(m.AUDIT_FLOWS, m.Shares({}))
     for sent in (first, *rounds, last):
         courier.post(receiver.me().id, sent)
-    assert [await arrived.get() for _ in range(3)] == [first, rounds[-1], last]
+    assert [await arrived.get() for _ in range(4)] == [first, rounds[0], rounds[-1], last]
 
 
 async def test_letter_within_its_allowance_arrives_in_small_parcels_that_are_buffered_a_few_at_a_time(couriers):
