@@ -1,9 +1,11 @@
 """Reading another peer's folders: a page to look at, or a whole listing to fetch by."""
 
 import asyncio
+import io
 import logging
+import traceback
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from config import wire
 from config.errors import PeerError, Unreachable, Violation, VouchdError
@@ -19,6 +21,7 @@ from protocol.visit import AskListing, Browse
 from reputation.models.base import Testimony
 
 _SOURCES_TRIED = 8
+E = TypeVar("E", bound=Exception)
 _KEPT_LISTINGS = 8
 _PATIENCE, _LAST_PATIENCE = 60, 900
 """For one source's listing: while there is another to ask, and when there is none."""
@@ -61,8 +64,9 @@ class Browser:
             except (Unreachable, TimeoutError) as error:
                 log.info("No listing from %s: %s", source.contact.id.hex()[:8], error)
             except TooLarge as error:
-                refusals.append(error)
+                refusals.append(_without_listing(error))
             except Violation as error:
+                _without_listing(error)
                 self._ratings.bad_chunk(self._ratings.dealing(folder), source.contact.id, Testimony(0, {}))
                 refusals.append(VouchdError(f"{folder.name!r} was refused, since {error}. Nothing was written."))
             else:
@@ -81,14 +85,27 @@ class Browser:
                     raise Unreachable("it no longer has the folder, or is busy")
                 return answer.data
 
+            async def store(index: int) -> None:
+                data = await chunk(index)
+                whole.seek(index * wire.CHUNK_BYTES - COUNT.size)
+                whole.write(data)
+
             first = await chunk(0)
             if (length := int.from_bytes(first[: COUNT.size])) > wire.LISTING_BYTES:
                 raise TooLarge
             chunks = -(-(length + COUNT.size) // wire.CHUNK_BYTES)
             if len(first) != min(length + COUNT.size, wire.CHUNK_BYTES):
                 raise Violation("a listing is not as long as it says")
-            rest = await asyncio.gather(*map(chunk, range(1, chunks)), return_exceptions=True)
+            # Joining the chunks at the end would hold the listing twice.
+            whole = io.BytesIO(first[COUNT.size :])
+            rest = await asyncio.gather(*map(store, range(1, chunks)), return_exceptions=True)
         for failure in rest:
             if isinstance(failure, BaseException):
                 raise failure
-        return b"".join([first[COUNT.size :], *(part for part in rest if isinstance(part, bytes))])
+        return whole.getvalue()
+
+
+def _without_listing(error: E) -> E:
+    """The frames of its traceback hold the whole listing, and are in a cycle that waits for the garbage collector."""
+    traceback.clear_frames(error.__traceback__)
+    return error.with_traceback(None)
