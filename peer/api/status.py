@@ -86,7 +86,7 @@ async def status(call: Call, request: Request) -> Status:
         "neighbours": len(node.overlay.neighbours),
         "role": node.roles.role,
         "hubs": len(room.hubs),
-        "leaves": len(node.overlay.neighbours) - len(room.relays),
+        "leaves": len(room.leaves),
         "network_peers": node.roles.headcount() or None,
         "large": room.large,
         "shared_files": len(node.library.index),

@@ -140,7 +140,7 @@ class Overlay:
     def _candidates(self, now: float) -> list[bytes | None]:
         known = [k for k in self._book if k.contact.address and (k.was_neighbour or self._settings.discover)]
         known.sort(key=lambda k: (k.failures, not k.was_neighbour, random.random()))
-        peers: list[bytes | None] = [k.contact.id for k in known if k.contact.id not in self.neighbours]
+        peers: list[bytes | None] = [k.contact.id for k in known]
         if self._invited_by and not self.neighbours:
             peers.insert(0, None)
         return [peer for peer in peers if self.may_dial(peer, now)]

@@ -14,13 +14,17 @@ class Room:
     def __init__(self, switchboard: Switchboard, settings: Settings) -> None:
         self._switchboard, self._settings, self._links = switchboard, settings.network, switchboard.neighbours.values()
         self._per_host = max(1, settings.limits.connections_per_host // 4)
-        self._leaves = max(1, min(settings.network.leaves, switchboard.most_links // 2))
+        self._most_leaves = max(1, min(settings.network.leaves, switchboard.most_links // 2))
         self.large = False
         self.is_friend: Callable[[bytes], bool] = lambda peer: False
 
     @property
     def relays(self) -> list[Link]:
         return [link for link in self._links if link.way.role != "leaf"]
+
+    @property
+    def leaves(self) -> list[Link]:
+        return [link for link in self._links if link.way.role == "leaf"]
 
     @property
     def hubs(self) -> list[Link]:
@@ -38,7 +42,7 @@ class Room:
 
     @property
     def load(self) -> float:
-        return min(1, (len(self._links) - len(self.relays)) / self._leaves)
+        return min(1, len(self.leaves) / self._most_leaves)
 
     @property
     def lacking(self) -> int:
@@ -62,7 +66,7 @@ class Room:
         if role == "hub" and link.way.role == "hub":
             return link.outgoing or sum(not hub.outgoing for hub in self.hubs if hub is not link) < HUB_CALLERS
         if role == "hub" and link.way.role == "leaf":
-            return sum(other.way.role == "leaf" for other in links) < self._leaves
+            return sum(leaf is not link for leaf in self.leaves) < self._most_leaves
         if role == "leaf" and self.large and self.own_hubs and not (link.outgoing or self.is_friend(link.peer)):
             return False
         if role == "hub":

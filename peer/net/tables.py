@@ -91,7 +91,7 @@ class Tables:
             await nap(self._wake, _PAUSE_SECONDS)
 
     def _with_leaves(self, own: Table) -> Table:
-        leaves = [link.way.table for link in self._overlay.neighbours.values() if link.way.role == "leaf"]
+        leaves = [link.way.table for link in self._overlay.room.leaves]
         return self._union.of([own, *(table or EVERYTHING for table in leaves)], time.monotonic())
 
     async def _tell(self, link: Link, table: Table) -> None:

@@ -138,9 +138,8 @@ class Searcher:
     async def successor(self, sighting: Sighting) -> Sighting | None:
         """Another that one of its sources now offers in the same place."""
         words = words_of(joined(sighting.name, sighting.path))
-        for file, sources in (
-            await self._find_again(sighting, query_for(words), everywhere=True) if words else {}
-        ).items():
+        found = await self._find_again(sighting, query_for(words), everywhere=True) if words else {}
+        for file, sources in found.items():
             for peer in of_its_kind(sighting, sources).keys() & sighting.offered if file != sighting.file else ():
                 if (offer := sources[peer].offer).name == sighting.name and sighting.path in ("", offer.path):
                     self.seen[file] = replace(Sighting.of(offer, sighting.words, [peer]), confided=offer.kept)
