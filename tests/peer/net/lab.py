@@ -78,23 +78,33 @@ class Internet(Namespaces):
     def server(self, daemon, *addresses):
         self._house(daemon, self._connected(daemon.name, addresses))
 
-    def home(self, daemon, public, *, forward=False):
-        """Every home uses the same private addresses, and its router drops calls without a word."""
-        router, host = self._connected(f"{daemon.name}-router", [public]), self._namespace(daemon.name)
-        self._run(
-            router,
-            f"ip link add lan up type veth peer name eth0 netns {host}",
-            "ip address add 192.168.1.1/24 dev lan",
-            "echo 1 > /proc/sys/net/ipv4/ip_forward",
-            "iptables -t nat -A POSTROUTING -o eth0 -j MASQUERADE --random",
-            "iptables -A INPUT -i eth0 -j DROP",
-        )
+    def home(self, daemon, public, *, forward=False, keeps_ports=False):
+        """One peer behind a router of its own. Returns the router."""
+        router = self.router(f"{daemon.name}-router", public, keeps_ports=keeps_ports)
         if forward:
             self._run(router, "iptables -t nat -A PREROUTING -i eth0 -p tcp --dport 7470 -j DNAT --to 192.168.1.2")
+        self.behind(router, daemon, 2)
+        return router
+
+    def router(self, name, public, *, keeps_ports=False):
+        """Every home uses the same private addresses, and its router drops calls without a word."""
+        self._run(
+            router := self._connected(name, [public]),
+            "ip link add lan up type bridge",
+            "ip address add 192.168.1.1/24 dev lan",
+            "echo 1 > /proc/sys/net/ipv4/ip_forward",
+            f"iptables -t nat -A POSTROUTING -o eth0 -j MASQUERADE {'' if keeps_ports else '--random'}",
+            "iptables -A INPUT -i eth0 -j DROP",
+        )
+        return router
+
+    def behind(self, router, daemon, number):
+        host = self._namespace(daemon.name)
+        self._run(router, f"ip link add lan{number} up master lan type veth peer name eth0 netns {host}")
         self._run(
             host,
             "ip link set eth0 up",
-            "ip address add 192.168.1.2/24 dev eth0",
+            f"ip address add 192.168.1.{number}/24 dev eth0",
             "ip route add default via 192.168.1.1",
         )
         self._house(daemon, host)
