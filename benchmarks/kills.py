@@ -2,7 +2,6 @@
 
 import itertools
 import random
-import signal
 import sys
 import tempfile
 import time
@@ -52,7 +51,7 @@ class Ordeal:
             work = [pool.submit(self._repeat, activity, step) for activity, step in steps.items()]
             time.sleep(self._rng.uniform(0, _LONGEST_LIFE))
             self.killed_in.update(self._busy.copy())
-            self.victim.stop(signal.SIGKILL)
+            self.victim.kill()
         for ended in work:
             ended.result()
         faults = self._bad_files()

@@ -22,8 +22,8 @@ from config import wire
 from config.settings import Settings
 from crypto.channel import Handshake
 from crypto.identity import Identity
-from peer.daemon import new_loop
 from peer.net.link import Handlers, Link
+from peer.system.process import new_loop
 from protocol.codec import decode
 from protocol.flood import Done, Flood, flood_of
 from protocol.invite import Invite

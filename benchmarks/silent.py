@@ -50,7 +50,7 @@ def one_round(cluster: Cluster, asker: Daemon, words: str, *, frozen: bool) -> t
         silent.send(signal.SIGSTOP if frozen else 0)
         first, *later = (timed(asker, words) for _ in range(1 + REPEATS))
     finally:
-        silent.stop(signal.SIGKILL)
+        silent.kill()
     if len({files for _, files in (*usual, first, *later)}) != 1:
         raise SystemExit("The searches found different numbers of files.")
     return median(took for took, _ in usual), first[0], median(took for took, _ in later)

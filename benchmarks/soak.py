@@ -5,11 +5,11 @@ import http.client
 import random
 import re
 import shutil
-import signal
 import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -84,12 +84,12 @@ class Town:
         name = f"{random.choice(WORDS)} {random.randrange(3)}.bin"
         (peer.shared / name).write_bytes(random.randbytes(random.choice([1000, 100_000, 1_500_000])))
 
-    def restart(self, peer: Daemon, number: int = signal.SIGTERM) -> None:
-        peer.stop(number)
+    def restart(self, peer: Daemon, end: Callable[[Daemon], object] = Daemon.stop) -> None:
+        end(peer)
         peer.start(random.choice(self.steady))
 
     def kill(self, peer: Daemon) -> None:
-        self.restart(peer, signal.SIGKILL)
+        self.restart(peer, Daemon.kill)
 
     def replace(self, peer: Daemon) -> None:
         self.peers[self.peers.index(peer)] = self.newcomer().start(random.choice(self.steady))

@@ -2,6 +2,7 @@
 
 import time
 import unicodedata
+from datetime import date, timedelta
 from typing import Any
 
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB")
@@ -38,7 +39,13 @@ def span(seconds: float) -> str:
 
 
 def day(seconds: float | None) -> str:
-    return "" if seconds is None else time.strftime("%Y-%m-%d", time.localtime(seconds))
+    if seconds is None:
+        return ""
+    try:
+        return time.strftime("%Y-%m-%d", time.localtime(seconds))
+    except OSError:
+        # Windows knows no local time before 1970.
+        return (date(1970, 1, 1) + timedelta(seconds=seconds)).isoformat()
 
 
 def ago(seconds: float) -> str:

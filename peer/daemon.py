@@ -4,11 +4,9 @@
 import asyncio
 import logging
 import os
-import resource
 import secrets
-import signal
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +16,7 @@ from crypto.identity import Identity
 from peer.runtime import certificates, memory
 from peer.runtime.logs import start_logging
 from peer.storage.home import Home
+from peer.system import process
 from protocol.invite import Invite, PersonalInvite
 
 # BLAS would otherwise start a thread per core, each with a buffer, for arrays too small to gain from them.
@@ -32,6 +31,7 @@ from peer.recovery import damage
 from peer.storage.database import Database
 
 _OPEN_FILES = 8192
+"""The usual limit, 1,024 or even 256, is within reach of a busy peer."""
 log = logging.getLogger(__name__)
 
 
@@ -63,10 +63,10 @@ def run(launch: Launch, on_ready: Callable[[], None]) -> None:
 
     def attempt() -> None:
         damage.check(home)
-        with closing(Database(home.database)) as database, asyncio.Runner(loop_factory=new_loop) as runner:
+        with closing(Database(home.database)) as database, asyncio.Runner(loop_factory=process.new_loop) as runner:
             runner.run(_serve(launch, in_force, invite, database, ready))
 
-    _allow_more_files()
+    process.allow_open_files(_OPEN_FILES)
     with home.occupied():
         home.reserve_history()
         try:
@@ -141,18 +141,9 @@ def _stop_on_damage(database: Database, stop: asyncio.Event) -> list[Damaged]:
     return found
 
 
-def _allow_more_files() -> None:
-    """The usual soft limit, 1,024 or even 256, is within reach of a busy peer."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < _OPEN_FILES:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (_OPEN_FILES if hard < 0 else min(hard, _OPEN_FILES), hard))
-
-
 def stop_on_signals() -> asyncio.Event:
     stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    process.on_stop_request(asyncio.get_running_loop(), stop.set)
     return stop
 
 
@@ -161,11 +152,3 @@ def identity_in(home: Home) -> Identity:
         return Identity(bytes.fromhex(home.secret(home.identity, lambda: Identity.generate().seed.hex())))
     except ValueError:
         raise VouchdError(f"{home.identity} is damaged. Restore it, or remove it to become a new peer.") from None
-
-
-def new_loop() -> asyncio.AbstractEventLoop:
-    try:
-        import uvloop
-    except ImportError:
-        return asyncio.new_event_loop()
-    return uvloop.new_event_loop()

@@ -1,12 +1,11 @@
 """Dishonest conduct for real daemons."""
 
-import os
-import signal
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from peer.conduct import Conduct
 from peer.sharing.library import Library
+from peer.system.process import die
 from protocol.address import Address, Contact
 from protocol.codec import Message
 from protocol.epoch.messages import Letter
@@ -95,5 +94,5 @@ class BabblingHelper(Conduct):
 
 class DyingHelper(Conduct):
     def helps(self, answer: Message) -> Message:
-        os.kill(os.getpid(), signal.SIGKILL)
+        die()
         return answer

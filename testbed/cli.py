@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from config.errors import UsageError
+from peer.system.process import ENDING_SIGNALS
 from testbed.containers import commands as containers
 from testbed.options import Changes, Invited, Model, Peers, Queries, ScenarioName, Seed, changes_of
 from testbed.report.command import report
@@ -23,7 +24,7 @@ app = new_app("Attack vouchd, and see how it holds up.")
 @app.callback()
 def options() -> None:
     # So that whatever has been started is stopped, and its folders removed.
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         signal.signal(number, lambda number, frame: sys.exit(128 + number))
 
 
@@ -47,7 +48,7 @@ def scenarios(context: typer.Context, name: Annotated[str | None, Argument(metav
     if name and name not in described:
         raise UsageError(f"{name!r} is not a built-in scenario. `vouchd-testbed scenarios` lists them.")
     if name:
-        text = (scenario.BUILT_IN / f"{name}.toml").read_text()
+        text = (scenario.BUILT_IN / f"{name}.toml").read_text("utf-8")
         print(json.dumps({"toml": text}) if context.obj else text.rstrip())
     elif context.obj:
         print(json.dumps({"scenarios": described}))

@@ -3,7 +3,6 @@
 import gc
 import multiprocessing
 import os
-import signal
 import sys
 import threading
 import time
@@ -13,7 +12,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from types import TracebackType
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from config.errors import VouchdError
 from config.layers import Assignment
@@ -21,17 +20,19 @@ from peer import daemon
 from peer.conduct import Conduct
 from peer.node import MakeConduct
 from peer.storage.home import Home
+from peer.system import children, process
 from vouchd.cli.client import Client, Json
 
 T = TypeVar("T")
 Settings = Mapping[str, object]
 
-# Daemons are forked from a process that has done their imports, which saves a second or two each.
-_processes = multiprocessing.get_context("forkserver")
+# Where they can be, daemons are forked from a process that has done their imports, which saves a second or two each.
+_processes: Any = multiprocessing.get_context(children.START_METHOD)
 _PRELOADED = [__name__, "testbed.attackers", "uvloop", "inotify_simple", "encodings.idna"]
 # Each child runs the imports of its parent's script again.
 _SCRIPT_IMPORTS = [name for name in ("vouchd.launcher", "testbed.cli") if name in sys.modules]
-_processes.set_forkserver_preload(_SCRIPT_IMPORTS + _PRELOADED)
+if children.START_METHOD == "forkserver":
+    _processes.set_forkserver_preload(_SCRIPT_IMPORTS + _PRELOADED)
 
 
 def wait_for(condition: Callable[[], T], what: str, timeout: float = 60) -> T:
@@ -97,14 +98,26 @@ class Daemon:
             with suppress(ProcessLookupError):
                 os.kill(self.process.pid, number)
 
-    def stop(self, number: int = signal.SIGTERM) -> int | None:
-        self.send(number)
+    def ask_to_stop(self) -> None:
+        if self.process and self.process.pid and self.process.is_alive():
+            with suppress(OSError):
+                process.ask_to_stop(self.process.pid)
+
+    def await_end(self, patience: float = 20) -> int | None:
+        """Its exit status. One that takes longer is killed."""
         if not self.process:
             return None
-        self.process.join(20)
-        self.send(signal.SIGKILL)
+        self.process.join(patience)
+        self.process.kill()
         self.process.join()
         return self.process.exitcode
+
+    def stop(self) -> int | None:
+        self.ask_to_stop()
+        return self.await_end()
+
+    def kill(self) -> int | None:
+        return self.await_end(0)
 
 
 class Cluster:
@@ -122,9 +135,9 @@ class Cluster:
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         for member in self.daemons:
-            member.send(signal.SIGTERM)
+            member.ask_to_stop()
         for member in self.daemons:
-            member.stop(0)
+            member.await_end()
 
     def add(self, name: str, settings: Settings | None = None) -> Daemon:
         self.daemons.append(Daemon(self._folder / name, {**self._settings, **(settings or {})}))
@@ -134,8 +147,9 @@ class Cluster:
 def _run(launch: daemon.Launch, report: Connection) -> None:
     # The collector would otherwise walk all that was inherited, and so copy its pages.
     gc.freeze()
-    # In a session of its own, a daemon is spared the Ctrl-C meant for the shell.
-    os.setsid()
+    # Ctrl-C is meant for the shell.
+    children.leave_terminal()
+    process.allow_long_paths()
     threading.Thread(target=_stop_when_orphaned, daemon=True).start()
     try:
         daemon.run(launch, lambda: report.send(None))
@@ -146,4 +160,4 @@ def _run(launch: daemon.Launch, report: Connection) -> None:
 def _stop_when_orphaned() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+        process.ask_to_stop(os.getpid())

@@ -1,13 +1,12 @@
 """Ways to cheat in an epoch. Each rewrites a letter on its way out, for real daemons and virtual ones alike."""
 
-import os
-import signal
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from msgspec.structs import replace
 
+from peer.system.process import die
 from protocol.codec import decode
 from protocol.epoch import messages as m
 from protocol.signing import Notary
@@ -92,5 +91,5 @@ class Invent:
 def crash(notary: Notary, to: bytes, letter: m.Letter) -> m.Letter:
     """`kill -9` in the third round. For real daemons only."""
     if letter.step == m.ROUND + 2:
-        os.kill(os.getpid(), signal.SIGKILL)
+        die()
     return letter

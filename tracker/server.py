@@ -14,6 +14,7 @@ from peer.runtime.http import serving_site
 from peer.runtime.logs import start_logging
 from peer.storage.home import Home
 from peer.storage.sql import Unusable
+from peer.system.process import new_loop
 from protocol.address import Address
 from tracker.activity import Activity
 from tracker.bittorrent import BitTorrent
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 def run(home: Home, settings: Settings, on_ready: Callable[[], None], *, log_to_file: bool) -> None:
     with home.occupied("tracker stop"), closing(State(home, settings.tracker)) as state:
         start_logging(settings.daemon.log_level, home.log if log_to_file else None, settings.daemon.log_format)
-        with asyncio.Runner(loop_factory=daemon.new_loop) as runner:
+        with asyncio.Runner(loop_factory=new_loop) as runner:
             runner.run(_serve(home, state, on_ready))
 
 

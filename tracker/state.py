@@ -6,6 +6,7 @@ from config.settings import Tracker
 from peer.net.sockets import dialable
 from peer.storage.database import Database
 from peer.storage.home import Home
+from peer.system.privacy import make_private_folder
 from protocol.address import Address
 from reputation.mamdani import Surface
 from tracker import rules
@@ -19,7 +20,7 @@ class State:
     """The tracker's rules, members, torrents and actions, over one database."""
 
     def __init__(self, home: Home, settings: Tracker) -> None:
-        home.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_private_folder(home.folder)
         if not (rule_file := home.folder / "rules.toml").exists():
             shutil.copy(rules.DEFAULT, rule_file)
         self.settings, self.surface = settings, Surface(rules.load(rule_file))

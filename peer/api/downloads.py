@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, TypedDict
 
 from config.errors import UsageError, VouchdError
-from config.paths import real
+from config.paths import path_of, raw, real
 from peer.api.call import Call, Request, by_prefix, one_of, same_name
 from peer.api.files import AbsolutePath, Files, FileView, FolderResult, Hashes, NamedFile, folder_view
 from peer.api.wanted import NotOffered, candidates, with_listing
@@ -146,7 +146,7 @@ def _planned(call: Call, request: Get, sighting: Sighting, folder: Path, source:
     if request.only and not sighting.files:
         raise UsageError(f"{sighting.name!r} is a file. --only picks from a folder.")
     begun_in = None if request.to else call.node.downloads.begun_in(sighting.file)
-    place = os.fsencode(begun_in or folder)
+    place = raw(begun_in or folder)
     return Download(
         sighting, place, source, request.force, "waiting", urgent=request.wait, heed=request.heed, only=request.only
     )
@@ -249,7 +249,7 @@ def download_view(call: Call, download: Download) -> DownloadView:
         "rating": call.node.copies.rating(download),
         "done_bytes": done,
         "arriving_bytes": max(min(live.arriving, size - done), 0) if live else 0,
-        "path": os.fsdecode(download.path) if download.path else None,
+        "path": str(path_of(download.path)) if download.path else None,
         "sources": [peer.hex() for peer in (attempt.served if attempt else download.sources)],
         "bad_sources": [peer.hex() for peer in (attempt.bad_sources if attempt else download.bad_sources)],
         "note": note,

@@ -1,11 +1,10 @@
 """Operations on what this peer shares."""
 
-import os
 from pathlib import Path
 from typing import TypedDict
 
 from config.errors import UsageError, VouchdError
-from config.paths import real
+from config.paths import path_of, real
 from peer.api.browse import Audience
 from peer.api.call import Call, Request, one_of
 from peer.api.files import AbsolutePath, FileView, NamedFile
@@ -83,7 +82,7 @@ async def shares(call: Call, request: Request) -> Shares:
         for one in library.catalogue.starting_with("")
     ]
     fetched: list[FetchedView] = [
-        {"hash": one.sighting.file.hex(), "name": one.sighting.name, "folder": os.fsdecode(one.root)}
+        {"hash": one.sighting.file.hex(), "name": one.sighting.name, "folder": str(path_of(one.root))}
         for one in library.fetched.folders.values()
         if one.sighting.file in library.fetched.good.get(one.root, ())
     ]
@@ -164,10 +163,10 @@ def _unshare_download(call: Call, prefix: str) -> NamedFile:
     if own := library.index.copies(file):
         if library.fetched.commended(own[0].path) is not None:
             raise VouchdError(
-                f"That file came with a folder. Unshare the folder, or delete {os.fsdecode(own[0].path)!r}."
+                f"That file came with a folder. Unshare the folder, or delete {str(path_of(own[0].path))!r}."
             )
         raise VouchdError(
-            f"That file is still shared as {os.fsdecode(own[0].path)!r}, which is one of your own files.\n"
+            f"That file is still shared as {str(path_of(own[0].path))!r}, which is one of your own files.\n"
             f"Move it, or name it in a {IGNORE_FILE} beside it."
         )
     if not downloaded:

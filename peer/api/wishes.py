@@ -1,8 +1,8 @@
 """Operations on wishes."""
 
-import os
 from typing import TypedDict
 
+from config.paths import path_of, raw
 from peer.api.call import Call, Request
 from peer.api.downloads import destination
 from peer.api.files import AbsolutePath, NamedFile, as_words
@@ -42,14 +42,14 @@ async def wishes(call: Call, request: Request) -> WishList:
 async def wish(call: Call, request: MakeWish) -> Wished:
     """Search now and then, and fetch a match once it is trusted. The answer comes after the first search."""
     words, held = as_words(request.words), call.node.wishes
-    one = held.remove(words) if request.undo else await held.add(words, os.fsencode(destination(call, request.to)))
+    one = held.remove(words) if request.undo else await held.add(words, raw(destination(call, request.to)))
     return {**_view(call, one), **await wishes(call, Request())}
 
 
 def _view(call: Call, wish: Wish) -> WishView:
     return {
         "words": wish.words,
-        "to": os.fsdecode(wish.folder),
+        "to": str(path_of(wish.folder)),
         "looked_at": wish.looked_at,
         "next_look_at": None if wish.granted else call.node.wishes.due_at(wish),
         "matches": wish.matches,

@@ -11,14 +11,14 @@ from typing import Literal
 from msgspec.structs import replace
 
 from config.errors import StorageError
-from config.paths import real
+from config.paths import path_of, raw, real
 from config.settings import Settings
 from peer.downloads.inspection import Inspector
 from peer.downloads.partial import is_copy
 from peer.downloads.record import Download
 from peer.sharing.library import Library
 from peer.storage.database import Database
-from peer.storage.durable import sync
+from peer.system.syncing import sync
 from peer.trust.ratings import Ratings
 from reputation.experience import Rating
 from reputation.ledger import Ledger
@@ -50,7 +50,7 @@ class Copies:
         return list(self._paths.get(file, ()))
 
     def inside(self, folder: Path) -> list[bytes]:
-        top = bytes(folder).rstrip(b"/") + b"/"
+        top = raw(folder).rstrip(b"/") + b"/"
         return [path for path in self._copies if path.startswith(top)]
 
     def withhold(self, paths: Iterable[bytes], how: Literal["alone", "folder"]) -> None:
@@ -98,7 +98,7 @@ class Copies:
             return False
         if self.rating(held) in ("bad", "harmful") and not wanted.force:
             return False
-        return await asyncio.to_thread(is_copy, Path(os.fsdecode(held.path)), held.sighting.file, held.sighting.size)
+        return await asyncio.to_thread(is_copy, path_of(held.path), held.sighting.file, held.sighting.size)
 
     async def keep(self, download: Download) -> None:
         sighting, partial = download.sighting, download.partial()
@@ -115,7 +115,7 @@ class Copies:
     def _named(self, download: Download, path: Path) -> None:
         # The folder may have been moved since the download began, with a link left in its place.
         file, path = download.sighting.file, real(path)
-        download.path, download.state, download.note = os.fsencode(path), "finished", ""
+        download.path, download.state, download.note = raw(path), "finished", ""
         if earlier := self._copies.get(download.path):
             self._paths[earlier[0]].remove(download.path)
         self._copies[download.path] = file, download.sighting.name
@@ -151,7 +151,7 @@ class Copies:
             for path in self.of(file):
                 good = self._ledger.commends(file, self._copies[path][1]) and self._settings.discloses("reshare")
                 good = good and path not in self._withheld
-                self._library.note_download(Path(os.fsdecode(path)), file, good=good)
+                self._library.note_download(path_of(path), file, good=good)
 
 
 def _find_named(download: Download) -> Path | None:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from config.paths import real
+from config.paths import path_of, raw, real
 from peer.storage.database import Database
 
 
@@ -19,11 +19,11 @@ class Destinations:
     async def provide(self, folder: Path) -> bool:
         """False if its disk is away. Raises `OSError` if it cannot be made."""
         # What holds the home is there, though a restored backup may remember it as a disk of its own.
-        known = {Path(os.fsdecode(mount)) for mount in self._mounts.values()}
+        known = {path_of(mount) for mount in self._mounts.values()}
         mount = await asyncio.to_thread(_provide, folder, known - {self._home, *self._home.parents})
-        if mount and bytes(mount) != self._mounts.get(bytes(folder)):
-            self._mounts[bytes(folder)] = bytes(mount)
-            self._database.put("download_folders", bytes(folder), bytes(mount))
+        if mount and raw(mount) != self._mounts.get(raw(folder)):
+            self._mounts[raw(folder)] = raw(mount)
+            self._database.put("download_folders", raw(folder), raw(mount))
         return mount is not None
 
 

@@ -5,10 +5,10 @@ import os
 import time
 from collections.abc import Callable, Container, Iterable
 from itertools import islice
-from pathlib import Path
 
 from config.display import count
 from config.errors import PeerError
+from config.paths import path_of
 from peer.downloads.copies import Copies
 from peer.downloads.destinations import Destinations
 from peer.downloads.dispatcher import Dispatcher
@@ -93,7 +93,7 @@ class Errands:
         return True
 
     async def _has_folder(self, download: Download) -> bool:
-        if there := await self._folders.provide(folder := Path(os.fsdecode(download.folder))):
+        if there := await self._folders.provide(folder := path_of(download.folder)):
             self._schedule.folders.pop(download.folder, None)
         else:
             instead = "put any file in that folder" if os.path.isdir(folder) else "make the folder"  # noqa: ASYNC240, PTH112

@@ -2,17 +2,14 @@
 
 import asyncio
 import mimetypes
-import os
-import shlex
-import signal
-from asyncio.subprocess import DEVNULL
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from config.errors import UsageError
 from config.paths import expanded
 from config.settings import Downloads
+from peer.system.children import run_silently, takes_arguments_as_code
+from peer.system.terminal import split
 from reputation.experience import Rating
 
 # Windows, ELF, and Mach-O in its four forms. `MZ` alone also starts plain text, so a zero byte must follow soon.
@@ -50,9 +47,11 @@ class Inspector:
     def __init__(self, settings: Downloads) -> None:
         self._timeout = settings.checker_timeout
         try:
-            self._command = [str(expanded(word)) if word[:1] == "~" else word for word in shlex.split(settings.checker)]
+            self._command = [str(expanded(word)) if word[:1] == "~" else word for word in split(settings.checker)]
         except ValueError as error:
             raise UsageError(f"downloads.checker is not a command: {error}.") from None
+        if self._command and takes_arguments_as_code(self._command[0]):
+            raise UsageError("downloads.checker is a batch file, which runs a file's name as code. Give a program.")
 
     @property
     def has_checker(self) -> bool:
@@ -69,22 +68,10 @@ class Inspector:
         """No shell is involved and the path is absolute, so a file's name is never code or an option."""
         command = self._command if "{}" in self._command else [*self._command, "{}"]
         try:
-            process = await asyncio.create_subprocess_exec(
-                *(str(path) if word == "{}" else word for word in command),
-                stdin=DEVNULL,
-                stdout=DEVNULL,
-                stderr=DEVNULL,
-                start_new_session=True,
-            )
-        except OSError as error:
-            return Judgement(None, f"your checker {command[0]!r} cannot be run ({error.strerror})")
-        try:
             async with asyncio.timeout(self._timeout):
-                status = await process.wait()
+                status = await run_silently([str(path) if word == "{}" else word for word in command])
         except TimeoutError:
             return Judgement(None, f"your checker gave no verdict within {self._timeout:g} s")
-        finally:
-            if process.returncode is None:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
+        except OSError as error:
+            return Judgement(None, f"your checker {command[0]!r} cannot be run ({error.strerror})")
         return _VERDICTS.get(status, Judgement(None, f"your checker ended with status {status}"))

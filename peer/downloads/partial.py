@@ -12,9 +12,12 @@ from pathlib import Path
 
 from pathvalidate import sanitize_filename
 
+from config.paths import path_of, raw
 from config.wire import CHUNK_BYTES
 from crypto.manifest import Manifest, chunk_hash
 from peer.sharing.secrecy import HOME_FILES
+from peer.system.files import is_folder, open_unlinked, own_name, patiently, read_at
+from peer.system.syncing import sync
 
 _NAME_BYTES = 240
 _PLAINLY_SAFE = re.compile(
@@ -31,7 +34,7 @@ def safe_name(name: str) -> str:
     stem, suffix = os.path.splitext(unicodedata.normalize("NFC", visible).strip(". "))  # noqa: PTH122
     suffix = suffix[:16]
     stem = stem.encode()[: _NAME_BYTES - len(suffix.encode())].decode(errors="ignore")
-    return sanitize_filename(stem + suffix, "_", platform="universal", fs_encoding="utf-8") or "download"
+    return own_name(sanitize_filename(stem + suffix, "_", platform="universal", fs_encoding="utf-8")) or "download"
 
 
 class Partial:
@@ -45,13 +48,13 @@ class Partial:
 
     def prepare(self, manifest: Manifest, keep_free: float) -> list[int]:
         """The chunks still missing. What is there is hashed again, so no record of progress can be wrong."""
-        with open(self.path, "a+b", opener=_no_links) as file:
+        with open(self.path, "a+b", opener=open_unlinked) as file:
             length = file.seek(0, os.SEEK_END)
             missing = [
                 index
                 for index in range(manifest.chunks)
                 if index * CHUNK_BYTES >= length
-                or not manifest.matches(index, os.pread(file.fileno(), CHUNK_BYTES, index * CHUNK_BYTES))
+                or not manifest.matches(index, read_at(file.fileno(), CHUNK_BYTES, index * CHUNK_BYTES))
             ]
             file.truncate(min(length, manifest.size))
         check_room(self.path.parent, sum(map(manifest.length, missing)), keep_free)
@@ -64,24 +67,23 @@ class Partial:
         """False if the chunk fails its hash."""
         if not manifest.matches(index, data):
             return False
-        with open(self.path, "r+b", opener=_no_links) as file:
+        with open(self.path, "r+b", opener=open_unlinked) as file:
             file.seek(index * CHUNK_BYTES)
             file.write(data)
         return True
 
     def sync(self) -> None:
-        with self.path.open("rb") as file:
-            os.fsync(file.fileno())
+        sync(self.path)
 
     def publish(self, name: str) -> Path:
         """Give the file its name, or the first free variant of it."""
-        folder = bytes(self.path.parent)
+        folder = raw(self.path.parent)
         paths = (folder + b"/" + variant.encode() for variant in variants(safe_name(name)))
-        return Path(os.fsdecode(next(path for path in paths if claim(bytes(self.path), path))))
+        return Path(os.fsdecode(next(path for path in paths if claim(raw(self.path), path))))
 
     def move_to(self, other: "Partial") -> None:
         """The chunks are given up only for a folder that can be written to, and that is on another disk."""
-        os.close(_no_links(str(other.path), os.O_WRONLY | os.O_CREAT))
+        os.close(open_unlinked(str(other.path), os.O_WRONLY | os.O_CREAT))
         try:
             self.path.replace(other.path)
         except OSError:
@@ -97,9 +99,9 @@ class Staging(Partial):
 
     def save_listing(self, listing: bytes) -> None:
         self.path.mkdir(0o700, exist_ok=True)
-        if self.path.is_symlink():
+        if not is_folder(self.path, self.path.lstat()):
             raise OSError(errno.ELOOP, f"{self.path.name} is a link")
-        with open(self.path / "listing", "wb", opener=_no_links) as file:
+        with open(self.path / "listing", "wb", opener=open_unlinked) as file:
             file.write(listing)
 
     def listing(self) -> bytes:
@@ -144,10 +146,10 @@ def claim(draft: bytes, path: bytes) -> bool:
     except OSError:
         if os.path.lexists(path):
             return False
-        shutil.move(os.fsdecode(draft), os.fsdecode(path))
+        shutil.move(path_of(draft), path_of(path))
         return True
     with suppress(OSError):
-        os.unlink(draft)  # noqa: PTH108
+        patiently(lambda: os.unlink(draft))  # noqa: PTH108
     return True
 
 
@@ -158,7 +160,3 @@ def variants(name: str) -> Iterator[str]:
     stem, suffix = os.path.splitext(name)  # noqa: PTH122
     for number in itertools.count(2):
         yield f"{stem} ({number}){suffix}"
-
-
-def _no_links(name: str, flags: int) -> int:
-    return os.open(name, flags | os.O_NOFOLLOW, 0o666)

@@ -9,7 +9,6 @@ waiting --its turn--> running --> finished, or failed
 import asyncio
 import errno
 import logging
-import os
 import random
 import time
 from collections.abc import Callable
@@ -19,6 +18,7 @@ from itertools import filterfalse
 from pathlib import Path
 
 from config.errors import StorageError, VouchdError
+from config.paths import path_of
 from peer.downloads.copies import Copies
 from peer.downloads.destinations import Destinations
 from peer.downloads.dispatcher import Dispatcher
@@ -95,7 +95,7 @@ class DownloadQueue:
         if result:
             self._dispatcher.choose(download, result)
         try:
-            provided = await self._folders.provide(Path(os.fsdecode(download.folder)))
+            provided = await self._folders.provide(path_of(download.folder))
             if file in self._begun:
                 return self._joined(download)
             if earlier := self.all.get(file):
@@ -195,7 +195,7 @@ class DownloadQueue:
         earlier = self.all.get(file := download.sighting.file, download)
         if download.folder != earlier.folder or download.only_from not in (None, earlier.only_from):
             raise VouchdError(
-                f"That file is already being downloaded to {os.fsdecode(earlier.folder)}.\n"
+                f"That file is already being downloaded to {path_of(earlier.folder)}.\n"
                 f"For another folder or source, `vouchd pause {file.hex()[:8]}` and get it again."
             )
         if download.only != earlier.only:
@@ -291,9 +291,9 @@ class DownloadQueue:
         for download in list(self.all.values()):
             if download.path and not download.inspected:
                 with suppress(OSError, StorageError):
-                    await self._copies.inspect(download, Path(os.fsdecode(download.path)))
+                    await self._copies.inspect(download, path_of(download.path))
                     self._record(download)
 
 
 def _cannot_write(download: Download, error: OSError) -> str:
-    return f"Cannot write to {os.fsdecode(download.folder)}: {error.strerror}. Try another with --to."
+    return f"Cannot write to {path_of(download.folder)}: {error.strerror}. Try another with --to."

@@ -1,11 +1,10 @@
 """What is stored of one download."""
 
-import os
-from pathlib import Path
 from typing import Literal
 
 from msgspec import Struct
 
+from config.paths import path_of
 from peer.downloads.partial import Partial, Staging
 from protocol.query import Sighting
 
@@ -48,4 +47,4 @@ class Download(Struct):
         return frozenset([self.only_from] if self.only_from else self.sighting.offered)
 
     def partial(self) -> Partial:
-        return (Staging if self.sighting.files else Partial)(Path(os.fsdecode(self.folder)), self.sighting.file)
+        return (Staging if self.sighting.files else Partial)(path_of(self.folder), self.sighting.file)

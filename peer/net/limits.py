@@ -1,13 +1,13 @@
 """Keeps all links together within bounds: their number, their buffers, and the time that one caller gets."""
 
 import logging
-import resource
 import time
 from collections.abc import Iterator, Mapping
 
 from config.errors import Excess, Overrun, OwnFault, Unreachable, Violation
 from config.settings import Settings
 from peer.net.link import Link
+from peer.system.process import most_open_files
 from protocol.admission import Admission
 
 _AUDITS_PER_BUDGET = 16
@@ -19,8 +19,7 @@ class ConnectionLimits:
 
     def __init__(self, settings: Settings, neighbours: Mapping[bytes, Link]) -> None:
         self._settings, self._neighbours = settings, neighbours
-        descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-        self.most = min(settings.limits.connections, descriptors // 2 if descriptors > 0 else 1 << 30)
+        self.most = min(settings.limits.connections, most_open_files() // 2)
         self._admission = Admission(settings.limits)
         self._links: set[Link] = set()
         self._stalled: dict[Link, tuple[int, float]] = {}

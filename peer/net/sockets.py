@@ -3,20 +3,19 @@
 import asyncio
 import errno
 import socket
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 
 from config.errors import OwnFault, Unreachable
 from peer.runtime.socket_errors import cannot_listen, reason
+from peer.system import tcp
 from protocol.address import IP, Address, ip_of
 
 Answer = Callable[[IP], asyncio.Protocol | None]
 
 _UNSENT_IN_KERNEL = 512 << 10
-# From linux/tcp.h. A Python built against old headers, as conda-forge's is, lacks the name though the kernel has it.
-_NOTSENT_LOWAT = getattr(socket, "TCP_NOTSENT_LOWAT", 25 if sys.platform == "linux" else None)
 _OWN_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENETDOWN, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
+_RESOLVER_FAULTS = socket.EAI_AGAIN, getattr(socket, "EAI_SYSTEM", socket.EAI_AGAIN)
 # Addresses kept for documentation, which only the default route leads to.
 _OUTSIDE = (socket.AF_INET, "192.0.2.1"), (socket.AF_INET6, "2001:db8::1")
 
@@ -62,16 +61,12 @@ async def listen(address: Address, answer: Answer) -> tuple[asyncio.Server, Addr
 
 def keep_lean(transport: asyncio.BaseTransport) -> None:
     """Otherwise the kernel soaks up megabytes for a peer that does not read, where no limit can see them."""
-    if _NOTSENT_LOWAT:
-        with suppress(AttributeError, OSError):
-            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, _NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
+    if connection := transport.get_extra_info("socket"):
+        tcp.limit_unsent(connection, _UNSENT_IN_KERNEL)
 
 
-def in_flight(transport: asyncio.BaseTransport) -> bool:
-    """Whether any segment awaits its acknowledgement. Only Linux tells, as `tcpi_unacked`."""
-    with suppress(AttributeError, OSError):
-        return any(transport.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 28)[24:])
-    return False
+def is_stalled(transport: asyncio.BaseTransport) -> bool:
+    return bool(connection := transport.get_extra_info("socket")) and tcp.is_stalled(connection)
 
 
 async def resolve(address: Address) -> list[IP]:
@@ -80,7 +75,7 @@ async def resolve(address: Address) -> list[IP]:
     try:
         found = await asyncio.get_running_loop().getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
-        if isinstance(error, OSError) and error.errno in (socket.EAI_AGAIN, socket.EAI_SYSTEM, *_OWN_FAULTS):
+        if isinstance(error, OSError) and error.errno in (*_RESOLVER_FAULTS, *_OWN_FAULTS):
             raise NotDialled("names cannot be resolved just now") from None
         raise Unreachable("its host name does not resolve") from None
     return list(dict.fromkeys(ip for *_, place in found if (ip := ip_of(str(place[0])))))[:4]

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
-from peer.net.sockets import in_flight
+from peer.net.sockets import is_stalled
 from protocol.bounded import Throttle
 
 
@@ -86,8 +86,8 @@ class Stream(asyncio.Protocol):
 
     @property
     def unheeded(self) -> bool:
-        """Whether the other side has stopped reading. On a line that is merely slow, something is always in flight."""
-        return self._congested and self._transport is not None and not in_flight(self._transport)
+        """Whether the other side has stopped reading, rather than being on a slow line."""
+        return self._congested and self._transport is not None and is_stalled(self._transport)
 
     @property
     def backlog(self) -> int:

@@ -15,14 +15,16 @@ import msgspec
 from msgspec.structs import replace
 
 from config.errors import Damaged, StorageError, UsageError, VouchdError
-from config.paths import real
+from config.paths import path_of, real
 from config.settings import Settings
 from crypto.identity import Identity
 from peer.sharing import secrecy
 from peer.sharing.roots import Terms
 from peer.storage import database
-from peer.storage.durable import sync
 from peer.storage.home import Home
+from peer.system.files import patiently
+from peer.system.privacy import create_private, tighten
+from peer.system.syncing import sync
 from protocol.codec import decode
 from protocol.members.redeeming import Issued
 
@@ -65,6 +67,7 @@ def save(home: Home, file: Path, *, force: bool) -> Saved:
             )
         with TemporaryDirectory(prefix=".vouchd-", dir=file.parent) as scratch:
             copy, draft = Home(Path(scratch)), Path(scratch, "draft")
+            create_private(copy.database)
             database.snapshot(home.database, copy.database)
             database.checked_version(copy.database)
             with closing(database.Database(copy.database)) as opened:
@@ -72,7 +75,7 @@ def save(home: Home, file: Path, *, force: bool) -> Saved:
                 _check_unshared(file, home, opened)
             _pack(draft, [home.identity, copy.database, *filter(Path.exists, [home.config])])
             _check_vacant(file, force)
-            draft.replace(file)
+            patiently(lambda: draft.replace(file))
         sync(file.parent)
     except OSError as error:
         raise VouchdError(f"Cannot back up to {file}: {error.strerror}. Choose another place.") from None
@@ -98,6 +101,7 @@ def restore(home: Home, file: Path, *, force: bool) -> Restored:
             try:
                 drafts = [Path(shutil.copy(part, nearby)) for part in parts]
                 for draft in drafts:
+                    tighten(draft)
                     sync(draft)
             except OSError as error:
                 raise StorageError(f"Cannot restore to {home.folder}: {error.strerror}. Nothing was changed.") from None
@@ -125,13 +129,13 @@ def _check_ledger(copy: database.Database) -> None:
 
 
 def _check_unshared(file: Path, home: Home, copy: database.Database) -> None:
-    for folder in map(os.fsdecode, copy.read("shares", bool)):
-        if secrecy.exposes(Path(folder), file, home.folder):
+    for folder in map(path_of, copy.read("shares", bool)):
+        if secrecy.exposes(folder, file, home.folder):
             raise UsageError(f"{folder} is shared, and a backup holds this peer's key. Choose a place outside it.")
 
 
 def _pack(draft: Path, parts: list[Path]) -> None:
-    draft.touch(mode=0o600)
+    create_private(draft)
     with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         archive.writestr(secrecy.BACKUP_LABEL, msgspec.json.encode(_Label(FORMAT, [part.name for part in parts])))
         for part in parts:
@@ -157,7 +161,7 @@ def _unpack(file: Path, into: Home) -> str:
             for part in (into.identity, into.database, *optional):
                 if archive.getinfo(part.name).file_size > shutil.disk_usage(into.folder).free:
                     raise VouchdError(f"{into.folder.parent} has no room to unpack {file}. Set TMPDIR to another.")
-                part.touch(mode=0o600)
+                create_private(part)
                 with archive.open(part.name) as member, part.open("wb") as unpacked:
                     shutil.copyfileobj(member, unpacked)
         if database.checked_version(into.database) > len(database.MIGRATIONS):

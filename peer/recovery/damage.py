@@ -15,9 +15,9 @@ from peer.membership import Enrolment
 from peer.net.addressbook import Known
 from peer.sharing.fetched import FetchedFolder
 from peer.sharing.roots import Terms
-from peer.storage import durable
 from peer.storage.database import LEDGER_BOOKS, Database, check_version, files_of, reading
 from peer.storage.home import Home
+from peer.system.syncing import sync
 from protocol.codec import decode
 from protocol.members.expulsions import Notice
 from protocol.members.messages import Decree
@@ -60,7 +60,7 @@ def set_aside(home: Home, damage: Damaged) -> str:
         for path in filter(Path.exists, files_of(home.database)):
             path.rename(aside / path.name)
         draft.rename(home.database)
-        durable.sync(home.folder)
+        sync(home.folder)
     except OSError as error:
         raise StorageError(f"{damage.finding}, and cannot be set aside: {error.strerror}.") from None
     return f"{damage.finding}. It is now in {aside}; the identity and {kept} entries were kept."

@@ -4,11 +4,12 @@ A connection counts as waiting whenever the next step is the client's: to send a
 """
 
 import asyncio
-import resource
 from typing import cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
+
+from peer.system.process import most_open_files
 
 PATIENCE = 60.0
 ROOM = 1024
@@ -18,8 +19,7 @@ class HttpLimits:
     """Closes the connections that keep a server waiting too long, or in too great a number."""
 
     def __init__(self) -> None:
-        descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-        self._room = min(ROOM, descriptors // 4) if descriptors > 0 else ROOM
+        self._room = min(ROOM, most_open_files() // 4)
         self._waiting: dict[asyncio.Transport, asyncio.TimerHandle] = {}
 
     def admit(self, http: asyncio.Protocol) -> asyncio.Protocol:

@@ -5,11 +5,12 @@ import json
 import logging
 import logging.handlers
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from peer.storage.durable import private
+from peer.system.privacy import private
 
 _FILE_BYTES = 8 << 20
 
@@ -30,6 +31,11 @@ def start_logging(level: str, file: Path | None, form: Literal["text", "json"] =
 class _PrivateFile(logging.handlers.RotatingFileHandler):
     def _open(self) -> io.TextIOWrapper:
         return open(self.baseFilename, "a", encoding="utf-8", opener=private)
+
+    def doRollover(self) -> None:  # noqa: N802
+        """While a viewer has the file open, Windows does not rename it, and it grows on."""
+        with suppress(PermissionError):
+            super().doRollover()
 
     def handleError(self, record: logging.LogRecord) -> None:  # noqa: N802
         """A full disk costs the line, and no more."""

@@ -1,12 +1,11 @@
 """Keeps a long-running process small, whose large allocations are all chunks that live for a moment."""
 
 import asyncio
-import ctypes
 import gc
 import threading
-from contextlib import suppress
 
 from config.wire import CHUNK_BYTES
+from peer.system.process import call_glibc
 
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
@@ -16,11 +15,9 @@ _GIVE_BACK_EVERY = 60
 def tune() -> None:
     """Otherwise each thread keeps a heap of spent chunks, and each new chunk pays for fresh pages from the kernel."""
     threading.stack_size(1 << 20)
-    with suppress(AttributeError, OSError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_ARENA_MAX, 1)
-        mallopt(_MMAP_THRESHOLD, 4 * CHUNK_BYTES)
-        mallopt(_TRIM_THRESHOLD, 16 * CHUNK_BYTES)
+    call_glibc("mallopt", _ARENA_MAX, 1)
+    call_glibc("mallopt", _MMAP_THRESHOLD, 4 * CHUNK_BYTES)
+    call_glibc("mallopt", _TRIM_THRESHOLD, 16 * CHUNK_BYTES)
 
 
 async def keep_giving_back() -> None:
@@ -32,5 +29,4 @@ async def keep_giving_back() -> None:
     while True:
         await asyncio.sleep(_GIVE_BACK_EVERY)
         gc.collect()
-        with suppress(AttributeError, OSError):
-            ctypes.CDLL(None).malloc_trim(0)
+        call_glibc("malloc_trim", 0)

@@ -1,9 +1,9 @@
 """Why a socket could not be used, in words for the user."""
 
 import errno
-import os
 
 from config.errors import VouchdError
+from peer.system.tcp import describe
 from protocol.address import Address
 
 
@@ -14,4 +14,4 @@ def cannot_listen(address: Address, error: OSError, flag: str) -> VouchdError:
 
 
 def reason(error: OSError) -> str:
-    return (os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)).lower()
+    return (describe(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)).lower()

@@ -1,11 +1,10 @@
 """What others can learn of this peer's shares: matches for a query, pages of a folder, and listings."""
 
-import os
 from collections.abc import Callable, Iterator
 from itertools import islice
-from pathlib import Path
 
 from config import wire
+from config.paths import path_of
 from config.settings import Sharing
 from peer.sharing.index import Index, date_of
 from peer.sharing.policy import SharePolicy
@@ -129,7 +128,7 @@ class Catalogue:
         """The tree may be a moment behind, so the policy is asked again."""
         if not 0 < len(self._roots.shown(folder)) < wire.PATH_CHARS or (self._roots.is_kept(folder) and not friend):
             return False
-        return self._policy.offers(Path(os.fsdecode(folder or b"/")), is_folder=True)
+        return self._policy.offers(path_of(folder), is_folder=True)
 
     def _matching_folders(self, query: Query, portion: Portion) -> Iterator[Folder]:
         if not (matching := self._matching(query, portion, by_name=False)):

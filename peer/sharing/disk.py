@@ -12,23 +12,23 @@ from itertools import groupby
 from pathlib import Path
 
 from config.errors import is_shortage
-from config.paths import real
+from config.paths import raw, real
 from config.wire import CHUNK_BYTES, FILE_BYTES
 from crypto.manifest import Manifest, chunk_count, chunk_hash
 from peer.sharing import secrecy
 from peer.sharing.index import Entry, Stamp
+from peer.system.files import change_time, is_folder, opener_in, read_at
 
 # File systems keep time to a tick of the kernel's clock, or else to whole seconds, of which FAT counts every other.
 _FINE_TICK, _COARSE_TICK = 0.02, 2.0
 # Starting a thread costs as much as hashing a fraction of a chunk. More than two would crowd out serving.
 _THREADS, _THREADED_CHUNKS = 2, 8
-_FOLDER = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
-_FILE = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
 
 
-def _stamp(status: os.stat_result) -> Stamp:
+def _stamp(file: int | Path, status: os.stat_result | None = None) -> Stamp:
     """Cut to what SQLite can hold, which some inode numbers and dates after 2262 exceed."""
-    return Stamp(status.st_size, status.st_mtime_ns % 2**63, status.st_ctime_ns % 2**63, status.st_ino % 2**63)
+    status = status or os.stat(file)  # noqa: PTH116
+    return Stamp(status.st_size, status.st_mtime_ns % 2**63, change_time(file, status) % 2**63, status.st_ino % 2**63)
 
 
 def walk(
@@ -43,11 +43,11 @@ def walk(
         path = pending.pop()
         try:
             status = path.lstat()
-            if stat.S_ISDIR(status.st_mode) and wanted(path, status):
+            if is_folder(path, status) and wanted(path, status):
                 enter(path)
                 pending += path.iterdir()
             elif stat.S_ISREG(status.st_mode) and status.st_size <= FILE_BYTES and wanted(path, status):
-                found[bytes(path)] = _stamp(status)
+                found[raw(path)] = _stamp(path, status)
         except OSError as error:
             # A folder that could not be opened for want of a descriptor has not gone.
             if is_shortage(error):
@@ -56,14 +56,11 @@ def walk(
 
 
 @contextmanager
-def _opened(path: bytes, last: int = _FILE) -> Iterator[int]:
-    """Step by step, since any folder on the way may have become a link, and the file a link or a pipe."""
-    *folders, name = path.split(b"/")[1:] or [b"."]
-    descriptor = os.open("/", _FOLDER)
+def _opened(path: bytes) -> Iterator[int]:
+    folder, _, name = path.rpartition(b"/")
+    with opener_in(folder) as open_file:
+        descriptor = open_file(name)
     try:
-        for step, flags in (*((folder, _FOLDER) for folder in folders), (name, last)):
-            parent, descriptor = descriptor, os.open(step, flags, dir_fd=descriptor)
-            os.close(parent)
         yield descriptor
     finally:
         os.close(descriptor)
@@ -80,7 +77,7 @@ def hash_file(path: bytes, stamp: Stamp, stopping: threading.Event) -> Manifest:
     _outwait_tick(stamp, stopping)
     with _opened(path) as descriptor:
         hashes = _hash_chunks(descriptor, chunk_count(stamp.size), stopping)
-        if _stamp(os.fstat(descriptor)) != stamp:
+        if _stamp(descriptor) != stamp:
             raise OSError(0, "it changed while being read")
     return Manifest(stamp.size, hashes)
 
@@ -109,7 +106,7 @@ def _hash_chunks(descriptor: int, count: int, stopping: threading.Event) -> byte
 def _hash_chunk(descriptor: int, index: int, stopping: threading.Event) -> bytes:
     if stopping.is_set():
         raise InterruptedError
-    chunk = os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)
+    chunk = read_at(descriptor, CHUNK_BYTES, index * CHUNK_BYTES)
     if index == 0 and secrecy.is_backup(chunk):
         raise OSError(0, "it is a backup, and holds a peer's key")
     return chunk_hash(chunk)
@@ -118,25 +115,25 @@ def _hash_chunk(descriptor: int, index: int, stopping: threading.Event) -> bytes
 def read_chunk(path: bytes, index: int) -> tuple[bytes, Stamp]:
     """With the file's stamp as it was after the read."""
     with _opened(path) as descriptor:
-        return os.pread(descriptor, CHUNK_BYTES, index * CHUNK_BYTES), _stamp(os.fstat(descriptor))
+        return read_at(descriptor, CHUNK_BYTES, index * CHUNK_BYTES), _stamp(descriptor)
 
 
 def read_small(files: Iterable[Entry]) -> Iterator[tuple[bytes, Stamp] | None]:
     """`read_chunk` for many whole files. Neighbours share the way to their folder. None stands for a failure."""
     for folder, neighbours in groupby(files, lambda file: file.path.rpartition(b"/")[0]):
         with ExitStack() as stack:
-            above = None
+            open_file = None
             with suppress(OSError):
-                above = stack.enter_context(_opened(folder, _FOLDER))
+                open_file = stack.enter_context(opener_in(folder))
             for path, stamp, _ in neighbours:
-                yield None if above is None else _read_whole(path[len(folder) + 1 :], above, stamp.size)
+                yield _read_whole(open_file, path[len(folder) + 1 :], stamp.size) if open_file else None
 
 
-def _read_whole(name: bytes, folder: int, size: int) -> tuple[bytes, Stamp] | None:
+def _read_whole(open_file: Callable[[bytes], int], name: bytes, size: int) -> tuple[bytes, Stamp] | None:
     try:
-        descriptor = os.open(name, _FILE, dir_fd=folder)
+        descriptor = open_file(name)
         try:
-            return os.read(descriptor, size), _stamp(os.fstat(descriptor))
+            return os.read(descriptor, size), _stamp(descriptor)
         finally:
             os.close(descriptor)
     except OSError:

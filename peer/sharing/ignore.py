@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -131,5 +132,6 @@ def _with_ending(line: str) -> str:
 
 def _comparable(text: str) -> str:
     """Accents have two spellings, an ASCII locale leaves names undecoded, and pathspec's `**` stops at a line feed."""
-    text = text.encode(errors="surrogateescape").decode(errors="surrogateescape")
+    with suppress(UnicodeEncodeError):
+        text = text.encode(errors="surrogateescape").decode(errors="surrogateescape")
     return unicodedata.normalize("NFC", text).replace("\n", " ")

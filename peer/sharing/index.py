@@ -3,7 +3,6 @@
 A file that vanishes is only withdrawn: its hashes are kept for a while, in case it was moved or its disk unplugged.
 """
 
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -11,9 +10,10 @@ from itertools import chain, compress
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeVar
 
+from config.paths import path_of
 from crypto.manifest import HASH_BYTES, Manifest
 from peer.sharing.prefixes import PrefixFilter
-from peer.sharing.roots import parent, shown_name
+from peer.sharing.roots import key, parent, shown_name
 from peer.storage.database import Database
 from reputation import kinds, names
 
@@ -82,19 +82,20 @@ class Index:
     def __len__(self) -> int:
         return int(self._sql.execute("SELECT count(*) FROM files WHERE withdrawn IS NULL").fetchone()[0])
 
-    def pages(self, under: Path) -> Iterator[list[tuple[bytes, bytes, Stamp]]]:
-        """The path, id and stamp of the files on offer at or below a path. '0' is the character after '/'."""
-        top = bytes(under).rstrip(b"/")
+    def pages(self, under: Path | None) -> Iterator[list[tuple[bytes, bytes, Stamp]]]:
+        """The path, id and stamp of the files on offer at or below a path, or of all. '0' follows '/'."""
+        top = key(under) if under else b""
+        after, end = (top + b"/", top + b"0") if under else (b"", b"\xff")
         select = f"SELECT path, id, withdrawn, {_STAMP} FROM files WHERE "
-        rows, after = self._sql.execute(select + "path = ?", (top,)).fetchall(), top + b"/"
+        rows = self._sql.execute(select + "path = ?", (top,)).fetchall()
         select += f"path > ? AND path < ? ORDER BY path LIMIT {PAGE}"
-        while rows := rows + self._sql.execute(select, (after, top + b"0")).fetchall():
+        while rows := rows + self._sql.execute(select, (after, end)).fetchall():
             yield [(path, file, Stamp(*stamp)) for path, file, withdrawn, *stamp in rows if withdrawn is None]
             rows, after = [], max(after, rows[-1][0])
 
     def latest(self, under: Path, count: int) -> dict[bytes, Stamp]:
         """Some of the files below a folder that are on offer, or else were last."""
-        top = bytes(under).rstrip(b"/")
+        top = key(under)
         select = f"SELECT path, withdrawn, {_STAMP} FROM files WHERE path > ? AND path < ? "
         select += f"ORDER BY withdrawn IS NOT NULL, withdrawn DESC, random() LIMIT {count}"
         rows = self._sql.execute(select, (top + b"/", top + b"0")).fetchall()
@@ -236,7 +237,7 @@ class Index:
         return Entry(path, Stamp(*row[1:]), bool(row[0])) if row else None
 
     def covers(self, path: bytes, file: bytes | None = None) -> bool:
-        return self._policy.offers_file(Path(os.fsdecode(path)), file)
+        return self._policy.offers_file(path_of(path), file)
 
     @cached_property
     def prefixes(self) -> PrefixFilter:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from config import wire
 from config.errors import VouchdError
-from config.paths import real
+from config.paths import path_of, raw, real
 from config.settings import Sharing
 from crypto.manifest import chunk_count, chunk_hash
 from peer.runtime.tasks import Started, Tasks, nap
@@ -64,8 +64,8 @@ class Library:
         )
         self._refreshing, self._unexpired, self._trouble = False, True, ""
         self._wake = asyncio.Event()
-        for raw in database.read("shares", bool):
-            self._policy.read(folder := Path(os.fsdecode(raw)))
+        for stored in database.read("shares", bool):
+            self._policy.read(folder := path_of(stored))
             if key(folder) not in self.roots.shares:
                 self.roots.assume(folder, terms := self.roots.proposed(folder))
                 database.put("share_terms", key(folder), terms)
@@ -151,7 +151,7 @@ class Library:
         else:
             # The policy withholds it already, so a failed write can wait for the next sweep.
             with suppress(*_WRITE_ERRORS):
-                self.index.withdraw(bytes(path))
+                self.index.withdraw(raw(path))
 
     def note_fetched(self, good: dict[bytes, set[bytes]], *, starting: bool = False) -> None:
         """By root, the ids of the fetched folders that are to be shared onward."""
@@ -160,14 +160,14 @@ class Library:
         self.roots.name_fetched({root: path.rpartition("/")[2][: wire.FILE_NAME_CHARS] for root, path in paths.items()})
         for root in () if starting else before.keys() | good.keys():
             if before.get(root) != good.get(root):
-                self._prune(path := Path(os.fsdecode(root)))
+                self._prune(path := path_of(root))
                 self._mark(path)
                 self.lister.reword(path)
 
     def review(self, file: bytes) -> None:
         """After a rating, which may bar a file wherever it lies, or let it back."""
         for path in self.index.paths_of(file, withdrawn=True):
-            self._mark(Path(os.fsdecode(path)))
+            self._mark(path_of(path))
         for path in self.index.paths_of(file, withdrawn=False):
             if not self.index.covers(path, file):
                 with suppress(*_WRITE_ERRORS):
@@ -185,7 +185,7 @@ class Library:
                 if await asyncio.to_thread(chunk_hash, data) == self.index.chunk_hash(file, index):
                     return data
                 self.index.disown(file, stamp)
-            self._mark(Path(os.fsdecode(path)))
+            self._mark(path_of(path))
         return None
 
     async def read_small(self, files: Sequence[bytes], room: int) -> list[bytes | None]:
@@ -204,16 +204,16 @@ class Library:
         return found
 
     def _good_downloads(self) -> list[tuple[bytes, bytes]]:
-        return [(bytes(path), good) for path, good in self._policy.downloads.items() if good]
+        return [(raw(path), good) for path, good in self._policy.downloads.items() if good]
 
     def _mark(self, path: Path) -> None:
         self._stale.add(path)
         self._wake.set()
 
-    def _rescan(self, near: Path = Path("/")) -> None:
+    def _rescan(self, near: Path | None = None) -> None:
         downloads = [*self.fetched.good, *(path for path, _ in self._good_downloads())]
-        for path in [*self.folders, *(Path(os.fsdecode(path)) for path in downloads)]:
-            if _nested(path, near):
+        for path in [*self.folders, *(path_of(path) for path in downloads)]:
+            if not near or _nested(path, near):
                 self._mark(path)
 
     def _reread(self, folder: Path) -> None:
@@ -244,7 +244,7 @@ class Library:
                 await nap(self._wake, max(0, rescan_at - time.monotonic()))
                 if time.monotonic() >= rescan_at:
                     rescan_at, self._unexpired = time.monotonic() + self._settings.rescan, True
-                    self.lister.sweep(Path("/"))
+                    self.lister.sweep(None)
                     self._watch.trouble = ""
                     self._rescan()
         finally:

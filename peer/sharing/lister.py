@@ -1,12 +1,12 @@
 """Keeps what others see in step with the policy, without waiting for files to be hashed."""
 
 import asyncio
-import os
 import sqlite3
 import time
 from pathlib import Path
 
 from config.errors import VouchdError
+from config.paths import path_of, raw
 from peer.runtime.tasks import nap
 from peer.sharing.index import Index
 from peer.sharing.scan import Scanner
@@ -24,8 +24,8 @@ class Lister:
 
     def __init__(self, database: Database, index: Index, scanner: Scanner, tree: Tree) -> None:
         self._database, self._index, self._scanner, self._tree = database, index, scanner, tree
-        self._unswept = {Path("/")}
-        self._unworded = {path: index.reword(Path(os.fsdecode(path))) for path in database.read("unworded", bool)}
+        self._unswept: set[Path | None] = {None}
+        self._unworded = {path: index.reword(path_of(path)) for path in database.read("unworded", bool)}
         self._wake, self._hurry, self._passed = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._passing = False
         self.trouble: Exception | None = None
@@ -43,14 +43,15 @@ class Lister:
         self._tree.outdate(path)
         self._wake.set()
 
-    def sweep(self, under: Path) -> None:
+    def sweep(self, under: Path | None) -> None:
+        """None stands for everywhere."""
         self._unswept.add(under)
         self._wake.set()
 
     def reword(self, under: Path) -> None:
         """It is stored, since nothing else would show after a kill that the words are old."""
-        self._database.put("unworded", bytes(under), True)
-        self._unworded[bytes(under)] = self._index.reword(under)
+        self._database.put("unworded", raw(under), True)
+        self._unworded[raw(under)] = self._index.reword(under)
         self.outdate()
 
     async def current(self) -> bool:
@@ -100,6 +101,6 @@ class Lister:
                 self._database.put("unworded", under, None)
                 del self._unworded[under]
         except (VouchdError, sqlite3.Error):
-            self._unworded[under] = self._index.reword(Path(os.fsdecode(under)))
+            self._unworded[under] = self._index.reword(path_of(under))
             await nap(self._wake, _RETRY_SECONDS)
         await asyncio.sleep(0)

@@ -5,7 +5,6 @@ generation. A remount can change a mark, and two memory sticks can have the same
 """
 
 import asyncio
-import fcntl
 import os
 import sqlite3
 from collections.abc import Mapping
@@ -14,11 +13,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from config.errors import VouchdError, is_shortage
+from config.paths import path_of, raw
 from peer.sharing.index import Index, Stamp
 from peer.storage.database import Database
+from peer.system.files import identify
 
-_GET_GENERATION = 0x80087601
-"""FS_IOC_GETVERSION. Linux reuses inodes, and counts in the generation how often."""
 _SAMPLE = 32
 
 
@@ -64,20 +63,20 @@ class Mounts:
             self._accept(folder, sight)
 
     def forget(self, folder: Path) -> None:
-        self._database.put("mounts", bytes(folder), None)
-        self._accepted.pop(bytes(folder), None)
+        self._database.put("mounts", raw(folder), None)
+        self._accepted.pop(raw(folder), None)
         self._seen.pop(folder, None)
         self.troubles.pop(folder, None)
 
     def _accept(self, folder: Path, sight: _Sight) -> None:
         self._seen[folder] = sight
         self.troubles.pop(folder, None)
-        if self._accepted.get(bytes(folder)) != sight.mark:
-            self._accepted[bytes(folder)] = sight.mark
-            self._database.put("mounts", bytes(folder), sight.mark)
+        if self._accepted.get(raw(folder)) != sight.mark:
+            self._accepted[raw(folder)] = sight.mark
+            self._database.put("mounts", raw(folder), sight.mark)
 
     async def _trouble(self, folder: Path, sight: _Sight) -> str:
-        accepted = self._accepted.get(bytes(folder))
+        accepted = self._accepted.get(raw(folder))
         same = bool(sight.mark) and accepted in (None, sight.mark, sight.place)
         if same and (accepted is None or sight.unique or not sight.filled):
             return ""
@@ -102,16 +101,9 @@ def _may_be_remount(accepted: str, sight: _Sight) -> bool:
 
 def _sight(folder: Path) -> _Sight:
     try:
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            status, generation = os.fstat(descriptor), 0
-            with suppress(OSError):
-                generation = int.from_bytes(fcntl.ioctl(descriptor, _GET_GENERATION, bytes(8)))
-            mark = f"{os.fstatvfs(descriptor).f_fsid}:{status.st_ino}:{generation}"
-            with os.scandir(descriptor) as entries:
-                return _Sight(mark, bool(generation), f"{status.st_dev}:{status.st_ino}", any(entries))
-        finally:
-            os.close(descriptor)
+        file_system, device, inode, generation = identify(folder)
+        with os.scandir(folder) as entries:
+            return _Sight(f"{file_system}:{inode}:{generation}", bool(generation), f"{device}:{inode}", any(entries))
     except OSError as error:
         if is_shortage(error):
             raise
@@ -122,6 +114,6 @@ def _count_unchanged(files: Mapping[bytes, Stamp]) -> int:
     found = 0
     for path, stamp in files.items():
         with suppress(OSError):
-            status = os.lstat(path)
+            status = path_of(path).lstat()
             found += (status.st_size, status.st_mtime_ns % 2**63) == (stamp.size, stamp.modified)
     return found

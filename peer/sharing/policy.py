@@ -7,13 +7,16 @@ import logging
 import os
 import stat
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
+from config.paths import path_of, raw
 from peer.sharing import ignore, secrecy
 from peer.sharing.fetched import Fetched
 from peer.sharing.ignore import Patterns
 from peer.sharing.roots import parent, shown_name
+from peer.system.files import is_hidden
 
 Spurns = Callable[[bytes, str], bool]
 """Whether the user has rated a file bad under that name, or harmful."""
@@ -65,9 +68,21 @@ class SharePolicy:
 
     def walks(self, path: Path, status: os.stat_result) -> bool:
         """Whether a walk is to enter this folder, or take this file."""
+        if is_hidden(status) and path not in self.folders and not self.is_download(path):
+            return False
         if stat.S_ISDIR(status.st_mode):
             return self.offers(path, True) and not secrecy.is_home(path)
         return not self._own.is_link(status) and self.offers(path)
+
+    def hidden_above(self, path: Path) -> Path | None:
+        """A folder between a path and its share that the system hides, so that no walk from there gets past it."""
+        if not (around := self._around(path)) or self.is_download(path):
+            return None
+        for folder in path.parents[: len(path.parts) - max(len(top.parts) for top in around)][:-1]:
+            with suppress(OSError):
+                if is_hidden(folder.lstat()):
+                    return folder
+        return None
 
     def offers(self, path: Path, is_folder: bool = False) -> bool:
         """Going by its place alone, as a walk must. Where shares are nested, the patterns of each hold."""
@@ -84,9 +99,9 @@ class SharePolicy:
 
     def offers_file(self, path: Path, file: bytes | None) -> bool:
         """A download that was edited is the user's own file, which only a share offers. None is a file yet to hash."""
-        if file and (file in self._own.ids or self._spurns(file, shown_name(bytes(path)))):
+        if file and (file in self._own.ids or self._spurns(file, shown_name(raw(path)))):
             return False
-        commended = self._fetched.commended(bytes(path)) if self._fetched else None
+        commended = self._fetched.commended(raw(path)) if self._fetched else None
         if path in self.downloads:
             commended = {good} if (good := self.downloads[path]) else set()
         if commended is None:
@@ -103,26 +118,26 @@ class SharePolicy:
                 if plain and not (name := shown_name(path)).startswith("."):
                     yield not (file in self._own.ids or self._spurns(file, name))
                 else:
-                    yield self.offers_file(Path(os.fsdecode(path)), file)
+                    yield self.offers_file(path_of(path), file)
 
     def note_download(self, path: Path, good: bytes | None) -> None:
         self.downloads[path] = good
-        self._download_folders.add(parent(bytes(path)))
+        self._download_folders.add(parent(raw(path)))
 
     def _is_plain(self, folder: bytes) -> bool:
         if folder in self._download_folders or (self._fetched and self._fetched.holds(folder)):
             return False
-        around = self._around(path := Path(os.fsdecode(folder or b"/")))
+        around = self._around(path := path_of(folder))
         return bool(around) and all(patterns.empty for patterns in around.values()) and self._offers(path, around, True)
 
     def fetched_root(self, path: Path) -> Path | None:
         """The folder, fetched and judged good, that a path lies in."""
-        good, above = self._fetched.good if self._fetched else {}, bytes(path)
+        good, above = self._fetched.good if self._fetched else {}, raw(path)
         while good and above and above not in good:
             above, _, name = above.rpartition(b"/")
             if name.startswith(b"."):
                 return None
-        return Path(os.fsdecode(above)) if above in good else None
+        return path_of(above) if above in good else None
 
     def is_download(self, path: Path) -> bool:
         """Such a path may lie where no share's walk goes, such as in the home."""

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from config import wire
 from config.errors import UsageError
+from config.paths import raw
 from peer.storage.database import Database
 from protocol.listing import folded, joined
 
@@ -20,7 +21,7 @@ class Terms(Struct, frozen=True):
 
 def key(folder: Path) -> bytes:
     """Without a last slash, so that every path below it starts with it and one more."""
-    return bytes(folder).rstrip(b"/")
+    return raw(folder).rstrip(b"/")
 
 
 def parent(path: bytes) -> bytes:
@@ -83,9 +84,9 @@ class Roots:
     def set(self, folder: Path, terms: Terms | None) -> None:
         """None ends a share. Nothing changes unless it is stored."""
         with self._database.transaction(durable=True):
-            self._database.put("shares", bytes(folder), True if terms else None)
+            self._database.put("shares", raw(folder), True if terms else None)
             self._database.put("share_terms", key(folder), terms)
-            self._database.put("unworded", bytes(folder), True)
+            self._database.put("unworded", raw(folder), True)
         self.assume(folder, terms)
 
     def assume(self, folder: Path, terms: Terms | None) -> None:

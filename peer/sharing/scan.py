@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import threading
 import time
 from collections import deque
@@ -10,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from config.errors import is_shortage
+from config.paths import path_of
 from crypto.manifest import Manifest
 from peer.sharing import disk, secrecy
 from peer.sharing.index import PAGE, Entry, Index, Stamp
@@ -32,7 +32,7 @@ class Scanner:
         self.stopping = threading.Event()
         self.hashing = False
 
-    def sweep(self, under: Path) -> Iterator[None]:
+    def sweep(self, under: Path | None) -> Iterator[None]:
         """Withdraw what is out of scope, one page for each step."""
         for page in self._index.pages(under):
             offered = self._policy.offers_files((path, file) for path, file, _ in page)
@@ -54,7 +54,7 @@ class Scanner:
             for path, _, stamp in page:
                 if found.get(path) == stamp:
                     del found[path]
-                elif path not in found and (download := self._download_below(top, Path(os.fsdecode(path)))):
+                elif path not in found and (download := self._download_below(top, path_of(path))):
                     self._mark(download)
                 else:
                     outdated.append(path)
@@ -77,6 +77,8 @@ class Scanner:
     def _walk(self, top: Path) -> tuple[Path, dict[bytes, Stamp]]:
         if not self._policy.is_download(top) and (home := secrecy.home_around(top)):
             return home, {}
+        if hidden := self._policy.hidden_above(top):
+            return hidden, {}
         self._policy.approach(top)
         return top, disk.walk(top, self._policy.walks, self.stopping, self._enter)
 
@@ -118,7 +120,7 @@ class Scanner:
             except OSError as error:
                 if is_shortage(error):
                     raise
-                log.warning("Cannot share %a: %s", os.fsdecode(path), error.strerror)
+                log.warning("Cannot share %a: %s", str(path_of(path)), error.strerror)
         return identified
 
     def _identify(self, path: bytes, stamp: Stamp, recalled: _Recalled) -> tuple[Entry, Manifest]:

@@ -9,7 +9,7 @@ import asyncio
 import errno
 import logging
 import os
-import sys
+from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +18,8 @@ from typing import TYPE_CHECKING
 from config.paths import real
 from peer.runtime.tasks import Tasks
 from peer.sharing.index import PAGE
+from peer.system.files import HAS_INOTIFY
+from protocol.listing import folded
 
 if TYPE_CHECKING:
     from inotify_simple import INotify
@@ -150,7 +152,7 @@ class ShareWatch(Watch):
 
     def close(self) -> None:
         super().close()
-        self.reset(Path("/"))
+        self.reset(Path())
 
     async def _keep_watching(self) -> None:
         """A watch fails when a name that is not UTF-8 is touched, so it is set again, after ever longer pauses."""
@@ -168,9 +170,8 @@ class ShareWatch(Watch):
                     rust_timeout=1000,
                     yield_on_timeout=True,
                 ):
-                    # A walk may have passed a folder before the watch was in place. A change may be named by a link.
-                    paths = [Path(path) for _, path in changes] if watching and len(changes) <= PAGE else None
-                    self._note(shares if paths is None else [real(path.parent) / path.name for path in paths])
+                    # A walk may have passed a folder before the watch was in place.
+                    self._note(_paths_in(changes) if watching and len(changes) <= PAGE else shares)
                     watching, pause, self.trouble = True, max(_FIRST_PAUSE, pause - 1), ""
             except* (OSError, RuntimeError, ValueError) as group:
                 self.trouble = f"The watch has failed, {_MEANWHILE}"
@@ -179,4 +180,10 @@ class ShareWatch(Watch):
             pause = min(2 * pause, _LONGEST_PAUSE)
 
 
-SystemWatch = FolderWatch if sys.platform == "linux" else ShareWatch
+def _paths_in(changes: Collection[tuple[object, str]]) -> list[Path]:
+    """A change may be named by a link. Where case is ignored, only the folder shows how a renamed file is spelt."""
+    spellings = Counter(map(folded, names := {name for _, name in changes}))
+    return [real(Path(name).parent) / (Path(name).name if spellings[folded(name)] == 1 else "") for name in names]
+
+
+SystemWatch = FolderWatch if HAS_INOTIFY else ShareWatch

@@ -10,8 +10,8 @@ from msgspec.structs import fields
 
 from config.errors import StorageError, Violation, VouchdError
 from config.settings import Settings
-from peer.storage.durable import tighten
 from peer.storage.sql import Connection
+from peer.system.privacy import create_private, tighten
 from protocol.codec import decode, encode
 from reputation.ledger import Books, Ledger
 
@@ -74,12 +74,17 @@ class Database:
         self.sql = Connection(path)
         self.sql.on_trouble.append(self._note_trouble)
         try:
-            self.sql.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            # Without fullfsync, a commit on macOS gets no further than the drive's cache.
+            self.sql.executescript("PRAGMA fullfsync = ON; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
             for number, script in enumerate(migrations[version:], version + 1):
                 self.sql.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+            # A read opens the other files. They have the database's mode, but on Windows their folder's rights.
+            _version(self.sql)
         except BaseException:
             self.sql.close()
             raise
+        for file in files_of(path):
+            tighten(file)
 
     def close(self) -> None:
         if self._owed:
@@ -203,15 +208,12 @@ def _version(sql: Connection) -> int:
 
 def _prepare(path: Path, migrations: Sequence[str]) -> int:
     try:
-        # SQLite gives its other files the mode of this one.
-        with suppress(FileExistsError):
-            path.touch(mode=0o600, exist_ok=False)
+        create_private(path)
     except OSError as error:
         raise StorageError(f"Cannot create {path}: {error.strerror}. Check its folder and its disk.") from None
     with closing(reading(path)) as sql:
         version = check_version(sql, migrations)
-    for file in files_of(path):
-        tighten(file)
+    tighten(path)
     return version
 
 

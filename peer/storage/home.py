@@ -1,10 +1,7 @@
 """The folder in which one peer keeps everything."""
 
-import fcntl
 import json
 import os
-import select
-import shlex
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -14,7 +11,10 @@ from typing import Any
 
 from config.errors import VouchdError
 from config.paths import expanded, real
-from peer.storage.durable import tighten, write_private
+from peer.storage.durable import write_private
+from peer.system import files, process
+from peer.system.privacy import create_private, make_private_folder, tighten
+from peer.system.terminal import quoted
 
 _STOP_TIMEOUT = 30
 
@@ -43,7 +43,7 @@ class Home:
     def command(self, line: str) -> str:
         """How to type a command so that it acts on this home, and not on the usual one."""
         implied = self._given is None or self._given == Path(os.environ.get("VOUCHD_HOME") or os.devnull)
-        return f"`vouchd {line}`" if implied else f"`vouchd --home {shlex.quote(str(self._given))} {line}`"
+        return f"`vouchd {line}`" if implied else f"`vouchd --home {quoted(str(self._given))} {line}`"
 
     def downloads(self, setting: str) -> Path:
         if setting or self._given:
@@ -65,7 +65,7 @@ class Home:
     def reserve_history(self) -> None:
         """The shell's library would create the file readable by all."""
         with suppress(OSError):
-            self.history.touch(mode=0o600, exist_ok=False)
+            create_private(self.history)
 
     def secret(self, path: Path, make: Callable[[], str]) -> str:
         if not path.exists():
@@ -76,21 +76,8 @@ class Home:
     @contextmanager
     def occupied(self, stop: str = "stop") -> Iterator[None]:
         """Hold the home for one daemon. The system drops the lock however the process ends."""
-        try:
-            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = self._lock.open("w")
-        except OSError as error:
-            raise VouchdError(f"Cannot use {self.folder}: {error.strerror}. Choose another with --home.") from None
-        with lock:
-            while not _take(lock.fileno()):
-                # Whoever only asks `locked` holds the lock too, but shared and for a moment.
-                if self.locked():
-                    raise VouchdError(
-                        f"A daemon is already running in {self.folder}.\n"
-                        f"Stop it with {(self._outer or self).command(stop)}, or use another --home."
-                    )
-                time.sleep(0.005)
-            self._runtime.unlink(missing_ok=True)
+        with self._holding_lock(stop):
+            self._withdraw_note()
             for draft in self.folder.glob(".restoring-*"):
                 shutil.rmtree(draft, ignore_errors=True)
             for path in (self.network, self.history, *self.folder.glob(f"{self.log.name}*")):
@@ -98,7 +85,31 @@ class Home:
             try:
                 yield
             finally:
-                self._runtime.unlink(missing_ok=True)
+                self._withdraw_note()
+
+    @contextmanager
+    def _holding_lock(self, stop: str) -> Iterator[None]:
+        try:
+            make_private_folder(self.folder)
+            lock = self._lock.open("a")
+        except OSError as error:
+            raise VouchdError(f"Cannot use {self.folder}: {error.strerror}. Choose another with --home.") from None
+        with lock:
+            while True:
+                with files.lock(lock.fileno()) as taken:
+                    if taken:
+                        yield
+                        return
+                # Whoever only asks `locked` holds the lock too, but shared and for a moment.
+                if self.locked():
+                    raise VouchdError(
+                        f"A daemon is already running in {self.folder}.\n"
+                        f"Stop it with {(self._outer or self).command(stop)}, or use another --home."
+                    )
+                time.sleep(0.005)
+
+    def _withdraw_note(self) -> None:
+        files.patiently(lambda: self._runtime.unlink(missing_ok=True))
 
     def announce(self, host: str, port: int) -> None:
         write_private(self._runtime, json.dumps({"pid": os.getpid(), "host": host, "port": port}).encode())
@@ -116,10 +127,7 @@ class Home:
 
     def wait_for_exit(self, pid: int) -> None:
         until = time.monotonic() + _STOP_TIMEOUT
-        with suppress(AttributeError, OSError):
-            process = os.pidfd_open(pid)
-            select.select([process], [], [], _STOP_TIMEOUT)
-            os.close(process)
+        process.wait_for_exit(pid, _STOP_TIMEOUT)
         while self.locked():
             if time.monotonic() > until:
                 raise VouchdError(f"Process {pid} has not stopped. See {self.log}.")
@@ -127,18 +135,7 @@ class Home:
 
     def locked(self) -> bool:
         try:
-            with self._lock.open() as lock:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
+            with self._lock.open() as lock, files.lock(lock.fileno(), shared=True) as free:
+                return not free
         except FileNotFoundError:
-            pass
-        return False
-
-
-def _take(lock: int) -> bool:
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+            return False

@@ -1,5 +1,6 @@
 """A connection to SQLite on which a failing disk or a damaged file is a `StorageError`."""
 
+import re
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -29,7 +30,9 @@ class Connection(sqlite3.Connection):
         self.path = path
         self.on_trouble: list[Callable[[StorageError], None]] = []
         with self.explaining():
-            uri = f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}"
+            # SQLite takes no host in a URI, so that of a network disk goes into the path.
+            place = re.sub("^file://(?!/)", "file:////", path.absolute().as_uri())
+            uri = f"{place}?mode={'ro' if read_only else 'rw'}"
             super().__init__(uri, uri=True, isolation_level=None)
 
     def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:

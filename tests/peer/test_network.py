@@ -1,4 +1,3 @@
-import signal
 import sqlite3
 from pathlib import Path
 
@@ -7,7 +6,7 @@ from msgspec.structs import replace
 
 from config.errors import VouchdError
 from protocol.invite import Invite
-from testbed.cluster import wait_for
+from testbed.cluster import Daemon, wait_for
 from tests.peer.scenes import content, friends, get_and_rate, has_neighbours, neighbours, outcomes, search
 
 
@@ -61,12 +60,12 @@ def test_full_inviter_still_leads_into_the_network(cluster):
     assert neighbours(founder) == {alder.id}
 
 
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [Daemon.stop, Daemon.kill])
 def test_restart_keeps_identity_neighbours_and_ratings(cluster, ending):
     alder, birch, cedar = friends(cluster, "alder", "birch", "cedar")
     alder.offer("notes.txt", b"notes")
     get_and_rate(birch, "notes", "good")
-    birch.stop(ending)
+    ending(birch)
     birch.start()
     assert birch.status()["id"] == birch.id
     wait_for(lambda: neighbours(birch) == {alder.id, cedar.id}, "the old neighbours")
@@ -77,7 +76,7 @@ def test_restart_keeps_identity_neighbours_and_ratings(cluster, ending):
 def test_neighbour_is_redialled_when_it_comes_back(cluster):
     alder, birch = friends(cluster, "alder", "birch")
     alder.settings["network.listen"] = alder.status()["listen"]
-    alder.stop(signal.SIGKILL)
+    alder.kill()
     with sqlite3.connect(alder.home.database) as database:
         database.execute("DELETE FROM entries WHERE book = 'contacts'")
     has_neighbours(birch, 0)

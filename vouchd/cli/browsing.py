@@ -1,7 +1,6 @@
 """Commands that look through a peer's shares: `browse`, and in the shell `ls` and `cd`."""
 
 import re
-import shlex
 from typing import Annotated
 
 import typer
@@ -9,6 +8,7 @@ from typer import Argument, Option
 
 from config.display import count, day, size, who
 from config.errors import UsageError
+from peer.system.terminal import quoted
 from vouchd.cli import render
 from vouchd.cli.client import Json
 from vouchd.cli.commands import Peer, session_of
@@ -117,7 +117,7 @@ def _listing(session: Session, answer: Json) -> None:
     if folder and not folder["have"]:
         say(f"Next: {session.command('get ' + folder['hash'][:8])} fetches all of it.", style="dim")
     elif not folder and below:
-        inside = f"browse {peer['id'][:8]} {shlex.quote(next(iter(below.values())))}"
+        inside = f"browse {peer['id'][:8]} {quoted(next(iter(below.values())))}"
         say(f"Next: {session.command('cd 1' if session.in_shell else inside)}.", style="dim")
 
 

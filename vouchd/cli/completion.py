@@ -10,10 +10,13 @@ from prompt_toolkit.document import Document
 
 from config.display import plain
 from config.errors import VouchdError
+from peer.system.terminal import ESCAPE
 from reputation.kinds import KINDS
 from vouchd.cli.browsing import resolve
 from vouchd.cli.commands import Amendment, Audience, Order, Rating
 from vouchd.cli.session import Place, Session
+
+_ESCAPE = re.escape(ESCAPE)
 
 
 class ShellCompleter(Completer):
@@ -23,7 +26,7 @@ class ShellCompleter(Completer):
         self._session, self._commands = session, commands
 
     def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:
-        *before, word = re.split(r"(?<!\\) +", document.text_before_cursor.lstrip())
+        *before, word = re.split(f"(?<!{_ESCAPE}) +", document.text_before_cursor.lstrip())
         if before and before[-1] in ("share", "unshare", "--to"):
             yield from _folders(word, complete_event)
             return
@@ -107,8 +110,8 @@ def _folders(word: str, event: CompleteEvent) -> Iterator[Completion]:
 
 def _escaped(name: str) -> str:
     """So that a name with spaces or quotes stays one word."""
-    return re.sub(r"""([ '"\\])""", r"\\\1", name)
+    return re.sub(f"""[ '"{_ESCAPE}]""", lambda sign: ESCAPE + sign[0], name)
 
 
 def _unescaped(word: str) -> str:
-    return re.sub(r"\\(.)", r"\1", word)
+    return re.sub(f"{_ESCAPE}(.)", r"\1", word)

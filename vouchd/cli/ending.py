@@ -1,6 +1,5 @@
 """Turns whatever goes wrong in a command into a line or two and an exit status."""
 
-import io
 import json
 import os
 import re
@@ -11,15 +10,14 @@ from collections.abc import Callable
 
 from config.display import plain
 from config.errors import VouchdError
+from peer.system.terminal import prepare_streams
 
 INTERRUPTED = 130
 
 
 def to_the_end(command: Callable[[], object], *, in_shell: bool = False, as_json: bool) -> int:
     """`command` may return an exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    prepare_streams()
     try:
         if (status := command()) != INTERRUPTED:
             return status if isinstance(status, int) else 0

@@ -7,9 +7,11 @@ from contextlib import suppress
 
 from config.errors import UsageError
 from config.paths import expanded
+from peer.system.children import CAN_RESTART
 
 _MOST_BYTES = 16 << 10
 """It fits in a pipe on every system, so that writing it needs no reader."""
+_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _HANDED_OVER = "VOUCHD_INVITE_DESCRIPTOR"
 
 
@@ -21,7 +23,7 @@ def leave_no_invite_in_arguments(given: Sequence[str]) -> None:
         joined = argument.startswith("--join=") and argument.removeprefix("--join=") in invites
         if joined or (argument in invites and arguments[place - 1] == "--join"):
             replaced[place] = "--join=-" if joined else "-"
-    if replaced == arguments:
+    if replaced == arguments or not CAN_RESTART:
         return
     if given[-1] in invites:
         reading, writing = os.pipe()
@@ -39,7 +41,7 @@ def read_invite(given: str) -> str:
             if os.isatty(0):
                 print("Paste the invite, and press Enter. An empty line ends it.", file=sys.stderr)
             return _read_until_whole(0)
-        descriptor = int(os.environ.pop(_HANDED_OVER)) if given == "-" else os.open(expanded(given[1:]), os.O_RDONLY)
+        descriptor = int(os.environ.pop(_HANDED_OVER)) if given == "-" else os.open(expanded(given[1:]), _READING)
         try:
             return _read_until_whole(descriptor)
         finally:
@@ -60,6 +62,6 @@ def _read_until_whole(descriptor: int) -> str:
         text = data.decode(encoding_of(data), "ignore")
         with suppress(UsageError):
             return str(Invite.parse(text))
-        if more == b"\n" and os.isatty(descriptor):
+        if more in (b"\n", b"\r\n") and os.isatty(descriptor):
             break
     return text

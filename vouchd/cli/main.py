@@ -3,6 +3,7 @@
 import os
 import sys
 
+from peer.system.process import allow_long_paths
 from vouchd.cli import shortcut
 from vouchd.cli.ending import to_the_end
 from vouchd.cli.session import without_json_flag
@@ -17,6 +18,7 @@ def _restart_in_utf8() -> None:
 
 def main() -> None:
     _restart_in_utf8()
+    allow_long_paths()
     arguments, as_json = without_json_flag(sys.argv[1:])
     if command := shortcut.recognise(arguments, as_json=as_json):
         sys.exit(to_the_end(command, as_json=as_json))

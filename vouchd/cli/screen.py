@@ -3,16 +3,14 @@
 Each function imports rich for itself, so that a script that asks for JSON does not wait for it.
 """
 
-import os
 import sys
-import termios
-import tty
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from config.display import plain, size, span
+from peer.system.terminal import read_key
 from vouchd.cli.client import Json, OnEvent
 
 if TYPE_CHECKING:
@@ -67,16 +65,11 @@ def warn(text: str, *, stderr: bool = False) -> None:
 
 def ask_key(question: str) -> str:
     """One key press, without Enter. What was typed before the question is dropped, and Ctrl-C is no answer."""
-    terminal = sys.stdin.fileno()
-    before = termios.tcgetattr(terminal)
     try:
-        tty.setcbreak(terminal)
-        print(question, end=" ", flush=True)
-        return os.read(terminal, 64).decode(errors="replace").strip().lower()
+        return read_key(question).strip().lower()
     except KeyboardInterrupt:
         return ""
     finally:
-        termios.tcsetattr(terminal, termios.TCSADRAIN, before)
         print()
 
 

@@ -1,6 +1,5 @@
 """The interactive shell. It runs the same commands as the command line, and remembers what it listed."""
 
-import shlex
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +11,7 @@ from prompt_toolkit.history import FileHistory
 
 from config.display import count, plain
 from peer.storage.home import Home
+from peer.system.terminal import split
 from vouchd.cli import browsing
 from vouchd.cli.completion import ShellCompleter
 from vouchd.cli.invoke import invoke, new_app
@@ -107,6 +107,6 @@ class Shell:
 def _split(line: str) -> list[str]:
     """Quotes group words, but a lone apostrophe is just part of one."""
     try:
-        return shlex.split(line)
+        return split(line)
     except ValueError:
         return line.split()

@@ -1,6 +1,8 @@
 """What `vouchd run` does, once its options are known."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 from config.paths import expanded
 from vouchd.cli import render
@@ -28,20 +30,16 @@ def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
     folders = [expanded(folder).absolute() for folder in options.get("--share", ())]
     invite, in_background = read_invite(last["--join"]) if "--join" in last else None, "--detach" in options
 
-    def serve(on_ready: Callable[[], None]) -> None:
-        from peer import daemon
-
-        launch = daemon.Launch(
-            session.home,
-            flags,
-            invite,
-            "--closed" in options,
-            folders,
-            log_to_file=in_background,
-            members_only="--members-only" in options,
-        )
-        daemon.run(launch, on_ready)
-
+    serve = partial(
+        _serve,
+        home=session.home,
+        flags=flags,
+        join=invite,
+        closed="--closed" in options,
+        shares=folders,
+        log_to_file=in_background,
+        members_only="--members-only" in options,
+    )
     if in_background:
         from vouchd.cli.detach import detach
 
@@ -53,6 +51,12 @@ def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
         session.tell(status, f"{running}{news} Try {session.command('shell')}.")
     else:
         serve(lambda: session.tell(session.home.running() or {}, "") if session.as_json else None)
+
+
+def _serve(on_ready: Callable[[], None], **terms: Any) -> None:
+    from peer import daemon
+
+    daemon.run(daemon.Launch(**terms), on_ready)
 
 
 def _news(status: Json, *, joined: bool, first_run: bool) -> str:

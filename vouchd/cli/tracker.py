@@ -1,10 +1,10 @@
 """`vouchd tracker`: the operator's commands. All but `run` and `stop` work whether or not the tracker is running."""
 
 import os
-import signal
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +14,7 @@ from typer import Argument, Option
 from config.display import plain, size
 from config.errors import NoDaemon
 from peer.storage.home import Home
+from peer.system.process import ask_to_stop
 from vouchd.cli.client import Json
 from vouchd.cli.commands import session_of
 from vouchd.cli.session import Session
@@ -59,10 +60,7 @@ def run(
         _settings(session, [Assignment("tracker.listen", listen, "--listen")] * bool(listen)),
     )
 
-    def serve(on_ready: Callable[[], None]) -> None:
-        from tracker import server
-
-        server.run(home, settings, on_ready, log_to_file=in_background)
+    serve = partial(_serve, home, settings, log_to_file=in_background)
 
     def report() -> None:
         running = home.running() or {}
@@ -77,13 +75,19 @@ def run(
         serve(report)
 
 
+def _serve(home: Home, settings: "Settings", on_ready: Callable[[], None], *, log_to_file: bool) -> None:
+    from tracker import server
+
+    server.run(home, settings, on_ready, log_to_file=log_to_file)
+
+
 @app.command()
 def stop(context: typer.Context) -> None:
     """Stop the tracker."""
     session = session_of(context)
     if not (running := _home(session).running()):
         raise NoDaemon(f"No tracker is running here. Start one with {session.command('tracker run --detach')}.")
-    os.kill(running["pid"], signal.SIGTERM)
+    ask_to_stop(running["pid"])
     _home(session).wait_for_exit(running["pid"])
     session.tell({"pid": running["pid"]}, "Stopped.")
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from config import wire
+from config.paths import raw
 from config.settings import Settings
 from peer.downloads.attempt import Attempt
 from peer.downloads.folder.handfuls import SMALL_BYTES, Handfuls
@@ -209,7 +210,7 @@ class FolderAttempt:
         self._attempts.add(attempt := Attempt(sources, partial, self._pipes, self._settings, lambda peer: None, on_bad))
         try:
             if await attempt.run():
-                await self._write([wanted], self._writer.name, bytes(partial.path), wanted)
+                await self._write([wanted], self._writer.name, raw(partial.path), wanted)
                 self._note_saved([wanted])
             else:
                 for source in sources:

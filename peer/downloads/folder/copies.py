@@ -1,7 +1,6 @@
 """Fetched folders: judging them, handing their ratings down to their files, and sharing them onward while good."""
 
 import asyncio
-import os
 import time
 from collections import defaultdict
 from collections.abc import Container, Iterable
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from config.paths import path_of
 from config.settings import Settings
 from peer.downloads.folder.placement import Plan, Wanted
 from peer.downloads.inspection import Inspector, Judgement
@@ -43,7 +43,7 @@ class FolderCopies:
         return replace(_sighting(folder, file), words=words_of(file.name))
 
     def inside(self, folder: Path) -> list[FetchedFolder]:
-        return [one for one in self._fetched.folders.values() if Path(os.fsdecode(one.root)).is_relative_to(folder)]
+        return [one for one in self._fetched.folders.values() if path_of(one.root).is_relative_to(folder)]
 
     def withhold(self, these: Iterable[FetchedFolder], withheld: Withheld) -> None:
         for folder in these:
@@ -88,7 +88,7 @@ class FolderCopies:
         found = None
         for place, one in enumerate(files):
             with suppress(OSError):
-                if judgement := await self._inspector.judge(Path(os.fsdecode(one.path)), one.item.name):
+                if judgement := await self._inspector.judge(path_of(one.path), one.item.name):
                     if judgement.rating == "bad":
                         return judgement, one
                     found = found if found and not found[0].rating else (judgement, one)

@@ -1,14 +1,12 @@
 """One turn of a folder's download: its listing, its plan, its attempt, and the record of it."""
 
 import asyncio
-import os
 import random
 from contextlib import suppress
-from pathlib import Path
 
 from config.display import count
 from config.errors import Violation
-from config.paths import real
+from config.paths import path_of, raw, real
 from config.settings import Settings
 from peer.downloads.dispatcher import Dispatcher
 from peer.downloads.folder import placement
@@ -21,6 +19,7 @@ from peer.downloads.record import Download
 from peer.net.pipes import Pipes
 from peer.search.asking import Result, Searcher
 from peer.search.browsing import Contents
+from peer.system.files import room_taken
 from peer.trust.ratings import Ratings
 from protocol.listing import Item
 from protocol.query import Source
@@ -65,7 +64,7 @@ class FolderFetcher:
         download.picked = len(items), sum(item.size for item in items)
         await asyncio.to_thread(staging.save_listing, result.contents.listing)
         records, whole = self._records, len(items) == folder.files
-        record = await records.open(folder, result.contents.items, bytes(real(staging.path.parent)))
+        record = await records.open(folder, result.contents.items, raw(real(staging.path.parent)))
         earlier = await records.earlier(record)
         plan = await asyncio.to_thread(placement.plan, record.root, items, earlier)
         check_room(staging.path, await asyncio.to_thread(_needed, plan, staging), self._settings.limits.disk_free)
@@ -113,11 +112,11 @@ class FolderFetcher:
 
 
 def _staging(download: Download) -> Staging:
-    return Staging(Path(os.fsdecode(download.folder)), download.sighting.file)
+    return Staging(path_of(download.folder), download.sighting.file)
 
 
 def _needed(plan: placement.Plan, staging: Staging) -> int:
-    begun = sum(part.stat().st_blocks * 512 for part in staging.path.glob(".*.part"))
+    begun = sum(room_taken(part.stat()) for part in staging.path.glob(".*.part"))
     return max(sum(one.item.size for one in plan.missing) - begun, 0)
 
 

@@ -16,9 +16,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from config.errors import UsageError
+from config.paths import path_of
 from peer.downloads.partial import is_copy, safe_name, variants
 from peer.sharing import secrecy
+from peer.system.files import is_folder
 from protocol.listing import Item, folded, joined
+
+_TICK = 100
+"""In nanoseconds. NTFS keeps no finer time."""
 
 
 @dataclass
@@ -140,14 +145,19 @@ class _Folder:
             if folded(variant) not in self.given:
                 there = self.there.get(folded(variant))
                 path = self.path + b"/" + (there or variant.encode())
-                if not there or (stat.S_ISDIR(os.lstat(path).st_mode) and not secrecy.is_home(Path(os.fsdecode(path)))):
+                if not there or _may_enter(path_of(path)):
                     self.given.add(folded(variant))
                     return _Folder(path, exists=bool(there))
         raise AssertionError("there is no end of variants")
+
+
+def _may_enter(path: Path) -> bool:
+    return is_folder(path, path.lstat()) and not secrecy.is_home(path)
 
 
 def _holds(path: bytes, item: Item, synced: bool) -> bool:
     status = os.lstat(path)
     if not stat.S_ISREG(status.st_mode) or status.st_size != item.size:
         return False
-    return (synced and status.st_mtime_ns == item.modified) or is_copy(Path(os.fsdecode(path)), item.id, item.size)
+    dated = status.st_mtime_ns // _TICK == item.modified // _TICK
+    return (synced and dated) or is_copy(path_of(path), item.id, item.size)

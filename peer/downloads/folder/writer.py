@@ -1,6 +1,5 @@
 """Puts the files of a folder in their places, each whole or not at all. It blocks, and runs in a thread."""
 
-import ctypes
 import os
 import secrets
 import shutil
@@ -9,11 +8,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from config.errors import VouchdError
+from config.paths import path_of, raw
 from crypto.manifest import chunk_hash, file_id
 from peer.downloads.folder.placement import Wanted
 from peer.downloads.inspection import HEAD_BYTES, is_disguised_program
 from peer.downloads.partial import Partial, claim, is_copy
-from peer.storage.durable import sync
+from peer.system.files import open_unlinked
+from peer.system.syncing import sync_all
 
 
 class Writer:
@@ -54,7 +55,7 @@ class Writer:
             return False
         with suppress(PermissionError):
             shutil.copyfile(original, draft)
-        if same := is_copy(Path(os.fsdecode(draft)), wanted.item.id, wanted.item.size):
+        if same := is_copy(path_of(draft), wanted.item.id, wanted.item.size):
             self.name(draft, wanted)
         return same
 
@@ -69,28 +70,18 @@ class Writer:
         self._unsynced.append(wanted.path)
         if not claim(draft, wanted.path):
             os.unlink(draft)  # noqa: PTH108
-            if not is_copy(Path(os.fsdecode(wanted.path)), wanted.item.id, wanted.item.size):
-                raise VouchdError(f"Another file has appeared at {os.fsdecode(wanted.path)}. Get the folder again.")
+            if not is_copy(path_of(wanted.path), wanted.item.id, wanted.item.size):
+                raise VouchdError(f"Another file has appeared at {path_of(wanted.path)}. Get the folder again.")
 
     def sync(self) -> None:
-        """Linux syncs a whole disk in the time that it takes to sync a few dozen files one by one."""
         paths, self._unsynced = self._unsynced, []
-        descriptor = os.open(self._staging, os.O_RDONLY)
-        try:
-            if not (whole_disk := getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)):
-                for path in (*paths, *{path.rpartition(b"/")[0] for path in paths}):
-                    with suppress(FileNotFoundError):
-                        sync(Path(os.fsdecode(path)))
-            elif whole_disk(descriptor):
-                raise OSError(number := ctypes.get_errno(), os.strerror(number))
-        finally:
-            os.close(descriptor)
+        sync_all(paths, self._staging)
 
     def _draft(self) -> bytes:
-        return bytes(self._staging / secrets.token_hex(8))
+        return raw(self._staging / secrets.token_hex(8))
 
 
-def _date(file: bytes | int, modified: int) -> None:
+def _date(file: bytes, modified: int) -> None:
     """Some file systems hold no such date, or let nobody set one."""
     with suppress(OSError):
         os.utime(file, ns=(modified, modified))
@@ -98,10 +89,10 @@ def _date(file: bytes | int, modified: int) -> None:
 
 def _write(path: bytes, data: bytes, modified: int) -> None:
     """Without a file object, whose own system calls would double the cost of a small file."""
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    descriptor = open_unlinked(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL)
     try:
         while data:
             data = data[os.write(descriptor, data) :]
-        _date(descriptor, modified)
     finally:
         os.close(descriptor)
+    _date(path, modified)

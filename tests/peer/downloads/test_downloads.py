@@ -1,6 +1,5 @@
 import shlex
 import shutil
-import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -15,7 +14,7 @@ from config.wire import CHUNK_BYTES
 from peer.conduct import Conduct
 from peer.downloads.inspection import Inspector
 from testbed.attackers import Corrupter
-from testbed.cluster import wait_for
+from testbed.cluster import Daemon, wait_for
 from tests.peer.conducts import Stalling
 from tests.peer.scenes import content, downloads, friends, get_and_rate, has_neighbours, outcomes, search, start_all
 
@@ -59,7 +58,7 @@ def test_download_moves_on_from_a_bad_source_and_blames_it_alone(cluster):
     assert outcomes(asker, bad)[0] == 0
 
 
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [Daemon.stop, Daemon.kill])
 def test_partial_download_resumes_after_a_restart(cluster, ending):
     source, asker = cluster.add("source"), cluster.add("asker")
     source.conduct = Stalling
@@ -69,7 +68,7 @@ def test_partial_download_resumes_after_a_restart(cluster, ending):
     with ThreadPoolExecutor() as background:
         background.submit(asker.client.post, "get", what="long")
         wait_for(lambda: any(d["done_bytes"] == 3 * CHUNK_BYTES for d in downloads(asker)), "three chunks")
-        asker.stop(ending)
+        ending(asker)
     assert visible(asker) == []
 
     source.stop()

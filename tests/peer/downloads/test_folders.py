@@ -1,7 +1,6 @@
 """Fetching folders, between real daemons."""
 
 import os
-import signal
 from functools import partial
 from pathlib import Path
 
@@ -124,7 +123,7 @@ def test_kill_in_mid_folder_loses_nothing_that_was_finished(cluster, tmp_path):
     offer_all(source, under("Album", files))
     get(asker, source, wait=False, to=str(tmp_path / "to"))
     done = wait_for(lambda: downloads(asker)[0]["done_files"], "the first handful")
-    asker.stop(signal.SIGKILL)
+    asker.kill()
     finished = files_in(root := tmp_path / "to/Album")
     assert len(finished) == done < len(files) and finished.items() <= files.items()
     inodes = {path: (root / path).stat().st_ino for path in finished}

@@ -1,7 +1,6 @@
 """Daemons that are changed from within, as they start."""
 
 import os
-import signal
 from itertools import count
 
 from peer.conduct import Conduct
@@ -10,6 +9,7 @@ from peer.members.roll_call import RollCall
 from peer.net.link import Link
 from peer.storage import durable
 from peer.storage.sql import Connection
+from peer.system.process import die
 from protocol.members.messages import Acquaintances
 
 
@@ -20,7 +20,7 @@ def dying_at(step, armed, *parts):
     def counted(function):
         def step_first(*arguments):
             if armed.exists() and next(steps) == step:
-                os.kill(os.getpid(), signal.SIGKILL)
+                die()
             return function(*arguments)
 
         return step_first

@@ -1,7 +1,6 @@
 """Either side of a join is killed at each of its steps in turn. `make test-kills` runs this."""
 
 import os
-import signal
 from contextlib import suppress
 from functools import partial
 from itertools import count
@@ -34,8 +33,8 @@ def test_kill_at_any_step_neither_loses_the_invite_nor_admits_two(cluster, tmp_p
             joined = newcomer.start(invite)
         armed.unlink()
         dying.conduct = honest
-        dying.stop(signal.SIGKILL)
-        newcomer.stop(signal.SIGKILL)
+        dying.kill()
+        newcomer.kill()
         if dying is alder:
             alder.start()
         spent.add(was_spent := f"n{step}" not in pending(alder))
@@ -45,7 +44,7 @@ def test_kill_at_any_step_neither_loses_the_invite_nor_admits_two(cluster, tmp_p
         newcomer.start(invite)
         wait_for(lambda newcomer=newcomer: newcomer.id in neighbours(alder), "the newcomer to link")
         assert tree(alder)[newcomer.name] == "alder" and not newcomer.home.damaged()
-        newcomer.stop(signal.SIGKILL)
+        newcomer.kill()
         alder.client.post("block", peer=newcomer.id)
         if joined:
             break

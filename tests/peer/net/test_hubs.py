@@ -1,7 +1,6 @@
 """Real daemons as hubs and leaves."""
 
 import os
-import signal
 from functools import partial
 from pathlib import Path
 
@@ -138,7 +137,7 @@ def test_roles_choose_themselves_survive_the_loss_of_hubs_and_end_when_the_netwo
     wait_for(formed, "hubs to form", 180)
     hubs = [daemon for daemon, role in roles().items() if role == "hub"]
     for hub in hubs[: len(hubs) // 2]:
-        hub.stop(signal.SIGKILL)
+        hub.kill()
         others.remove(hub)
     for daemon in others:
         wait_for(partial(search, daemon, "heron"), f"{daemon.name} to find the file")

@@ -1,5 +1,3 @@
-import signal
-
 import pytest
 
 from peer.recovery import backup
@@ -43,7 +41,7 @@ def test_both_copies_and_their_neighbour_say_so_and_the_link_stops_flapping(
 
 def test_restarts_are_no_twins(cluster):
     alder, birch = friends(cluster, "alder", "birch")
-    for ending in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
-        birch.stop(ending)
+    for ending in (birch.kill, birch.stop, birch.kill):
+        ending()
         has_neighbours(birch.start(), 1)
     assert not says_so(alder) and not says_so(birch)

@@ -1,5 +1,4 @@
 import json
-import signal
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -204,7 +203,7 @@ def test_restored_peer_has_the_same_id_and_scores_with_nobody_left_to_ask(cluste
     for daemon in before:
         daemon.client.post("backup", file=str(tmp_path / f"{daemon.name}.zip"))
     for daemon in before:
-        daemon.stop(signal.SIGKILL)
+        daemon.kill()
     for daemon in before:
         twin = cluster.add(f"{daemon.name}-twin")
         restore(twin.home, tmp_path / f"{daemon.name}.zip", force=True)

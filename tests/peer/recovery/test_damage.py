@@ -2,7 +2,6 @@
 
 import fcntl
 import os
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from peer.membership import Enrolment
 from peer.recovery import damage as recovery
 from peer.storage.database import MIGRATIONS, Database, files_of
 from peer.storage.home import Home
+from peer.system.process import die
 from protocol.codec import encode
 from protocol.invite import Invite
 from tests.peer.scenes import get_and_rate
@@ -120,7 +120,7 @@ def test_peer_keeps_its_id_network_and_blocks_through_damage_and_never_founds_an
     for _ in range(2):
         with pytest.raises(VouchdError, match=r"restore.*--join"):
             alder.start()
-        alder.stop(0)
+        alder.await_end()
 
 
 def test_kill_during_the_first_start_leaves_nothing_in_the_way(cluster):
@@ -150,7 +150,7 @@ def test_secrets_are_private_and_unlogged_and_late_damage_stops_the_daemon(clust
     alder.offer("song.txt", b"song")
     song = get_and_rate(birch, "song", "good")
     tab_token = birch.client.get("web")["url"].partition("token=")[2]
-    birch.stop(signal.SIGKILL)
+    birch.kill()
     home = birch.home
     files = [home.identity, home.token, home.network, home.log, home.history, *files_of(home.database)[:3]]
     assert {path.stat().st_mode & 0o777 for path in files} == {0o600}
@@ -166,7 +166,7 @@ def test_secrets_are_private_and_unlogged_and_late_damage_stops_the_daemon(clust
     spoil(home, "dealings")
     with pytest.raises(VouchdError):
         birch.client.post("rate", hash=song["hash"], rating="bad")
-    birch.stop(0)
+    birch.await_end()
     assert str(home.damaged()[0]) in home.log.read_text()
 
 
@@ -177,7 +177,7 @@ def test_kill_between_naming_a_download_and_recording_it_neither_doubles_nor_sha
     alder.offer("song.txt", b"song")
     with pytest.raises(VouchdError, match="stopped answering"):
         birch.start(alder).client.post("get", what="song", to=str(birch.shared))
-    birch.stop(0)
+    birch.await_end()
     birch.conduct = alder.conduct
     birch.start().offer("own.txt", b"own")
     assert [download["state"] for download in birch.client.get("downloads")["downloads"]] == ["finished"]
@@ -186,7 +186,7 @@ def test_kill_between_naming_a_download_and_recording_it_neither_doubles_nor_sha
 
 
 def dying_once_named(library, ledger, notary):
-    library.note_download = lambda path, file, good: os.kill(os.getpid(), signal.SIGKILL)
+    library.note_download = lambda path, file, good: die()
     return Conduct(library, ledger, notary)
 
 

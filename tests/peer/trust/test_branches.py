@@ -1,7 +1,6 @@
 """Real daemons judge a source by where it came from, and say so."""
 
 import json
-import signal
 import subprocess
 from functools import partial
 
@@ -109,7 +108,7 @@ def test_kalmans_estimate_survives_a_restart(cluster):
     get_and_rate(voter, "notes", "bad")
     estimate = why(asker, source.id)["score"]
     voter.stop()
-    asker.stop(signal.SIGKILL)
+    asker.kill()
     asker.start()
     assert why(asker, source.id)["score"] == estimate < 0.4
 

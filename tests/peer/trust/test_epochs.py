@@ -118,7 +118,7 @@ def test_second_pretrusted_peer_carries_on_and_the_founder_catches_up(cluster):
     founder.client.post("vouch", peer=other.id)
     rows = rows_of([founder, heir, other])
     trust_seen_by(heir, rows, founder.client.post("trust", now=True)["epoch"])
-    founder.stop(signal.SIGKILL)
+    founder.kill()
 
     epoch = heir.client.post("trust", now=True)["epoch"]
     answer = trust_seen_by(founder.start(), rows, epoch)

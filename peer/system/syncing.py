@@ -1,0 +1,59 @@
+"""Getting what has been written onto the disk itself."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+if sys.platform == "win32":
+    from peer.system.win32 import files as win32
+else:
+    import ctypes
+    import fcntl
+
+
+def sync(path: Path) -> None:
+    """A file or a folder. A new name is on the disk only once its folder has been synced."""
+    if sys.platform == "win32":
+        win32.sync(path)
+        return
+    with _opened(path) as descriptor:
+        os.fsync(descriptor)
+        if sys.platform == "darwin":
+            # There fsync only hands the data to the drive. Network disks do not know this call.
+            with suppress(OSError):
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
+def sync_all(paths: Sequence[bytes], beside: Path) -> None:
+    """Files and their folders, on the same disk as `beside`. Any of them may have gone."""
+    if sys.platform == "linux" and (whole_disk := getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)):
+        # That takes as long as a few dozen files one by one.
+        with _opened(beside) as descriptor:
+            if whole_disk(descriptor):
+                raise OSError(number := ctypes.get_errno(), os.strerror(number))
+        return
+    files = [Path(os.fsdecode(path)) for path in paths]
+    for path in (*files, *{file.parent for file in files}):
+        with suppress(FileNotFoundError, PermissionError):
+            _hand_to_drive(path)
+    sync(beside)
+
+
+def _hand_to_drive(path: Path) -> None:
+    """On macOS, one full sync afterwards covers all of these."""
+    if sys.platform == "win32":
+        win32.sync(path)
+        return
+    with _opened(path) as descriptor:
+        os.fsync(descriptor)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[int]:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,1 @@
+"""Calls to the Windows API, by ctypes. Constants keep the names that its reference gives them."""
