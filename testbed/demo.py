@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from config.errors import VouchdError
+from peer.system.terminal import is_terminal
 from testbed.attackers import Colluder
 from testbed.cluster import Cluster, Daemon, wait_for
 from vouchd.cli.screen import say
@@ -38,7 +39,7 @@ def demo() -> None:
         check(you := build(cluster))
         shell = Shell(you.home)
         print()
-        if sys.stdin.isatty() and sys.stdout.isatty():
+        if is_terminal(sys.stdin) and is_terminal(sys.stdout):
             shell.run(_HINT)
             return
         for line in _SCRIPT:

@@ -33,4 +33,6 @@ def main() -> None:
 def testbed() -> None:
     from testbed.cli import main
 
+    # Children import this module in place of the script, which on Windows is a program that they cannot import.
+    sys.modules["__main__"].__spec__ = __spec__
     main()

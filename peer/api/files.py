@@ -13,6 +13,7 @@ from peer.api.call import Call, Request
 from peer.api.surveys import Ballots, SecrecyView, SourceView, ballots_view, secrecy_view, sources_view
 from peer.search.asking import Result, query_for
 from peer.search.finding import Sources
+from peer.system.files import ROOT_PATTERN
 from protocol.codec import Natural
 from protocol.listing import joined
 from protocol.query import Query
@@ -28,7 +29,7 @@ _ORDERS: dict[Order, Callable[[Result], Any]] = {
     "date": lambda result: -(result.sighting.modified or 0),
     "sources": lambda result: -len(result.sources),
 }
-AbsolutePath = Annotated[str, Meta(pattern=r"\A/[^\0]*\Z")]
+AbsolutePath = Annotated[str, Meta(pattern=rf"\A{ROOT_PATTERN}[^\0]*\Z")]
 Hashes = Annotated[list[str], Meta(min_length=1)]
 
 

@@ -16,6 +16,8 @@ else:
     import fcntl
 
 HAS_INOTIFY = sys.platform == "linux"
+ROOT_PATTERN = r"([A-Za-z]:|[\\/])[\\/]" if sys.platform == "win32" else "/"
+"""How an absolute path starts."""
 _FS_IOC_GETVERSION = 0x80087601
 _PAUSES_WHILE_IN_USE = (0.01, 0.03, 0.1, 0.3, 0.6) if sys.platform == "win32" else ()
 
@@ -103,13 +105,13 @@ class FolderId(NamedTuple):
     device: int
     inode: int
     generation: int = 0
-    """Linux reuses inodes, and some of its file systems count how often."""
+    """How often its inode has been reused, where the file system counts that. NTFS does, in the number itself."""
 
 
 def identify(folder: Path) -> FolderId:
     if sys.platform == "win32":
         status = folder.stat()
-        return FolderId(status.st_dev, status.st_dev, status.st_ino)
+        return FolderId(status.st_dev, status.st_dev, status.st_ino, status.st_ino >> 48 & 0xFFFF)
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
         status, generation = os.fstat(descriptor), 0

@@ -5,6 +5,12 @@ import os
 import re
 import shlex
 import sys
+from typing import TextIO
+
+if sys.platform == "win32":
+    import msvcrt
+
+    from peer.system.win32 import files as win32
 
 ESCAPE = "`" if sys.platform == "win32" else "\\"
 """Keeps a space or a quote in a word. Windows has backslashes in its paths, so there it is PowerShell's sign."""
@@ -20,11 +26,16 @@ def prepare_streams() -> None:
             stream.reconfigure(encoding="utf-8" if widened else None, errors="replace")
 
 
+def is_terminal(stream: TextIO) -> bool:
+    """Windows takes NUL for one, where a question would wait for ever."""
+    if sys.platform == "win32" and stream.isatty():
+        return win32.is_console(stream.fileno())
+    return stream.isatty()
+
+
 def read_key(question: str) -> str:
     """One key press, without Enter. What was typed before the question is dropped."""
     if sys.platform == "win32":
-        import msvcrt
-
         while msvcrt.kbhit():
             msvcrt.getwch()
         print(question, end=" ", flush=True)

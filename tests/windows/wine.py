@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 PLACE = Path(os.environ.get("VOUCHD_WINE", "none")).absolute()
 VERSION = "3.11"
 _MARKERS = {"sys_platform": "win32", "os_name": "nt", "python_full_version": f"{VERSION}.0", "python_version": VERSION}
-_TOOLS = "hypothesis", "looptime", "pexpect", "pip", "pytest", "pytest-asyncio", "pytest-timeout", "pytest-xdist"
+_TOOLS = "hypothesis", "looptime", "networkx", "pexpect", "pip", "pytest-asyncio", "pytest-timeout", "pytest-xdist"
 # Wheels built with Rust ask this library for random bytes. Wine 8 lacks it, but has the function under an older name.
 _RANDOM_LIBRARY = "LIBRARY bcryptprimitives.dll\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n"
 
@@ -27,12 +27,15 @@ def windows_path(path):
 
 
 def environment():
-    """With Microsoft's own C library, which comes with that Python, since numpy needs more than Wine's has."""
+    """Microsoft's C library comes with that Python, and numpy needs more than Wine's own has.
+
+    Wine's driver host is off. Every `stat` would ask it for the disk's number, which doubles a daemon's start.
+    """
     kept = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "WAYLAND_DISPLAY")}
     return kept | {
         "WINEPREFIX": str(PLACE / "prefix"),
         "WINEDEBUG": "-all",
-        "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b",
+        "WINEDLLOVERRIDES": "mscoree,mshtml,winedevice.exe=;ucrtbase=n,b",
         "WINEPATH": windows_path(PLACE / "python/Library/bin"),
         "LC_ALL": "C.UTF-8",
     }
@@ -88,5 +91,12 @@ def install():
     (PLACE / "venv/Lib/site-packages/vouchd.pth").write_text(windows_path(ROOT))
 
 
+def run(program, *arguments):
+    # Wine cannot delete the links that an earlier run has left there.
+    for left in PLACE.glob("prefix/drive_c/users/*/Temp/pytest-of-*"):
+        shutil.rmtree(left)
+    _run(*command(program, *arguments))
+
+
 if __name__ == "__main__":
-    install() if sys.argv[1] == "install" else _run(*command(*sys.argv[1:]))
+    install() if sys.argv[1] == "install" else run(*sys.argv[1:])

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from config.display import plain
 from config.errors import VouchdError
-from peer.system.terminal import prepare_streams
+from peer.system.terminal import is_terminal, prepare_streams
 
 INTERRUPTED = 130
 
@@ -45,7 +45,7 @@ def to_the_end(command: Callable[[], object], *, in_shell: bool = False, as_json
 
 def _complain(message: str) -> None:
     for line in map(plain, message.split("\n", 1)):
-        if sys.stderr.isatty():
+        if is_terminal(sys.stderr):
             width = shutil.get_terminal_size().columns
             line = textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
         print(line, file=sys.stderr)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from config.display import count, plain, span, who
 from config.errors import UsageError, VouchdError
 from config.spans import parse_span
+from peer.system.terminal import is_terminal
 from vouchd.cli import render
 from vouchd.cli.client import Json
 from vouchd.cli.commands import session_of
@@ -71,7 +72,7 @@ def _plain(session: Session) -> None:
     if answer["members_only"] and not session.as_json:
         advice = f"For a newcomer, run {session.command('invite --for NAME')}."
         print(f"The network is members-only, so this only tells a member where to find it. {advice}", file=sys.stderr)
-    elif session.live and sys.stdout.isatty():
+    elif session.live and is_terminal(sys.stdout):
         secret = " It holds the network's secret." if answer["closed"] else ""
         print(f"A friend joins with `vouchd run --join INVITE`.{secret}", file=sys.stderr)
 

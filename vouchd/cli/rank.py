@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from config.display import plain
 from config.errors import UsageError
+from peer.system.terminal import is_terminal
 from vouchd.cli.commands import session_of
 
 _EPSILON = 1e-9
@@ -80,7 +81,7 @@ def rank(
             write_csv(ranking, stream)
     if (session := session_of(context)).as_json:
         session.tell({"scores": dict(zip(ranking.ids, ranking.scores, strict=True))}, "")
-    elif not output and sys.stdout.isatty():
+    elif not output and is_terminal(sys.stdout):
         table = io.StringIO()
         write_csv(ranking, table)
         print(*map(plain, table.getvalue().split("\n")), sep="\n", end="")

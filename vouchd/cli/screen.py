@@ -10,7 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from config.display import plain, size, span
-from peer.system.terminal import read_key
+from peer.system.terminal import is_terminal, read_key
 from vouchd.cli.client import Json, OnEvent
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def _text(*parts: Cell, style: str = "") -> "Text":
 
 
 def say(*parts: Cell, style: str = "") -> None:
-    console().print(_text(*parts, style=style), soft_wrap=not sys.stdout.isatty())
+    console().print(_text(*parts, style=style), soft_wrap=not is_terminal(sys.stdout))
 
 
 def warn(text: str, *, stderr: bool = False) -> None:
@@ -110,9 +110,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]], spare: Sequen
     from rich.text import Text
 
     out = console()
-    if sys.stdout.isatty():
+    if is_terminal(sys.stdout):
         headings, rows = _fitted(headings, list(rows), spare, out.width)
-    options = out.options if sys.stdout.isatty() else out.options.update_width(10_000)
+    options = out.options if is_terminal(sys.stdout) else out.options.update_width(10_000)
     for segments in out.render_lines(_table(headings, rows), options, pad=False):
         line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
         line.rstrip()

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from config.errors import UsageError
 from peer.storage.home import Home
+from peer.system.terminal import is_terminal
 from vouchd.cli.client import Client, Json, OnEvent
 
 Listing = Literal["files", "peers"]
@@ -50,11 +51,11 @@ class Session:
     @property
     def live(self) -> bool:
         """Whether to show progress."""
-        return not self.as_json and sys.stderr.isatty()
+        return not self.as_json and is_terminal(sys.stderr)
 
     @property
     def can_ask(self) -> bool:
-        return self.live and sys.stdin.isatty()
+        return self.live and is_terminal(sys.stdin)
 
     def command(self, line: str) -> str:
         """How the user would type this command here."""

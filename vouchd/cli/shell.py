@@ -11,7 +11,7 @@ from prompt_toolkit.history import FileHistory
 
 from config.display import count, plain
 from peer.storage.home import Home
-from peer.system.terminal import split
+from peer.system.terminal import is_terminal, split
 from vouchd.cli import browsing
 from vouchd.cli.completion import ShellCompleter
 from vouchd.cli.invoke import invoke, new_app
@@ -46,7 +46,7 @@ class Shell:
         if not status["neighbours"]:
             say("Searches find nothing until a friend joins. `invite --for NAME` prints what they need.")
         say(hint)
-        for line in self._prompted() if sys.stdin.isatty() else sys.stdin:
+        for line in self._prompted() if is_terminal(sys.stdin) else sys.stdin:
             command = line.strip().partition(" ")[0]
             if command in _LEAVING:
                 break

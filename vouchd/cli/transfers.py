@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from config.display import count, plain
 from config.errors import VouchdError
+from peer.system.terminal import is_terminal
 from vouchd.cli import browsing, queues, render, results, screen
 from vouchd.cli.client import Json
 from vouchd.cli.commands import Hashes, Rating, absolute, given, session_of
@@ -107,7 +108,7 @@ def _choose(choices: list[Json], more: int) -> str:
 
 def _ask_for_rating(session: Session, download: Json) -> None:
     short = download["hash"][:8]
-    if session.in_shell and sys.stdin.isatty():
+    if session.in_shell and is_terminal(sys.stdin):
         key = screen.ask_key("Is it what its name says? [g]ood  [b]ad  [h]armful  [Enter] later")
         if rating := next((rating for rating in Rating if rating[0] == key), None):
             session.show(session.client.post("rate", hash=download["hash"], rating=rating), render.rated)

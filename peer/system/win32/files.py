@@ -12,7 +12,7 @@ from pathlib import Path
 
 assert sys.platform == "win32"
 
-from peer.system.win32.api import closing, declare
+from peer.system.win32.api import closing, declare, library
 
 Name = str | bytes | Path
 
@@ -89,6 +89,10 @@ def _path_of(handle: int, name: Name) -> Path | None:
 
 def is_link(status: os.stat_result) -> bool:
     return bool(status.st_reparse_tag & _NAME_SURROGATE)
+
+
+def is_console(descriptor: int) -> bool:
+    return bool(library("kernel32").GetConsoleMode(HANDLE(msvcrt.get_osfhandle(descriptor)), byref(DWORD())))
 
 
 def read_at(descriptor: int, length: int, offset: int) -> bytes:

@@ -9,6 +9,7 @@ import pytest
 
 from config.errors import VouchdError
 from tests.peer.scenes import downloads, found, friends, get_and_rate, search
+from tests.systems import needs_terminal
 
 
 def test_exact_name_comes_before_a_better_rating(cluster):
@@ -44,6 +45,7 @@ def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):
     assert asker.client.post("get", what=file)["name"] == "other.txt"
 
 
+@needs_terminal
 def test_terminal_offers_the_choice_and_fetches_nothing_without_one(cluster):
     source, asker = friends(cluster, "source", "asker")
     for name in ("Dune Messiah.epub", "Children of Dune.epub"):

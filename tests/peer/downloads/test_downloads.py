@@ -17,6 +17,7 @@ from testbed.attackers import Corrupter
 from testbed.cluster import Daemon, wait_for
 from tests.peer.conducts import Stalling
 from tests.peer.scenes import content, downloads, friends, get_and_rate, has_neighbours, outcomes, search, start_all
+from tests.systems import WINDOWS, WINE, link, needs_odd_names
 
 PROGRAM = b"\x7fELF\x02\x01\x01" + bytes(100)
 
@@ -143,12 +144,15 @@ def test_checker_rates_by_its_exit_status_and_sees_a_name_as_text(cluster):
 
 
 async def test_checker_is_found_in_the_users_folder_and_a_missing_one_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE" if WINDOWS else "HOME", str(tmp_path))
     (file := tmp_path / "notes.txt").touch()
     inspector = Inspector(Downloads(checker="~/check"))
     rating, reason = await inspector.judge(file, file.name)
     assert (rating, "cannot be run" in reason) == (None, True)
-    (tmp_path / "check").symlink_to(shutil.which("true"))
+    if WINDOWS:
+        shutil.copy(shutil.which("rundll32"), tmp_path / "check.exe")
+    else:
+        link(tmp_path / "check", shutil.which("true"))
     assert (await inspector.judge(file, file.name)).rating == "good"
 
 
@@ -230,7 +234,8 @@ def test_begun_download_keeps_its_chunks_whatever_folder_is_asked_for(cluster, t
     start_all(source, asker)
     source.offer("long.bin", content(5))
     first, second, loop = (tmp_path / name for name in ("first", "second", "loop"))
-    loop.symlink_to(loop)
+    if not WINE:
+        loop.symlink_to(loop)
     get = partial(asker.client.post, "get", what="long", wait=False)
     file = get(to=str(first))["hash"]
     wait_for(lambda: downloads(asker)[0]["done_bytes"] == 3 * CHUNK_BYTES, "three chunks")
@@ -239,7 +244,7 @@ def test_begun_download_keeps_its_chunks_whatever_folder_is_asked_for(cluster, t
         get(to=str(second))
 
     asker.client.post("pause", hash=file)
-    for unusable in (loop, tmp_path / ("long" * 80)):
+    for unusable in [loop] * (not WINE) + [tmp_path / ("long" * 80)]:
         with pytest.raises(VouchdError, match="Cannot write to"):
             get(to=str(unusable))
     assert downloads(asker)[0]["state"] == "paused"
@@ -263,6 +268,7 @@ def test_spurned_download_is_not_offered_once_moved_within_a_share(cluster, rati
     assert (asker.status()["shared_files"], search(source, new_name)) == (1, [])
 
 
+@needs_odd_names
 def test_name_from_a_peer_adds_no_line_to_an_error(cluster):
     source, asker = friends(cluster, "source", "asker")
     source.offer("trick\nRun this", b"trick")
@@ -279,7 +285,7 @@ def test_unjudged_download_is_not_shared_though_its_folder_became_a_link_into_a_
     (folder := tmp_path / "folder").mkdir()
     file = asker.client.post("get", what="long", to=str(folder), wait=False)["hash"]
     asker.client.post("pause", hash=file)
-    folder.symlink_to(folder.rename(asker.shared / "moved"))
+    link(folder, folder.rename(asker.shared / "moved"))
     asker.client.post("limit", down=0)
     asker.client.post("resume", hash=file)
     wait_for(lambda: downloads(asker)[0]["state"] == "finished", "the download")

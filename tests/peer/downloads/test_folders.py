@@ -26,6 +26,7 @@ from tests.peer.scenes import (
     start_all,
 )
 from tests.protocol.listings import HOSTILE
+from tests.systems import WINDOWS, link
 
 ALBUM = {"01 Intro.flac": content(2.5), "CD2/01 Intro.flac": content(1.2, 1), "cover.jpg": b"cover", "CD2/log": b""}
 ALBUM["CD2/cover.jpg"] = ALBUM["cover.jpg"]
@@ -176,13 +177,13 @@ def test_hostile_listings_write_nothing_and_cost_little_memory(cluster, tmp_path
     source = cluster.add("source")
     source.conduct = Listing
     _, asker = start_all(source, cluster.add("asker"))
-    before = mebibytes(asker.process.pid)
+    before = 0 if WINDOWS else mebibytes(asker.process.pid)
     for case in (*HOSTILE, "endless pages"):
         (folder,) = (one for one in asker.client.post("search", words=case)["folders"] if one["name"] == case)
         with pytest.raises(VouchdError, match=r"was refused|too large"):
             asker.client.post("get", what=folder["hash"], to=str(tmp_path / "to/inner"), force=True)
     assert not (tmp_path / "to").exists() and not list(tmp_path.rglob("escaped")) and not downloads(asker)
-    assert mebibytes(asker.process.pid) - before < 100, "three times the largest listing"
+    assert WINDOWS or mebibytes(asker.process.pid) - before < 100, "three times the largest listing"
     assert outcomes(asker, source)[1] > 10 and not offences(source)
 
 
@@ -230,7 +231,7 @@ def test_staged_listing_is_not_written_through_a_link(pair, tmp_path):
     source, asker = pair
     (staging := tmp_path / f"to/.vouchd-{folder_id(asker, source, 'shared/Album')[:32]}.part").mkdir(parents=True)
     (precious := tmp_path / "precious").write_text("mine")
-    (staging / "listing").symlink_to(precious)
+    link(staging / "listing", precious)
     with pytest.raises(VouchdError, match="Cannot write"):
         get(asker, source, to=str(tmp_path / "to"))
     assert precious.read_text() == "mine"

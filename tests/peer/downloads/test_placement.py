@@ -1,15 +1,15 @@
-import os
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from config.errors import UsageError
+from config.paths import path_of, raw
 from crypto.manifest import chunk_hash, file_id
 from peer.downloads import partial
 from peer.downloads.folder import placement
 from protocol.listing import Item
 from tests.peer.scenes import fill
+from tests.systems import link
 
 
 def item(path, data=b"new"):
@@ -18,8 +18,8 @@ def item(path, data=b"new"):
 
 
 def planned(root, *paths):
-    plan = placement.plan(bytes(root), map(item, paths), placement.Earlier())
-    return {one.item.path: os.path.relpath(os.fsdecode(one.path), root) for one in plan.missing}
+    plan = placement.plan(raw(root), map(item, paths), placement.Earlier())
+    return {one.item.path: path_of(one.path).relative_to(root).as_posix() for one in plan.missing}
 
 
 @given(
@@ -45,10 +45,10 @@ def test_no_link_file_or_home_is_taken_for_a_subfolder(tmp_path):
         tmp_path,
         {"file": b"", "home/identity.key": b"", "home/vouchd.db": b"", "real/same": b"new", "real/Other": b"x"},
     )
-    (tmp_path / "link").symlink_to("real")
+    link(tmp_path / "link", "real")
     found = planned(tmp_path, "file/a", "home/config.toml", "link/a", "real/same", "real/other")
     assert sorted(found.values()) == ["file (2)/a", "home (2)/config.toml", "link (2)/a", "real/other (2)"]
-    assert next(placement.roots_in(bytes(tmp_path), "home")) == (bytes(tmp_path / "home (2)"), False)
+    assert next(placement.roots_in(raw(tmp_path), "home")) == (raw(tmp_path / "home (2)"), False)
 
 
 def test_picks_are_paths_subfolders_or_patterns():

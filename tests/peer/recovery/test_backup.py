@@ -6,12 +6,15 @@ from contextlib import closing
 import pytest
 
 from config.errors import VouchdError
+from config.paths import raw
 from peer.daemon import identity_in
 from peer.recovery.backup import restore, save
 from peer.storage.database import Database
 from peer.storage.home import Home
+from peer.system.privacy import is_private
 from testbed.cluster import wait_for
 from tests.peer.scenes import friends, get_and_rate, outcomes
+from tests.systems import link
 
 
 def make_home(folder, note):
@@ -56,7 +59,7 @@ def file(tmp_path, old):
 
 def test_backup_and_restored_files_are_private_and_nothing_else_is_left(tmp_path, old, new, file):
     assert restore(new, file, force=False)["id"] == identity_in(old).id.hex()
-    assert {path.stat().st_mode & 0o777 for path in (file, new.identity, new.database)} == {0o600}
+    assert all(map(is_private, (file, new.identity, new.database)))
     assert state_of(new) == state_of(old)
     assert list(tmp_path.rglob(".*")) == []
 
@@ -86,9 +89,9 @@ def test_only_an_earlier_backup_is_replaced_and_only_by_force(old, file):
 @pytest.mark.parametrize("place", ["shared", "shared/below", "link"])
 def test_backup_is_not_written_into_a_share(tmp_path, old, place):
     (tmp_path / "shared/below").mkdir(parents=True)
-    (tmp_path / "link").symlink_to("shared")
+    link(tmp_path / "link", "shared")
     with closing(Database(old.database)) as database:
-        database.put("shares", bytes(tmp_path / "shared"), True)
+        database.put("shares", raw(tmp_path / "shared"), True)
     with pytest.raises(VouchdError, match="is shared"):
         save(old, tmp_path / place / "peer.zip", force=False)
     assert [path.name for path in (tmp_path / "shared").rglob("*")] == ["below"]
@@ -97,7 +100,7 @@ def test_backup_is_not_written_into_a_share(tmp_path, old, place):
 def test_mistyped_home_or_folder_gives_no_backup(tmp_path, old, new):
     with pytest.raises(VouchdError, match="nothing to back up"):
         save(new, tmp_path / "peer.zip", force=False)
-    with pytest.raises(VouchdError, match="No such file"):
+    with pytest.raises(VouchdError, match=r"No such file|not found"):
         save(old, tmp_path / "missing/peer.zip", force=False)
 
 

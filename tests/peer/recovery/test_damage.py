@@ -1,12 +1,11 @@
 """Damaged databases, and what else a home must survive."""
 
-import fcntl
 import os
 import sqlite3
 import subprocess
 import sys
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -18,10 +17,13 @@ from peer.membership import Enrolment
 from peer.recovery import damage as recovery
 from peer.storage.database import MIGRATIONS, Database, files_of
 from peer.storage.home import Home
+from peer.system.files import lock
+from peer.system.privacy import is_private
 from peer.system.process import die
 from protocol.codec import encode
 from protocol.invite import Invite
 from tests.peer.scenes import get_and_rate
+from tests.systems import loosen
 from vouchd.cli.client import Client
 
 BLOCKED = bytes(range(20))
@@ -137,9 +139,10 @@ def test_kill_during_the_first_start_leaves_nothing_in_the_way(cluster):
 
 def test_asking_whether_a_daemon_runs_does_not_stop_one_from_starting(tmp_path):
     home = Home(tmp_path)
-    with (tmp_path / "daemon.lock").open("w") as probe:
-        fcntl.flock(probe, fcntl.LOCK_SH)
-        threading.Timer(0.05, fcntl.flock, (probe, fcntl.LOCK_UN)).start()
+    with (tmp_path / "daemon.lock").open("w") as probe, ExitStack() as asking:
+        asking.callback(probe.close)
+        assert asking.enter_context(lock(probe.fileno(), shared=True))
+        threading.Timer(0.05, asking.close).start()
         with home.occupied(), pytest.raises(VouchdError, match="already running"), home.occupied():
             pass
 
@@ -153,11 +156,12 @@ def test_secrets_are_private_and_unlogged_and_late_damage_stops_the_daemon(clust
     birch.kill()
     home = birch.home
     files = [home.identity, home.token, home.network, home.log, home.history, *files_of(home.database)[:3]]
-    assert {path.stat().st_mode & 0o777 for path in files} == {0o600}
+    assert all(map(is_private, files))
     for path in files:
-        path.chmod(0o644)
+        loosen(path)
+    assert not any(map(is_private, files))
     birch.start()
-    assert {path.stat().st_mode & 0o777 for path in files} == {0o600}
+    assert all(map(is_private, files))
 
     secret, logs = Invite.parse(invite).secret, alder.home.log.read_text() + home.log.read_text()
     keys = [path.read_text().strip() for peer in (alder, birch) for path in (peer.home.identity, peer.home.token)]

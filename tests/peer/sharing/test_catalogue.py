@@ -11,10 +11,11 @@ from protocol import listing
 from protocol.query import Offer, Portion, Query
 from tests.peer.scenes import fill
 from tests.peer.sharing.shelves import until
+from tests.systems import needs_odd_names
 
 FRIEND = Portion(friend=True)
 NAMES = (
-    *("R.E.M./Out of Time/01.flac", "AC-DC/Powerage/01.flac", "Show.S01E02.1080p.mkv", "Show.S010.mkv"),
+    *("R.E.M/Out of Time/01.flac", "AC-DC/Powerage/01.flac", "Show.S01E02.1080p.mkv", "Show.S010.mkv"),
     *("Cafe.pdf", "C++ Primer.pdf", "C# in Depth.pdf", "track 1.ogg", "track 10.ogg", "The.Matrix.avi"),
 )
 
@@ -90,8 +91,8 @@ async def test_folders_match_by_their_own_path(open_library, music):
     library = await open_library(share=music)
     found = library.catalogue.folders(asked("rem"))
     assert [(one.path, one.name, one.files) for one in found] == [
-        ("Music", "R.E.M.", 1),
-        ("Music/R.E.M.", "Out of Time", 1),
+        ("Music", "R.E.M", 1),
+        ("Music/R.E.M", "Out of Time", 1),
     ]
     assert library.catalogue.folders(asked("primer")) == []
 
@@ -101,11 +102,12 @@ async def test_pages_are_in_natural_order_with_folders_first_and_listings_come_i
     library = await open_library(share=share)
     listed = [entry.name for page in range(3) for entry in entries(library, "many", page)]
     assert listed == ["y", "z", *(f"track {number}" for number in range(1100))]
-    top = library.tree.at(bytes(share))
+    top = library.tree.at(roots.key(share))
     data = b"".join(piece for start in range(-4, top.listing_bytes, 97) for piece in top.listing(start, start + 97))
     assert len(list(listing.read(data, top.entry.id))) == 1102
 
 
+@needs_odd_names
 async def test_names_that_collide_somewhere_are_listed_apart(open_library, tmp_path):
     odd = [
         os.fsdecode(name) for name in (b"Read", b"read", "caf\u00e9".encode(), "cafe\u0301".encode(), b"\xff", b"\xfe")
@@ -151,16 +153,16 @@ async def test_renamed_share_is_found_by_its_new_name_only(open_library, music, 
 async def test_share_for_friends_inside_one_for_all_leaves_no_trace_for_a_stranger(open_library, music):
     library = await open_library(share=music)
     (file,), (_, folder) = library.catalogue.find(asked("rem")), library.catalogue.folders(asked("rem"))
-    library.share(music / "R.E.M.", kept=True)
+    library.share(music / "R.E.M", kept=True)
     await settled(library)
     catalogue = library.catalogue
-    assert (names_in(library), entries(library)[0].files, entries(library, "Music/R.E.M.")) == (["Music"], 9, None)
+    assert (names_in(library), entries(library)[0].files, entries(library, "Music/R.E.M")) == (["Music"], 9, None)
     assert (paths(library, "rem"), catalogue.count(asked("flac"), Portion())) == ([], 1)
     assert not catalogue.starting_with(file.file.hex(), friend=False) and not catalogue.folder(
         folder.file, friend=False
     )
     assert catalogue.kept([file.file, folder.file, bytes(32)]) == {file.file, folder.file}
-    assert (names_in(library, friend=True), paths(library, "rem", FRIEND)) == (["Music", "R.E.M."], [NAMES[0]])
+    assert (names_in(library, friend=True), paths(library, "rem", FRIEND)) == (["Music", "R.E.M"], [NAMES[0]])
 
 
 async def test_new_share_inside_one_for_friends_is_for_friends(open_library, music):
@@ -184,14 +186,14 @@ async def test_change_of_terms_that_cannot_be_stored_changes_nothing(open_librar
 
 async def test_share_for_friends_that_is_renamed_inside_one_for_all_is_not_published(open_library, music):
     library = await open_library(share=music)
-    library.share(music / "R.E.M.", kept=True, confirm=True)
+    library.share(music / "R.E.M", kept=True, confirm=True)
     await settled(library)
-    (music / "R.E.M.").rename(music / "Family")
+    (music / "R.E.M").rename(music / "Family")
     await until(lambda: paths(library, "family") or music in library.suspended)
     await settled(library)
     assert not paths(library, "family")
     library.share(music / "Family", kept=True, confirm=True)
-    library.unshare(music / "R.E.M.")
+    library.unshare(music / "R.E.M")
     await until(lambda: paths(library, "acdc") and paths(library, "family", FRIEND))
     assert not paths(library, "family")
 

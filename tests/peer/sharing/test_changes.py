@@ -9,14 +9,17 @@ from types import SimpleNamespace
 import pytest
 
 from config.errors import VouchdError
+from config.paths import raw
 from config.wire import CHUNK_BYTES
 from peer.sharing import backlog, disk
 from peer.sharing import library as libraries
 from peer.sharing.index import PAGE, Stamp
 from peer.sharing.policy import SharePolicy
 from peer.sharing.watcher import ShareWatch, Watch
+from peer.system.files import patiently
 from tests.peer.scenes import content
 from tests.peer.sharing.shelves import everything, until
+from tests.systems import link, needs_odd_names, needs_pipes, not_under_wine
 
 FILM = content(3)
 
@@ -60,7 +63,9 @@ def retouch(path):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-@pytest.mark.parametrize("moved", [False, True])
+@pytest.mark.parametrize(
+    "moved", [False, pytest.param(True, marks=not_under_wine("a share without a generation is known by its files"))]
+)
 async def test_file_rewritten_with_its_size_and_date_is_not_served_under_its_old_id(
     film, open_library, unwatched, moved
 ):
@@ -87,7 +92,7 @@ def test_file_is_not_hashed_within_the_tick_of_its_last_write(film, monkeypatch)
     waits, stopping = [], threading.Event()
     stopping.wait = waits.append
     with pytest.raises(OSError, match="changed"):
-        disk.hash_file(bytes(film), Stamp(len(FILM), 0, 1000 * 10**9, 0), stopping)
+        disk.hash_file(raw(film), Stamp(len(FILM), 0, 1000 * 10**9, 0), stopping)
     assert waits == [1.5]
 
 
@@ -115,13 +120,13 @@ async def test_moved_file_is_served_without_being_hashed_again(film, open_librar
     film.rename(film.with_name("moved.avi"))
     await until(lambda: everything(library) == ["moved.avi"])
     assert await library.read(*ids(library), 1) == FILM[CHUNK_BYTES : 2 * CHUNK_BYTES]
-    assert hashed == [bytes(film)]
+    assert hashed == [raw(film)]
 
 
 async def test_remount_that_changes_inodes_rehashes_nothing(film, open_library, hashed, monkeypatch):
     before, stamp = ids(await open_library()), disk._stamp
-    monkeypatch.setattr(disk, "_stamp", lambda status: stamp(status)._replace(inode=7))
-    assert (ids(await open_library()), hashed) == (before, [bytes(film)])
+    monkeypatch.setattr(disk, "_stamp", lambda *file: stamp(*file)._replace(inode=7))
+    assert (ids(await open_library()), hashed) == (before, [raw(film)])
 
 
 async def test_identical_file_is_served_from_its_other_name(film, open_library, unwatched):
@@ -134,11 +139,12 @@ async def test_identical_file_is_served_from_its_other_name(film, open_library, 
 
 async def test_link_swapped_in_for_a_parent_lets_nothing_out(film, tmp_path_factory, open_library, unwatched):
     library = await open_library()
-    film.parent.symlink_to(film.parent.rename(tmp_path_factory.mktemp("outside") / "private"))
+    link(film.parent, film.parent.rename(tmp_path_factory.mktemp("outside") / "private"))
     assert await library.read(*ids(library), 0) is None
     await until(lambda: everything(library) == [])
 
 
+@needs_pipes
 async def test_pipe_swapped_in_for_a_file_holds_up_nothing(film, open_library, unwatched):
     library = await open_library()
     film.unlink()
@@ -158,15 +164,17 @@ async def test_unplugged_disk_is_reported_and_returns_unhashed(film, open_librar
     library = await open_library(share=share)
     await until(lambda: library.troubles)
     assert f"Nothing in {share} is shared" in library.troubles[0]
+    if mount_point_stays:
+        patiently(share.rmdir)
     away.rename(share)
     await until(lambda: everything(library) == ["film.avi"] and not library.troubles)
-    assert hashed == [bytes(film)]
+    assert hashed == [raw(film)]
 
 
 async def test_disk_is_noted_as_soon_as_it_is_shared(film, open_library, monkeypatch):
     monkeypatch.setattr(libraries, "_LOOK_SECONDS", 600)
     (library := await open_library()).share(film.parent)
-    await until(lambda: bytes(film.parent) in library._database.read("mounts", str))
+    await until(lambda: raw(film.parent) in library._database.read("mounts", str))
 
 
 async def test_emptied_share_is_no_trouble(film, open_library):
@@ -213,6 +221,7 @@ def test_storm_of_changes_becomes_one_walk_of_its_share(tmp_path):
 
 
 @pytest.mark.parametrize("watch", [libraries.SystemWatch, ShareWatch])
+@needs_odd_names
 async def test_watch_outlives_a_name_that_is_not_utf8(film, open_library, watch, monkeypatch):
     monkeypatch.setattr(libraries, "SystemWatch", watch)
     library = await open_library()

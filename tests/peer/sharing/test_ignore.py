@@ -10,6 +10,7 @@ from config.errors import UsageError
 from peer.sharing import disk
 from peer.sharing.ignore import Patterns
 from peer.sharing.policy import SharePolicy
+from tests.systems import needs_broken_links, needs_pipes
 
 FILES = [
     "a.txt",
@@ -73,9 +74,9 @@ def test_pattern_holds_however_it_was_saved(tmp_path, encoding, written, named):
 @pytest.mark.parametrize(
     "spoil",
     [
-        os.mkfifo,
+        pytest.param(lambda file: os.mkfifo(file), marks=needs_pipes),
         os.mkdir,
-        lambda file: file.symlink_to("missing"),
+        pytest.param(lambda file: file.symlink_to("missing"), marks=needs_broken_links),
         lambda file: file.write_text("private\\"),
         lambda file: file.write_text("[z-a]"),
         lambda file: file.write_bytes("秋\n".encode("utf-16-le")),

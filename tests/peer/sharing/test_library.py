@@ -17,6 +17,7 @@ from reputation.dealing import Dealing, settle
 from reputation.ledger import Books, Ledger
 from reputation.models import make_model
 from tests.peer.sharing.shelves import everything, found, until
+from tests.systems import WINDOWS, link, needs_broken_links
 from tracker.state import State
 
 
@@ -32,17 +33,18 @@ from tracker.state import State
     ],
 )
 async def test_search_ignores_case_accents_form_and_fts_syntax(tmp_path, open_library, name, words):
-    (tmp_path / name).write_text(name)
+    (tmp_path / name).write_bytes(name.encode())
     (tmp_path / "other.bin").touch()
     assert found(await open_library(), words) == [name]
 
 
 async def test_home_dot_files_links_and_pipes_are_not_shared(tmp_path, tmp_path_factory, open_library):
     (outside := tmp_path_factory.mktemp("outside") / "secret.txt").touch()
-    (tmp_path / "link.txt").symlink_to(outside)
-    (tmp_path / "linked folder").symlink_to(outside.parent)
+    link(tmp_path / "link.txt", outside)
+    link(tmp_path / "linked folder", outside.parent)
     (tmp_path / ".hidden").touch()
-    os.mkfifo(tmp_path / "pipe")
+    if not WINDOWS:
+        os.mkfifo(tmp_path / "pipe")
     (tmp_path / "plain.txt").touch()
     assert everything(await open_library()) == ["plain.txt"]
 
@@ -130,7 +132,7 @@ async def test_no_pattern_lets_in_a_dot_file_a_home_or_a_backup(tmp_path, open_l
 @pytest.mark.parametrize("folder", ["home", "home/tracker", "link", "link/tracker", "former", "former/tracker"])
 async def test_no_part_of_a_home_can_be_shared(tmp_path, open_library, folder):
     create(tmp_path, "home/tracker/x", "former/identity.key", "former/vouchd.db", "former/tracker/x")
-    (tmp_path / "link").symlink_to("home")
+    link(tmp_path / "link", "home")
     with pytest.raises(VouchdError, match="holds its key"):
         (await open_library()).share(tmp_path / folder)
 
@@ -174,6 +176,7 @@ async def test_index_is_whole_again_after_its_loop_has_failed(tmp_path, open_lib
     assert "starts again" in caplog.text
 
 
+@needs_broken_links
 def test_link_that_vanishes_while_it_is_followed_ends_no_walk(tmp_path, monkeypatch):
     (link := tmp_path / "link").symlink_to("elsewhere")
     readlink = os.readlink

@@ -7,7 +7,7 @@ ASKED = "e", "extrao", "extraord", "EXTRAORDINARY crem", "2024", "flac", "京", 
 
 async def test_sieve_hides_no_file_whether_indexed_before_or_after_a_start(open_library, tmp_path):
     for new in NAMES:
-        (tmp_path / new).write_text(new)
+        (tmp_path / new).write_bytes(new.encode())
         library = await open_library()
     assert [words for words in ASKED if found(library, words)] == list(ASKED)
 

@@ -15,12 +15,13 @@ from peer.storage.home import Home
 from testbed.cluster import wait_for
 from tests.peer.conducts import HOSTILE_NAMES, Misnaming, Stalling
 from tests.peer.scenes import content, has_neighbours, outcomes, search, start_all
+from tests.systems import ROOT_USER, not_on_windows
 from vouchd.cli.client import Client
 from vouchd.cli.main import main
 
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 # Root reads any file unless it gives that right up.
-AS_A_USER = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] if os.geteuid() == 0 else []
+AS_A_USER = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] if ROOT_USER else []
 # The name on disk, words that find it, and the name that its download gets.
 AWKWARD = [
     ("Crème.txt", "creme", "Crème.txt"),
@@ -29,7 +30,7 @@ AWKWARD = [
     ("ภาษาไทยง่าย.txt", "ไทย", "ภาษาไทยง่าย.txt"),
     (unicodedata.normalize("NFD", "한국어.txt"), "한국", "한국어.txt"),
     ("كتاب.txt", "كتاب", "كتاب.txt"),
-    (os.fsdecode(b"latin caf\xe9.txt"), "latin", "latin caf\ufffd.txt"),
+    ("latin caf\udce9.txt", "latin", "latin caf\ufffd.txt"),
     ("long" + "g" * 247 + ".txt", "long", "long" + "g" * 232 + ".txt"),
     ("語" * 85, "語", "語" * 80),
     ("Twin.txt", "twin", "Twin.txt"),
@@ -53,6 +54,7 @@ def home(tmp_path):
         Client(home).stop()
 
 
+@not_on_windows("it has neither these names nor an ASCII locale; tests/windows has its own")
 def test_awkward_folder_is_shared_and_downloaded_in_an_ascii_locale(cluster, home, tmp_path):
     other = cluster.add("other").start()
     (share := tmp_path / "données").mkdir()

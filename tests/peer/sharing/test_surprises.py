@@ -12,13 +12,14 @@ import pytest
 from config.errors import VouchdError
 from testbed.cluster import wait_for
 from tests.peer.scenes import all_finish, content, downloads, found, friends, get_and_rate, offered, search, warned
+from tests.systems import ROOT_USER, not_on_windows
 
 
 def can(*command):
     return bool(shutil.which(command[0])) and not subprocess.run(command, capture_output=True).returncode
 
 
-mounts = pytest.mark.skipif(os.geteuid() != 0 or not can("unshare", "-m", "true"), reason="it mounts disks, as root")
+mounts = pytest.mark.skipif(not ROOT_USER or not can("unshare", "-m", "true"), reason="it mounts disks, as root")
 
 
 @contextmanager
@@ -152,6 +153,7 @@ def test_ignore_file_in_a_subfolder_holds_from_when_it_is_written(cluster):
     offers(owner, "b.raw", "c.raw")
 
 
+@not_on_windows("it needs /proc, and a file of 200 GiB that takes no room")
 def test_ignore_file_in_a_subfolder_does_not_wait_for_hashing_and_its_warning_goes_with_it(cluster):
     owner = cluster.add("owner")
     (photos := owner.shared / "photos").mkdir()
@@ -180,7 +182,7 @@ def test_link_to_the_key_and_a_copy_of_it_are_not_offered(cluster):
     assert search(friend, "key") == [] and found(friend, "notes.txt")
 
 
-@pytest.mark.skipif(os.geteuid() != 0 or not can("unshare", "-Ur", "true"), reason="it needs root and user namespaces")
+@pytest.mark.skipif(not ROOT_USER or not can("unshare", "-Ur", "true"), reason="it needs root and user namespaces")
 @pytest.mark.parametrize("watches", [100, 1])
 def test_unreadable_folder_ends_no_watch_and_the_systems_limit_is_reported(cluster, watches):
     """In a user namespace the daemon has a limit of its own, and cannot read what belongs to another user."""

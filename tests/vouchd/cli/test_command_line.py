@@ -14,6 +14,7 @@ import pytest
 from config.errors import NoDaemon
 from peer.storage.home import Home
 from testbed.cluster import wait_for
+from tests.systems import needs_odd_names, not_on_windows
 from vouchd.cli.client import Client
 from vouchd.cli.main import main
 
@@ -183,6 +184,7 @@ def test_status_tells_an_unreachable_peer_what_to_do(cluster, vouchd):
     assert output.count("Check --advertise") == 1
 
 
+@needs_odd_names
 def test_names_reach_the_screen_as_plain_text(cluster, vouchd):
     alder = cluster.add("alder").start()
     alder.offer("odd [red] :smile: \x1b[2J.txt", b"odd")
@@ -228,6 +230,7 @@ def test_unreachable_inviter_is_reported_by_a_detached_run(cluster, ask, home):
     assert_refused(run_detached(home, "--join", invite), 1, "Cannot join")
 
 
+@not_on_windows("Ctrl-C goes to a whole console there, and so to the tests too")
 def test_ctrl_c_stops_a_foreground_daemon_cleanly(home):
     with subprocess.Popen([VOUCHD, "--home", home.folder, "run", *LOOPBACK], stderr=subprocess.PIPE, text=True) as run:
         try:

@@ -15,6 +15,7 @@ from config.spans import parse_span
 from peer.storage.home import Home
 from tests.peer.members.trees import grow, listed, tree
 from tests.peer.scenes import friends
+from tests.systems import WINDOWS, needs_terminal
 from vouchd.cli.client import Client
 
 PROGRAM = str(Path(sys.executable).with_name("vouchd"))
@@ -42,7 +43,9 @@ def test_no_way_of_giving_an_invite_leaves_it_in_the_daemon(cluster, tmp_path, w
     said = vouchd(home, "run", "--detach", "--listen", "127.0.0.1:0", *given[way], input=mail.encode("cp1252"))
     try:
         process = Path(f"/proc/{Home(home).running()['pid']}")
-        assert all(invite[7:40].encode() not in (process / part).read_bytes() for part in ("cmdline", "environ"))
+        # On Windows the daemon is another process, whose arguments are always the same.
+        for part in () if WINDOWS else ("cmdline", "environ"):
+            assert invite[7:40].encode() not in (process / part).read_bytes()
         assert tree(alder)["birch"] == "alder"
         assert f"joined the members-only network, invited by {alder.id[:8]} alder" in said
     finally:
@@ -77,6 +80,7 @@ def test_tree_pending_invites_and_expelling_by_name(cluster):
 
 
 @pytest.mark.parametrize("command", ["lock", "expel"])
+@needs_terminal
 def test_what_is_for_good_is_shown_to_a_terminal_and_asked_first(cluster, command):
     alder, birch = friends(cluster, "alder", "birch")
     arguments = ["--home", str(alder.home.folder), command, *[birch.id] * (command == "expel")]

@@ -1,24 +1,24 @@
 import io
 import re
-import shlex
 
 import pytest
 from prompt_toolkit.completion import CompleteEvent
 from prompt_toolkit.document import Document
 
 from peer.storage.home import Home
+from peer.system.terminal import ESCAPE, split
 from tests.peer.scenes import friends, offer_all
 from vouchd.cli.completion import ShellCompleter
 from vouchd.cli.session import Session
 from vouchd.cli.shell import Shell
 
 
-@pytest.mark.parametrize("typed", ["al", r"alder\'s\ m"])
+@pytest.mark.parametrize("typed", ["al", f"alder{ESCAPE}'s{ESCAPE} m"])
 def test_completed_folder_stays_one_word(tmp_path, typed):
     (tmp_path / "alder's music").mkdir()
     line = f"share {tmp_path}/{typed}"
     [completion] = ShellCompleter(Session(Home(tmp_path)), {}).get_completions(Document(line), CompleteEvent())
-    assert shlex.split(line + completion.text) == ["share", f"{tmp_path}/alder's music/"]
+    assert split(line + completion.text) == ["share", f"{tmp_path}/alder's music/"]
 
 
 def test_number_without_a_list_says_how_to_get_one(tmp_path, capsys):
@@ -53,7 +53,7 @@ def test_shell_walks_a_peer_completes_its_names_and_picks_ranges(cluster, capsys
     run("cd 1")
     (line,) = completed("cd shared/it")
     assert re.findall(r"track \d+", run(line)) == [f"track {number}" for number in (1, 2, 3, 4, 10)]
-    assert completed("get track\\ 1") == ["get track\\ 1", "get track\\ 10"]
+    assert completed(line := f"get track{ESCAPE} 1") == [line, f"{line}0"]
     assert "Saved 4 of 4 files" in run("get 1 3-5")
     assert "Saved 2 B" in run("get track 2")
     assert shell.execute("cd nowhere") == 1 and "Saved 5 files" in run("get .")
