@@ -46,6 +46,10 @@ class Network(Section, frozen=True):
     """The host name or address, and port, that others are told. Empty: where neighbours reach this peer."""
     probe_interval: Positive = 600
     """How often neighbours are asked to dial back."""
+    map_interval: Positive = 60
+    """With `--map-port`, how often the router is asked again. Its restart closes the port for up to this long."""
+    hole_punching: bool = True
+    """Try a direct link to a peer that is met at a relay. Each of the two then learns the other's address."""
     discover: bool = True
     """Link to peers learned from neighbours. False: only to the inviter and to peers that call."""
     ttl: Annotated[int, Meta(ge=1, le=wire.TTL)] = wire.TTL

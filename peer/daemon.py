@@ -45,6 +45,8 @@ class Launch:
     log_to_file: bool = False
     conduct: MakeConduct = Conduct
     members_only: bool = False
+    map_port: bool | None = None
+    """None: as it was last time."""
 
 
 def run(launch: Launch, on_ready: Callable[[], None]) -> None:
@@ -108,6 +110,7 @@ async def _serve(
         ):
             for folder in folders:
                 node.library.share(folder)
+            await node.mapping.want(node.mapping.wanted if launch.map_port is None else launch.map_port)
             home.announce(api.host, api.port)
             log.info(
                 "Peer %s listens on %s; the control API on %s",

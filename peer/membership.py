@@ -122,7 +122,8 @@ class Membership:
         links = sorted(self._overlay.having(features), key=lambda link: (link.scope, not link.outgoing))
         others, own = [link.contact.address for link in links if link.contact.address][:2], self._own_address.address
         addresses = (own, *others) if self._own_address.accepts_inbound else (*others, own)
-        return replace(self.enrolment.invite, addresses=addresses)
+        promised = filter(None, [self._own_address.promised])
+        return replace(self.enrolment.invite, addresses=(*promised, *addresses))
 
     def amend(self, pretrusted: Sequence[bytes], holder: bytes, upholds: Sequence[bytes] = ()) -> None:
         self._save(amended := self.succession.amended(pretrusted, holder, upholds))

@@ -1,5 +1,6 @@
 """Builds the parts of a peer and connects them. It holds no logic of its own."""
 
+import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING
@@ -31,8 +32,10 @@ from peer.net.floods import Floods
 from peer.net.hosts import Hosts
 from peer.net.hubs import HubLinks
 from peer.net.interruptions import Interruptions
+from peer.net.mapping.keeper import PortMapping
 from peer.net.overlay import Overlay
 from peer.net.pipes import Pipes
+from peer.net.punching import Puncher
 from peer.net.reach import Reach
 from peer.net.relay import Relay
 from peer.net.rendezvous import Rendezvous
@@ -101,7 +104,7 @@ class Node:
         self.home, self.in_force, self.database = home, in_force, database
         self.settings = settings = in_force.settings
         self.notary = Notary(identity, enrolment.invite.network)
-        self._tasks = Tasks()
+        self._tasks, self.started_at = Tasks(), time.time()
 
         self.ledger = database.ledger(settings)
         self.model = make_model(settings, self.ledger)
@@ -139,7 +142,12 @@ class Node:
         self._directory = Directory(self.notary, switchboard, self._floods, book)
         self.reach = Reach(switchboard, overlay, book, settings, tasks)
         self.relay = Relay(switchboard, self.database, self.rates.up, settings)
-        self._rendezvous = Rendezvous(switchboard, self._floods, book, settings.network)
+        self.mapping = PortMapping(
+            switchboard.own_address, self.notary.identity, self.database, settings.network, tasks
+        )
+        self.mapping.on_mapped, self.reach.asks_router = self.reach.on_mapped, lambda: self.mapping.wanted
+        self.puncher = Puncher(switchboard, settings, tasks)
+        self._rendezvous = Rendezvous(switchboard, self._floods, self.puncher, book, settings.network)
         self._pipes = Pipes(self._rendezvous, self.rates.down, settings.downloads)
         self.visits = Visits(
             notary=self.notary,
@@ -199,6 +207,7 @@ class Node:
             self.participant, self.notary, self.switchboard, self.register.charter, self.database, self.settings
         )
         self.standings = Standings(self.model, self.scores, self.settings)
+        self.puncher.has_standing = self.standings.knows_for_certain
 
     def _build_polling(self) -> None:
         settings = self.settings
@@ -415,6 +424,7 @@ class Node:
                     self._interruptions,
                     self.gossip,
                     self.reach,
+                    self.mapping,
                     self.swaps,
                     self.library,
                     self.showing,
@@ -428,5 +438,6 @@ class Node:
                 yield
             finally:
                 await self._tasks.close()
+                await self.mapping.close()
                 self.relay.close()
                 self.scores.save()

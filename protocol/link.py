@@ -20,6 +20,7 @@ class Feature(IntFlag):
     HUBS = 8
     IS_HUB = 16
     IS_LEAF = 32
+    PUNCHING = 64
 
 
 ROLE_BITS: dict[Role, int] = {"hub": Feature.IS_HUB, "leaf": Feature.IS_LEAF, "peer": 0}

@@ -54,6 +54,8 @@ class Bridged(Message, frozen=True):
     accepted: bool
     addresses: Annotated[list[Address], Meta(max_length=2)] = []
     """The relay's own, since the source may lack the version of IP that the downloader came by."""
+    other: Address | None = None
+    """To the second to come, where the first came from, if both take part in hole punching."""
 
 
 class Quota:

@@ -27,6 +27,7 @@ on_windows = pytest.mark.skipif(not WINDOWS, reason="it is about Windows; `make 
 needs_pipes = not_on_windows("Windows keeps no named pipes among files")
 needs_terminal = not_on_windows("pexpect has no terminal to offer on Windows")
 needs_broken_links = not_under_wine("Wine does not show a link that leads nowhere")
+needs_generations = not_under_wine("without generations, a share whose only file has changed passes for another")
 needs_odd_names = not_on_windows("no file on Windows can have such a name")
 
 

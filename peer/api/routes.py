@@ -11,6 +11,7 @@ from peer.api import (
     downloads,
     files,
     invites,
+    machine,
     members,
     peers,
     ratings,
@@ -29,9 +30,11 @@ ROUTES: dict[str, tuple[Operation, ...]] = {
     "GET": (
         *(status.status, daemon.invite, daemon.config, daemon.web, daemon.history, wishes.wishes),
         *(shares.shares, downloads.downloads, uploads.uploads, peers.peers, members.members, invites.invites),
+        machine.autostart,
     ),
     "POST": (
         *(daemon.limit, backup.backup, daemon.stop, status.dismiss_news),
+        *(machine.map_port, machine.set_autostart, machine.doctor),
         *(browse.browse, wishes.wish, ratings.rate_unrated),
         *(shares.share, shares.unshare, files.search, ratings.rate, ratings.unrate),
         *(downloads.get, downloads.pause, downloads.resume, downloads.cancel, downloads.clear_downloads),

@@ -4,6 +4,7 @@ import os
 from typing import Literal, TypedDict
 
 from peer.api.call import Call, Label, Request
+from peer.api.machine import Forwarding, forwarding
 from peer.api.trust import EpochView, epoch_view
 from peer.api.warnings import of_branches, warnings_of
 from protocol.routing import Role
@@ -22,6 +23,8 @@ class Status(EpochView):
     listen: str
     advertise: str
     reachability: Reachability
+    port_mapping: Forwarding | None
+    """Null unless the router is being asked to forward the port."""
     api: str
     network: str
     closed: bool
@@ -73,6 +76,7 @@ async def status(call: Call, request: Request) -> Status:
         "listen": str(node.switchboard.listening),
         "advertise": str(node.switchboard.own_address.address),
         "reachability": node.reach.state,
+        "port_mapping": forwarding(node),
         "api": str(call.api.listening),
         "network": node.notary.network.hex(),
         "closed": node.membership.closed,

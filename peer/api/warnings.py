@@ -9,6 +9,7 @@ from config.wire import CLOCK_SKEW_SECONDS
 from peer.api.call import Call
 from peer.api.origins import named
 from peer.node import Node
+from peer.recovery.checks import damage_in
 from peer.runtime.faults import faults
 from protocol.link import Feature
 
@@ -16,47 +17,47 @@ _TOLD = 3
 
 
 def warnings_of(node: Node) -> list[str]:
-    warnings, summary = [], node.participant.summary
-    if node.database.trouble:
-        warnings.append(str(node.database.trouble))
+    warnings = [str(node.database.trouble or ""), *of_bugs(), *map(damage_in, node.home.damaged())]
+    warnings += [*of_clocks(node), *node.twins.warnings, *of_membership(node), *of_epochs(node), *of_links(node)]
+    warnings += [node.reach.advice, node.mapping.trouble, *node.library.troubles, *node.downloads.troubles]
+    return [*filter(None, warnings), *of_founders(node), *of_managers(node)]
+
+
+def of_bugs() -> Iterator[str]:
     if faults.bugs:
-        warnings.append(
+        yield (
             f"The daemon has run into a bug {count(faults.bugs, 'time')}, so results may be incomplete. "
             "Its log has the details; please report them."
         )
-    for folder in node.home.damaged():
-        warnings.append(
-            f"A damaged database was set aside in {folder}, so ratings, blocks and shares may be missing. "
-            "Check them or `vouchd restore` a backup; then remove that folder."
-        )
-    if node.participant.untimely:
-        warnings.append("This machine's clock and that of an epoch's opener disagree. Set whichever is wrong.")
-    warnings += [*_of_clocks(node), *node.twins.warnings, *_of_membership(node)]
+
+
+def of_epochs(node: Node) -> Iterator[str]:
     if node.epochs.failure:
-        warnings.append(f"{node.epochs.failure} Check that the managers are running, and that their clocks are right.")
-    if not node.overlay.neighbours and not (node.gate.refusal or node.register.is_expelled(node.notary.me)):
-        warnings.append(
-            "This peer has no neighbours. `vouchd invite --for NAME` prints what a friend needs to join it. "
-            "If its friends have moved, stop it and `vouchd run --join` with a new invite from one of them."
-        )
-    warnings += _of_role(node)
-    if node.reach.advice:
-        warnings.append(node.reach.advice)
-    warnings += [*node.library.troubles, *node.downloads.troubles]
-    if summary and not summary.eligible:
-        warnings.append(
+        yield f"{node.epochs.failure} Check that the managers are running, and that their clocks are right."
+    if node.community and node.community.trouble:
+        yield f"{node.community.trouble} Going on with the scores last heard."
+
+
+def of_founders(node: Node) -> Iterator[str]:
+    if (summary := node.participant.summary) and not summary.eligible:
+        yield (
             "The pre-trusted peers trust nobody, so nobody else has global trust. "
             "On one of them, rate a download good or run `vouchd vouch PEER`."
         )
-    if summary and (managers := len(summary.opening.roster)) <= summary.opening.committee:
+
+
+def of_managers(node: Node) -> Iterator[str]:
+    if (summary := node.participant.summary) and (managers := len(summary.opening.roster)) <= summary.opening.committee:
         who = "One peer manages everyone's score" if managers == 1 else f"Only {managers} peers manage scores"
-        warnings.append(f"{who}, so each sees every row. That ends as more peers earn trust.")
-    if node.community and node.community.trouble:
-        warnings.append(f"{node.community.trouble} Going on with the scores last heard.")
-    return warnings
+        yield f"{who}, so each sees every row. That ends as more peers earn trust."
 
 
-def _of_role(node: Node) -> Iterator[str]:
+def of_links(node: Node) -> Iterator[str]:
+    if not node.overlay.neighbours and not (node.gate.refusal or node.register.is_expelled(node.notary.me)):
+        yield (
+            "This peer has no neighbours. `vouchd invite --for NAME` prints what a friend needs to join it. "
+            "If its friends have moved, stop it and `vouchd run --join` with a new invite from one of them."
+        )
     role, links = node.roles.role, node.overlay.neighbours.values()
     if links and not node.overlay.room.relays and (role == "leaf" or any(link.outgoing for link in links)):
         yield (
@@ -81,7 +82,9 @@ def of_branches(call: Call, suspects: Sequence[bytes]) -> Iterator[str]:
         yield f"So have those of {count(len(rest), 'more member')}. `vouchd status --json` lists them as suspects."
 
 
-def _of_clocks(node: Node) -> Iterator[str]:
+def of_clocks(node: Node) -> Iterator[str]:
+    if node.participant.untimely:
+        yield "This machine's clock and that of an epoch's opener disagree. Set whichever is wrong."
     leads = {peer: link.clock_lead for peer, link in node.overlay.neighbours.items() if link.clock_lead is not None}
     off = {peer: lead for peer, lead in leads.items() if abs(lead) > CLOCK_SKEW_SECONDS}
 
@@ -96,7 +99,7 @@ def _of_clocks(node: Node) -> Iterator[str]:
         yield f"This machine's clock differs from a neighbour's: {clocks}. Set whichever is wrong. {harm}"
 
 
-def _of_membership(node: Node) -> Iterator[str]:
+def of_membership(node: Node) -> Iterator[str]:
     register = node.register
     if digest := register.notice_against(node.notary.me):
         notice = register.expulsions.notices[digest]

@@ -84,7 +84,7 @@ class Link(Stream):
         )
         self.outgoing = handshake.my_turn
         self.greeted = asyncio.Event()
-        self.relayed = False
+        self.relayed = self.punched = False
         self.peer, self.host, self.origin = b"", "", ""
         self.floods_taken: float | None = None
         self.features = 0

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from config.settings import Network
 from peer.net.link import Link
 from peer.net.sockets import dialable
-from protocol.address import Address, Scope
+from protocol.address import Address, Scope, ip_of, scope_of
 from protocol.reach import Witness
 
 
@@ -18,6 +18,8 @@ class OwnAddress:
         self.advertised = Address.parse(settings.advertise) if settings.advertise else None
         self.verdict: Witness | None = None
         """Where neighbours got through to this peer, or failed to. `Reach` keeps it current."""
+        self.mapped: Address | None = None
+        """What the router says that it forwards here. `PortMapping` keeps it current."""
 
     def bound_to(self, listening: Address) -> None:
         self.listening = listening
@@ -37,7 +39,20 @@ class OwnAddress:
 
     @property
     def in_hello(self) -> Address | None:
-        return None if self.verdict and not self.verdict.knocked else self.advertised or self.listening
+        if self.verdict and not self.verdict.knocked:
+            return None
+        return self.advertised or (self.from_outside() if self.router else self.listening)
+
+    def from_outside(self) -> Address:
+        """The outer port. The host is left for a neighbour to fill in, so that a router's lie aims no call."""
+        return Address("0.0.0.0", self.mapped.port) if self.mapped else self.listening
+
+    @property
+    def promised(self) -> Address | None:
+        """The router's word, while no neighbour outside it has put that to the test. A founder has nothing else."""
+        if self.advertised or self.router or not self.mapped or not (ip := ip_of(self.mapped.host)):
+            return None
+        return self.mapped if scope_of(ip) == Scope.PUBLIC else None
 
     @property
     def address(self) -> Address:

@@ -141,7 +141,8 @@ class Pipe:
 
     def _widen_if_full(self) -> None:
         """By the mean of a few round trips, since the chunks behind a lost packet all come at once."""
-        if self._widened or self.round_trip <= _FAR_SECONDS or self.opened.result().relayed:
+        first = self.opened.result()
+        if self._widened or self.round_trip <= _FAR_SECONDS or first.relayed or first.punched:
             return
         recent = sum(at > self._flowed_at - _MEASURED_TRIPS * self.round_trip for at in self._deliveries)
         if recent * wire.CHUNK_BYTES / _MEASURED_TRIPS > _ONE_LINK_BYTES:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import secrets
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Literal
 
@@ -14,7 +15,7 @@ from peer.net.link import Link, allowing
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
-from protocol.address import Address, Contact, ip_of, scope_of
+from protocol.address import Address, Contact, Scope, ip_of, scope_of
 from protocol.link import Pong
 from protocol.reach import Knock, Probe, Probed, Witness, deciding
 
@@ -34,7 +35,9 @@ class Reach:
         self._own_address, self._settings, self._tasks = switchboard.own_address, settings, tasks
         self._knocked: dict[bytes, bool] = {}
         self._asked: set[bytes] = set()
+        self._probing = asyncio.Lock()
         self._wake = asyncio.Event()
+        self.asks_router: Callable[[], bool] = lambda: False
         switchboard.on(Probe, self._dial_back)
         switchboard.on(Knock, self._on_knock, public=True)
         overlay.on_arrival.append(self._on_arrival)
@@ -57,11 +60,29 @@ class Reach:
             remedy = f"Check --advertise, and that the address leads to TCP port {listening.port} here."
         elif (ip := ip_of(listening.host)) and ip.is_loopback:
             remedy = "It listens on loopback only. Leave out --listen."
+        elif verdict.translated and (mapped := self._own_address.mapped):
+            remedy = _despite_mapping(mapped, address, listening)
         elif verdict.translated:
-            remedy = f"It is behind a router. Forward TCP port {listening.port} there to this machine."
+            remedy = f"It is behind a router. Forward TCP port {listening.port} there to this machine"
+            remedy += "." if self.asks_router() else ", or try `vouchd map-port` (as --map-port does)."
         else:
             remedy = f"Open TCP port {listening.port} in the firewall."
         return f"Neighbours cannot reach this peer at {address}. {remedy} {_MEANWHILE}"
+
+    def on_mapped(self, changed: bool) -> None:
+        """The router has just forwarded the port, or ceased to."""
+        if changed or self.state != "reachable":
+            self._wake.set()
+
+    async def probe(self) -> Witness | None:
+        """None if no neighbour has tried. A neighbour dials back once at a time."""
+        async with self._probing:
+            neighbours = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, random.random()))
+            asked = [link for link in neighbours if self._own_address.listens_for(link)][:_WITNESSES] or neighbours[:1]
+            self._asked.update(link.peer for link in asked)
+            if verdict := await self._inquire(asked):
+                self._adopt(verdict)
+            return verdict
 
     def _on_arrival(self, link: Link) -> None:
         if not (verdict := self._own_address.verdict) or link.scope < verdict.scope or len(self._asked) < _WITNESSES:
@@ -72,12 +93,8 @@ class Reach:
         interval, retry = self._settings.network.probe_interval, _FIRST_RETRY
         while True:
             await nap(self._wake, interval if self.state == "reachable" else min(retry, interval))
-            neighbours = sorted(self._overlay.neighbours.values(), key=lambda link: (link.scope, random.random()))
-            asked = [link for link in neighbours if self._own_address.listens_for(link)][:_WITNESSES] or neighbours[:1]
-            self._asked.update(link.peer for link in asked)
-            if verdict := await self._inquire(asked):
+            if verdict := await self.probe():
                 retry = _FIRST_RETRY if verdict.knocked else 2 * retry
-                self._adopt(verdict)
 
     async def _inquire(self, asked: list[Link]) -> Witness | None:
         """A router's address that only one neighbour has seen needs a second, or that one could choose it."""
@@ -99,6 +116,8 @@ class Reach:
             log.info("%s", self.advice or f"Neighbours reach this peer at {verdict.address}")
 
     def _address_for(self, link: Link) -> Address:
+        if not self._own_address.advertised and self._own_address.mapped and _is_outside(link):
+            return self._own_address.from_outside()
         address = self._own_address.advertised or self._own_address.listening
         if not self._own_address.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
             return Address("0.0.0.0", address.port)
@@ -138,3 +157,20 @@ class Reach:
                 return Probed(link.host, tried=False)
             self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
         return Probed(link.host, tried=True)
+
+
+def _is_outside(link: Link) -> bool:
+    """Beyond the router, by the version of IP that it maps."""
+    return link.scope == Scope.PUBLIC and ":" not in link.host
+
+
+def _despite_mapping(mapped: Address, seen: Address, listening: Address) -> str:
+    if mapped.host == seen.host:
+        return (
+            "The router says that it forwards the port, but no call gets through. "
+            f"Open TCP port {listening.port} in this machine's firewall; else the router or provider blocks it."
+        )
+    return (
+        f"The router forwards the port, but gives its own address as {mapped.host}, so a second NAT or a VPN lies "
+        f"beyond it. Forward TCP port {mapped.port} there too, or ask your provider for a public address."
+    )

@@ -9,7 +9,10 @@ from peer.net.link import Link
 from peer.net.stream import Stream
 from peer.net.switchboard import Switchboard
 from peer.storage.database import Database
+from protocol.address import Address
 from protocol.bounded import Throttle
+from protocol.link import Feature
+from protocol.punch import AskEnds, Ends
 from protocol.summons import Bridge, Bridged, Quota
 
 
@@ -42,6 +45,8 @@ class _Circuit:
     def __init__(self, neighbour: bytes) -> None:
         self.neighbour = neighbour
         self.ends: list[_End] = []
+        self.seen: list[Address] = []
+        """Where the ends come from, of those that take part in hole punching."""
         self.in_use = False
         self.timer: asyncio.TimerHandle | None = None
 
@@ -55,6 +60,7 @@ class Relay:
         self._circuits: dict[bytes, _Circuit] = {}
         self.relayed_bytes = 0
         switchboard.on(Bridge, self._on_bridge)
+        switchboard.on(AskEnds, self._on_ask_ends)
 
     def close(self) -> None:
         for token in list(self._circuits):
@@ -78,7 +84,14 @@ class Relay:
         circuit.ends.append(end)
         # Only once the answer is on its way.
         asyncio.get_running_loop().call_soon(link.hand_over, end)
-        return Bridged(True, self._switchboard.own_address.addresses())
+        if link.features & self._switchboard.features & Feature.PUNCHING and (remote := link.remote):
+            circuit.seen.append(remote)
+        other = circuit.seen[0] if len(circuit.seen) == 2 else None
+        return Bridged(True, self._switchboard.own_address.addresses(), other)
+
+    def _on_ask_ends(self, link: Link, request: AskEnds) -> Ends:
+        circuit = self._circuits.get(request.token)
+        return Ends(circuit.seen if circuit and circuit.neighbour == link.peer and len(circuit.seen) == 2 else [])
 
     def _has_room_for(self, peer: bytes) -> bool:
         """Only a neighbour can open a circuit, and one neighbour gets half of them at most."""

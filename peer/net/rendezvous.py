@@ -16,11 +16,11 @@ from crypto.sealing import OneTimeKey
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
 from peer.net.link import Link
+from peer.net.punching import Puncher
 from peer.net.race import race
 from peer.net.sockets import NotDialled
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Tasks
-from protocol.address import Address
 from protocol.flood import Arrival
 from protocol.link import Pong
 from protocol.query import Destination, Source
@@ -37,7 +37,10 @@ log = logging.getLogger(__name__)
 class Rendezvous:
     """Both ends of NAT traversal: summoning a source, and answering a summons."""
 
-    def __init__(self, switchboard: Switchboard, floods: Floods, book: AddressBook, settings: Network) -> None:
+    def __init__(
+        self, switchboard: Switchboard, floods: Floods, puncher: Puncher, book: AddressBook, settings: Network
+    ) -> None:
+        self._puncher = puncher
         self._switchboard, self._floods, self._book, self._settings = switchboard, floods, book, settings
         self._key = OneTimeKey(secrets.token_bytes(32))
         self._expected: dict[bytes, tuple[bytes, asyncio.Future[Link]]] = {}
@@ -78,20 +81,20 @@ class Rendezvous:
         with closing(await self._switchboard.call(relay)) as link:
             if not (known := self._book.get(relay)) or not (address := known.contact.address):
                 raise Unreachable("the relay's address is not known")
-            tunnel, others = await self._bridge(link, token, outgoing=False)
+            tunnel, bridged = await self._bridge(link, token, outgoing=False)
         try:
-            return await self._summon(
-                source, Meeting(token, relay, list(dict.fromkeys([address, *others])), relayed=True)
-            )
+            addresses = list(dict.fromkeys([address, *bridged.addresses]))
+            arrived = await self._summon(source, Meeting(token, relay, addresses, relayed=True))
+            return await self._puncher.bettered(tunnel, relay, token) if arrived is tunnel else arrived
         except BaseException:
             tunnel.close()
             raise
 
-    async def _bridge(self, relay: Link, token: bytes, *, outgoing: bool) -> tuple[Link, list[Address]]:
+    async def _bridge(self, relay: Link, token: bytes, *, outgoing: bool) -> tuple[Link, Bridged]:
         """The source speaks first in the tunnel and joins it last, so nothing comes before either end is ready."""
         if not (bridged := await relay.request(Bridge(token), Bridged)).accepted:
             raise Unreachable("the relay declines")
-        return self._switchboard.tunnel(relay, outgoing=outgoing), bridged.addresses
+        return self._switchboard.tunnel(relay, outgoing=outgoing), bridged
 
     async def _summon(self, source: Source | Destination, meeting: Meeting) -> Link:
         """The source holds the flood open while it dials, so the flood's end means that it will not come."""
@@ -138,7 +141,8 @@ class Rendezvous:
         try:
             link = await race([partial(dial, address, arrival.via, meeting.peer) for address in meeting.addresses])
             if meeting.relayed:
-                link, _ = await self._bridge(link, meeting.token, outgoing=True)
+                link, bridged = await self._bridge(link, meeting.token, outgoing=True)
+                self._puncher.expect(link, meeting.peer, bridged.other)
                 await link.greeted.wait()
                 await self._switchboard.introduce(link)
             await link.request(Summoned(meeting.token), Pong)

@@ -108,3 +108,31 @@ def is_own(host: str) -> bool:
     except OSError as error:
         return error.errno != errno.EADDRNOTAVAIL
     return True
+
+
+async def connect(address: Address, source: Address | None = None) -> socket.socket:
+    """To an IP address. `source` may be the port of another connection, if that has agreed to share it."""
+    connection = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
+    try:
+        connection.setblocking(False)
+        if source:
+            tcp.share_port(connection)
+            connection.bind((source.host, source.port))
+        await asyncio.get_running_loop().sock_connect(connection, (address.host, address.port))
+    except BaseException as error:
+        connection.close()
+        raise cannot_dial(error) if isinstance(error, OSError) else error from None
+    return connection
+
+
+async def accept_from(listener: socket.socket, host: str) -> socket.socket:
+    """The first call, if it comes from that host."""
+    listener.setblocking(False)
+    try:
+        connection, (caller, *_) = await asyncio.get_running_loop().sock_accept(listener)
+    except OSError as error:
+        raise Unreachable(reason(error)) from None
+    if caller != host:
+        connection.close()
+        raise Unreachable("another host has called")
+    return connection

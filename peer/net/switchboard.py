@@ -2,8 +2,9 @@
 
 import asyncio
 import secrets
+import socket
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from functools import partial
 from itertools import product
@@ -22,7 +23,7 @@ from peer.net.own_address import OwnAddress
 from peer.net.race import race
 from peer.net.sockets import NotDialled, cannot_dial, listen, resolve
 from peer.runtime.tasks import Tasks
-from protocol.address import IP, Address, Contact, Scope, may_dial, scope_of
+from protocol.address import IP, Address, Contact, Scope, ip_of, may_dial, scope_of
 from protocol.admission import origin_of
 from protocol.bounded import Bucket, Recent
 from protocol.invite import Invite
@@ -57,7 +58,7 @@ class Switchboard:
         self.features, self.run = 0, 1 + secrets.randbits(52)
         self.role: Role = "peer"
         self._handlers: dict[tuple[bool, bool], Handlers] = {kind: {} for kind in product((False, True), (False, True))}
-        """By whether a link is relayed, and whether its peer is admitted."""
+        """By whether a link is relayed or punched, and whether its peer is admitted."""
         self._pool: dict[bytes, asyncio.Task[Link]] = {}
         self._staying: dict[bytes, Link] = {}
         self._rates = Recent[IP, Bucket](settings.limits.known_peers)
@@ -74,8 +75,8 @@ class Switchboard:
     def on(self, wanted: type[M], handler: Handler[M], *, relayed: bool = False, public: bool = False) -> None:
         """What a handler returns is the answer. Only a `PeerError` from it closes the link.
 
-        Only `relayed` kinds are served through a relay, so that no such link passes for proof of an address. Only
-        `public` ones are served to a key that the gate does not admit, as the throwaway key of a vote check is not.
+        Only `relayed` kinds are served through a relay or a punched hole, so that no such link passes for proof of an
+        address. Only `public` ones are served to a key that the gate does not admit, such as that of a vote check.
         """
         for (is_relayed, is_admitted), handlers in self._handlers.items():
             if (relayed or not is_relayed) and (public or is_admitted):
@@ -156,7 +157,7 @@ class Switchboard:
         admitted = not self.gate or self.gate.admits(link.peer)
         if link.admitted and not admitted:
             link.close()
-        link.admitted, link.handlers = admitted, self._handlers[link.relayed, admitted]
+        link.admitted, link.handlers = admitted, self._handlers[link.relayed or link.punched, admitted]
 
     def links(self) -> list[Link]:
         return [link for link in self._limits if link.peer and not link.closed]
@@ -192,6 +193,21 @@ class Switchboard:
         relay.hand_over(link)
         return link
 
+    async def take_over(self, connection: socket.socket, peer: bytes, *, outgoing: bool) -> Link:
+        """A link over a connection that hole punching has made. The tunnel has shown that `peer` is a member."""
+        link = self._link(outgoing=outgoing)
+        link.punched = True
+        await _opened(link, asyncio.get_running_loop().create_connection(lambda: link, sock=connection))
+        if link.peer != peer or not link.admitted:
+            link.close()
+            raise Unreachable("another peer answered")
+        return link
+
+    def check_dialling(self, address: Address, via: Scope) -> None:
+        """The policy, for a call to an IP address that is made elsewhere."""
+        if not ((ip := ip_of(address.host)) and may_dial(ip, address.port, via) and self._within_rate(ip)):
+            raise NotDialled("its address may not be dialled from here, or not so often")
+
     def _on_stay(self, link: Link, stay: Stay) -> Pong:
         self._staying[link.peer] = link
         return Pong()
@@ -211,14 +227,7 @@ class Switchboard:
         if not self._within_rate(ip):
             raise NotDialled("its host has been dialled too often")
         link = self._link(outgoing=True, anonymous=anonymous)
-        try:
-            await asyncio.get_running_loop().create_connection(lambda: link, str(ip), port)
-            await link.greeted.wait()
-        except BaseException as error:
-            link.close()
-            raise cannot_dial(error) if isinstance(error, OSError) else error from None
-        if link.closed:
-            raise link.failure()
+        await _opened(link, asyncio.get_running_loop().create_connection(lambda: link, str(ip), port))
         return link
 
     def _within_rate(self, ip: IP) -> bool:
@@ -274,6 +283,17 @@ class Switchboard:
             await asyncio.sleep(self._settings.network.idle_timeout / 4)
             self._limits.close_idle()
             self._pool = {peer: dial for peer, dial in self._pool.items() if _usable(dial)}
+
+
+async def _opened(link: Link, connecting: Awaitable[object]) -> None:
+    try:
+        await connecting
+        await link.greeted.wait()
+    except BaseException as error:
+        link.close()
+        raise cannot_dial(error) if isinstance(error, OSError) else error from None
+    if link.closed:
+        raise link.failure()
 
 
 def _usable(dial: asyncio.Task[Link]) -> bool:

@@ -82,6 +82,10 @@ class Library:
         return list(filter(None, [*self.suspended.values(), *ignoring, self._watch.trouble, lagging]))
 
     @property
+    def watch_trouble(self) -> str:
+        return self._watch.trouble
+
+    @property
     def suspended(self) -> dict[Path, str]:
         """The shares whose own folder is not there, each with what to do about it."""
         away = {folder: why for folder, why in self._mounts.troubles.items() if folder in self._policy.folders}

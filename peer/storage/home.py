@@ -45,6 +45,11 @@ class Home:
         implied = self._given is None or self._given == Path(os.environ.get("VOUCHD_HOME") or os.devnull)
         return f"`vouchd {line}`" if implied else f"`vouchd --home {quoted(str(self._given))} {line}`"
 
+    @property
+    def options(self) -> list[str]:
+        """What makes another process use this home, and the same folder for downloads."""
+        return [] if self._given is None else ["--home", str(self.folder)]
+
     def downloads(self, setting: str) -> Path:
         if setting or self._given:
             return self.folder / expanded(setting or "downloads")

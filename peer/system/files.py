@@ -54,9 +54,9 @@ def read_at(descriptor: int, length: int, offset: int) -> bytes:
 
 
 def is_folder(path: Path, status: os.stat_result) -> bool:
-    """And no link to one. A junction passes for a folder, and on some network disks a link does too."""
+    """And no link or junction to one."""
     if sys.platform == "win32" and stat.S_ISDIR(status.st_mode):
-        return not win32.is_link(status) and path.resolve().parent == path.parent.resolve()
+        return not win32.is_link(path, status)
     return stat.S_ISDIR(status.st_mode)
 
 

@@ -45,6 +45,13 @@ def _field(connection: socket.socket, option: int, layout: struct.Struct) -> int
     return int(layout.unpack(connection.getsockopt(socket.IPPROTO_TCP, option, layout.size))[0])
 
 
+def share_port(connection: socket.socket) -> None:
+    """Lets another socket that does the same be bound to its port. BSD wants a second option for that."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    if sys.platform == "darwin":
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+
+
 def describe(number: int) -> str:
     """`os.strerror` does not know the errors of Windows' sockets."""
     if sys.platform == "win32" and number >= 10000:

@@ -5,6 +5,7 @@ import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { ballots, count, fixed, short, size, span } from "./format.js";
 import { limits } from "./limits.js";
+import { autostart, doctor, machine } from "./machine.js";
 import { badge, button, card, command, copyable, heading, loaded, warning, who } from "./parts.js";
 import { act, remote, status } from "./state.js";
 
@@ -12,7 +13,7 @@ const invite = remote(() => get("invite"));
 const history = remote(() => get("history"));
 
 export const title = "Overview";
-export const needs = [[status], [invite, "members"], [history, "poll", "epoch"]];
+export const needs = [[status], [autostart], [invite, "members"], [history, "poll", "epoch"]];
 
 const ROLES = { peer: "plain peer, relaying every search", hub: "hub, relaying for leaves", leaf: "leaf, relaying nothing" };
 const kinds = ({ hubs, leaves }) =>
@@ -99,6 +100,8 @@ export const view = () => [
       "div.cards",
       card("Invite a friend", loaded(invite, invitation)),
       card("Rate limits", limits(now)),
+      card("This computer", machine(now)),
+      card("Check-up", doctor()),
       card("Threshold", loaded(history, threshold)),
       card("Epochs", loaded(history, epochs)),
     ),

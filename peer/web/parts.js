@@ -5,9 +5,9 @@ import { short } from "./format.js";
 import { act, state } from "./state.js";
 
 const TONES = {
-  good: ["trusted", "good", "confirmed", "vouched", "reachable"],
-  bad: ["avoid", "bad", "harmful", "failed", "blocked"],
-  wary: ["waiting", "unreachable"],
+  good: ["trusted", "good", "confirmed", "vouched", "reachable", "ok"],
+  bad: ["avoid", "bad", "harmful", "failed", "blocked", "problem"],
+  wary: ["waiting", "unreachable", "note"],
 };
 
 export const tone = (word) => Object.keys(TONES).find((tone) => TONES[tone].includes(word));

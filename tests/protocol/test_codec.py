@@ -23,6 +23,7 @@ WIRE_NAMES = """
     twin certificate acceptance expulsion lock decree introduce introduced admitted askdecrees decrees askmembers
     members askchains chains askacquaintances acquaintances redemption redeem decision redeemed
     seek sought browse page asklisting askfiles askhits hitlist askballot keeps patch serving
+    askends ends punch punching
 """
 
 

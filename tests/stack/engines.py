@@ -61,7 +61,7 @@ class Swarm(lab.Namespaces):
             # Not under pytest's folder, whose path can be too long for a socket's.
             self.folder = Path(self._undo.enter_context(tempfile.TemporaryDirectory(prefix="vouchd-swarm-")))
             self._switch = self._namespace("switch")
-            self._run(self._switch, "ip link add switch up type bridge")
+            self.run(self._switch, "ip link add switch up type bridge")
             for number, name in enumerate(self._names, 1):
                 self.engines[name] = self._start(Engine(self.folder / name, f"192.168.74.{number}"))
             self._join()
@@ -83,10 +83,8 @@ class Swarm(lab.Namespaces):
 
     def _start(self, engine):
         namespace = self._namespace(engine.name)
-        self._run(
-            self._switch, f"ip link add {engine.name} up master switch type veth peer name eth0 netns {namespace}"
-        )
-        self._run(namespace, "ip link set eth0 up", f"ip address add {engine.address}/24 dev eth0")
+        self.run(self._switch, f"ip link add {engine.name} up master switch type veth peer name eth0 netns {namespace}")
+        self.run(namespace, "ip link set eth0 up", f"ip address add {engine.address}/24 dev eth0")
         (engine.folder / "data").mkdir(parents=True)
         # `ip netns exec` would hide the control groups.
         enter = ["nsenter", f"--net=/run/netns/{namespace}", "unshare", "--uts", "--pid", "--fork", "--mount-proc"]

@@ -57,16 +57,19 @@ def run(
     share: Annotated[list[Path] | None, Option(metavar="DIR", help="A folder to share.")] = None,
     settings: Annotated[list[str] | None, Option("--set", metavar="K=V", help="A setting.")] = None,
     in_background: Annotated[bool, Option("--detach", help="Return once the daemon is ready.")] = False,
+    map_port: Annotated[bool, Option("--map-port", help="Ask the router to forward the port.")] = False,
+    no_map_port: Annotated[bool, Option("--no-map-port", help="Stop asking it.")] = False,
 ) -> None:
     """Run the peer.
 
-    The first run makes an identity and founds or joins a network. The network, the nickname and the
-    shares are remembered. Port 0 picks a free one.
+    The first run makes an identity and founds or joins a network. The network, the nickname, the
+    shares and --map-port are remembered. Port 0 picks a free one.
     """
     given = {"--listen": listen, "--api": api, "--advertise": advertise, "--join": join, "--name": name}
     options = {option: [value] for option, value in given.items() if value is not None}
     options |= {"--share": [str(folder) for folder in share or ()], "--set": settings or []}
     switches = {"--closed": closed, "--members-only": members_only, "--detach": in_background}
+    switches |= {"--map-port": map_port, "--no-map-port": no_map_port}
     start(session_of(context), options | {switch: [] for switch, is_on in switches.items() if is_on})
 
 

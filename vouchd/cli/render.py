@@ -80,6 +80,14 @@ def _role(status: Json) -> str:
     return _ROLES[status["role"]] + size if "role" in status else ""
 
 
+def _forwarding(mapped: Json) -> str:
+    return f"forwards {mapped['address']}, by {mapped['protocol']}" if mapped["address"] else "asked, without success"
+
+
+def mapping(mapped: Json) -> str:
+    return str(mapped["trouble"]) or f"The router says that it {_forwarding(mapped)}."
+
+
 def status(session: Session, answer: Json) -> None:
     trusted = ", pre-trusted" if answer["id"] in answer["pretrusted"] else ""
     reached = f", reached as {answer['advertise']}" if answer["advertise"] != answer["listen"] else ""
@@ -88,6 +96,7 @@ def status(session: Session, answer: Json) -> None:
         "network": f"{answer['network'][:8]}, {network_kind(answer)}{trusted}{origin(answer)}",
         "listening": answer["listen"] + reached,
         "reachable": _REACHABLE[answer["reachability"]],
+        **({"router": _forwarding(answer["port_mapping"])} if answer.get("port_mapping") else {}),
         "api": f"{answer['api']}, pid {answer['pid']}",
         "neighbours": _neighbours(answer),
         **({"role": role} if (role := _role(answer)) else {}),
@@ -113,7 +122,7 @@ def show_status(session: Session) -> None:
 
 def with_commands(session: Session, text: str) -> str:
     """The daemon's advice, with each command as it is typed here."""
-    return re.sub("`vouchd ([^`]*)`", lambda command: session.command(command[1]), text)
+    return re.sub("`vouchd (?!--home)([^`]*)`", lambda command: session.command(command[1]), text)
 
 
 def shares(session: Session, answer: Json) -> None:

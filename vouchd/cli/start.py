@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from config.errors import UsageError
 from config.paths import expanded
 from vouchd.cli import render
 from vouchd.cli.client import Json
@@ -20,6 +21,8 @@ _SETTINGS = {
 
 def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
     """`options` has every value that each option was given, and each switch that is on."""
+    if "--map-port" in options and "--no-map-port" in options:
+        raise UsageError("Give --map-port or --no-map-port, not both.")
     leave_no_invite_in_arguments(options.get("--join", ()))
 
     from config.layers import Assignment, from_flag
@@ -39,6 +42,7 @@ def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
         shares=folders,
         log_to_file=in_background,
         members_only="--members-only" in options,
+        map_port=True if "--map-port" in options else False if "--no-map-port" in options else None,
     )
     if in_background:
         from vouchd.cli.detach import detach
@@ -48,7 +52,8 @@ def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
         status = session.client.get("status")
         running = f"Peer {status['id'][:8]} is running on {status['listen']}."
         news = _news(status, joined=invite is not None, first_run=first_run)
-        session.tell(status, f"{running}{news} Try {session.command('shell')}.")
+        mapped = f"\n{render.mapping(status['port_mapping'])}" if status["port_mapping"] else ""
+        session.tell(status, f"{running}{news} Try {session.command('shell')}.{mapped}")
     else:
         serve(lambda: session.tell(session.home.running() or {}, "") if session.as_json else None)
 

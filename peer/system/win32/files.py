@@ -55,7 +55,7 @@ def open_file(name: Name, flags: int, security: object = None) -> int:
     access = {os.O_RDONLY: _GENERIC_READ, os.O_WRONLY: _GENERIC_WRITE, os.O_RDWR: _GENERIC_READ | _GENERIC_WRITE}
     disposition = _CREATE_NEW if flags & os.O_EXCL else _OPEN_ALWAYS if flags & os.O_CREAT else _OPEN_EXISTING
     with suppress(FileNotFoundError):
-        if disposition != _CREATE_NEW and is_link(os.lstat(name)):
+        if disposition != _CREATE_NEW and is_link(path := Path(os.fsdecode(name)), path.lstat()):
             raise OSError(errno.ELOOP, "it is a link", name)
     # Should a link have come since, it is the link itself that is opened.
     handle = _handle(name, access[flags & 3] | _FILE_READ_ATTRIBUTES, disposition, _OPEN_REPARSE_POINT, security)
@@ -82,12 +82,17 @@ def _path_of(handle: int, name: Name) -> Path | None:
     except OSError:
         path = Path(os.fsdecode(name))
         with suppress(OSError):
-            return None if any(is_link(step.lstat()) for step in (path, *path.parents)) else path
+            return None if any(_is_surrogate(step.lstat()) for step in (path, *path.parents)) else path
         return None
     return Path(found.value.replace("\\\\?\\UNC", "\\", 1).removeprefix("\\\\?\\"))
 
 
-def is_link(status: os.stat_result) -> bool:
+def is_link(path: Path, status: os.stat_result) -> bool:
+    """A junction passes for a folder, and where another system holds the disk, a link bears no mark at all."""
+    return _is_surrogate(status) or path.resolve() != path.parent.resolve() / path.name
+
+
+def _is_surrogate(status: os.stat_result) -> bool:
     return bool(status.st_reparse_tag & _NAME_SURROGATE)
 
 

@@ -127,6 +127,12 @@ def live(day, cluster, site, folder):
     ask("expel", {"peer": "ab" * 20})
     ask("forget", {"peer": "ab" * 20})
     ask("fetch_members", {})
+    assert "loopback" in ask("map_port", {})["port_mapping"]["trouble"]
+    ask("status")
+    ask("map_port", {"undo": True})
+    ask("doctor", {})
+    ask("set_autostart", {"undo": True})
+    ask("autostart")
     for route in ("members", "invites", "status", "invite", "config", "web", "history", "shares", "downloads", "peers"):
         ask(route)
     # A blocked peer is not dialled again, so from here on nothing happens unasked.

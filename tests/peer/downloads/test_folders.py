@@ -28,6 +28,7 @@ from tests.peer.scenes import (
 from tests.protocol.listings import HOSTILE
 from tests.systems import WINDOWS, link
 
+TICK = 100 if WINDOWS else 1
 ALBUM = {"01 Intro.flac": content(2.5), "CD2/01 Intro.flac": content(1.2, 1), "cover.jpg": b"cover", "CD2/log": b""}
 ALBUM["CD2/cover.jpg"] = ALBUM["cover.jpg"]
 
@@ -53,7 +54,7 @@ def pair(cluster):
 
 def test_folder_arrives_with_its_structure_and_dates_and_leaves_nothing_else(pair, tmp_path):
     source, asker = pair
-    dates = dict(zip(ALBUM, (10**18 + 123, 86400 * 10**9, -(10**17), 0, 1), strict=True))
+    dates = dict(zip(ALBUM, (10**18 + 123 * TICK, 86400 * 10**9, -(10**17), 0, TICK), strict=True))
     for path, date in dates.items():
         os.utime(source.shared / "Album" / path, ns=(date, date))
     offer_all(source, {})

@@ -12,6 +12,7 @@ from peer.conduct import Conduct
 from testbed.cluster import wait_for
 from tests.peer.conducts import Stalling
 from tests.peer.scenes import all_finish, content, downloads, found, friends, has_neighbours, offered, start_all
+from tests.systems import needs_generations
 
 
 def offer_tracks(source, asker, count, chunks=1):
@@ -179,6 +180,7 @@ def test_part_file_deleted_in_the_middle_of_a_transfer_fails_nothing(cluster):
     assert Path(all_finish(asker)[0]["path"]).read_bytes() == data
 
 
+@needs_generations
 def test_download_whose_source_has_edited_the_file_names_the_new_version(stalled):
     source, asker = stalled
     source.stop()

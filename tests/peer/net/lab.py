@@ -61,10 +61,10 @@ class Namespaces:
     def _namespace(self, name):
         subprocess.run(["ip", "netns", "add", namespace := f"vouchd-{os.getpid()}-{self._name}-{name}"], check=True)
         self._made.append(namespace)
-        self._run(namespace, "ip link set lo up")
+        self.run(namespace, "ip link set lo up")
         return namespace
 
-    def _run(self, namespace, *commands):
+    def run(self, namespace, *commands):
         with inside(namespace):
             subprocess.run(["sh", "-ec", "\n".join(commands)], check=True)
 
@@ -72,7 +72,7 @@ class Namespaces:
 class Internet(Namespaces):
     def __enter__(self):
         self._core = self._namespace("core")
-        self._run(self._core, "ip link add switch up type bridge")
+        self.run(self._core, "ip link add switch up type bridge")
         return self
 
     def server(self, daemon, *addresses):
@@ -82,38 +82,54 @@ class Internet(Namespaces):
         """One peer behind a router of its own. Returns the router."""
         router = self.router(f"{daemon.name}-router", public, keeps_ports=keeps_ports)
         if forward:
-            self._run(router, "iptables -t nat -A PREROUTING -i eth0 -p tcp --dport 7470 -j DNAT --to 192.168.1.2")
+            self.run(router, "iptables -t nat -A PREROUTING -i eth0 -p tcp --dport 7470 -j DNAT --to 192.168.1.2")
         self.behind(router, daemon, 2)
         return router
 
+    def second_router(self, router):
+        """Another router behind one, as a home's own is behind a provider's. It is 192.168.1.9 to the first."""
+        inner = self._namespace("inner")
+        self.run(router, f"ip link add lan9 up master lan type veth peer name eth0 netns {inner}")
+        self.run(
+            inner,
+            "ip link set eth0 up",
+            "ip address add 192.168.1.9/24 dev eth0",
+            "ip route add default via 192.168.1.1",
+        )
+        self._translate(inner, "192.168.2", keeps_ports=True)
+        return inner
+
     def router(self, name, public, *, keeps_ports=False):
         """Every home uses the same private addresses, and its router drops calls without a word."""
-        self._run(
-            router := self._connected(name, [public]),
+        self._translate(router := self._connected(name, [public]), "192.168.1", keeps_ports=keeps_ports)
+        return router
+
+    def _translate(self, router, block, *, keeps_ports):
+        self.run(
+            router,
             "ip link add lan up type bridge",
-            "ip address add 192.168.1.1/24 dev lan",
+            f"ip address add {block}.1/24 dev lan",
             "echo 1 > /proc/sys/net/ipv4/ip_forward",
             f"iptables -t nat -A POSTROUTING -o eth0 -j MASQUERADE {'' if keeps_ports else '--random'}",
             "iptables -A INPUT -i eth0 -j DROP",
         )
-        return router
 
-    def behind(self, router, daemon, number):
+    def behind(self, router, daemon, number, block="192.168.1"):
         host = self._namespace(daemon.name)
-        self._run(router, f"ip link add lan{number} up master lan type veth peer name eth0 netns {host}")
-        self._run(
+        self.run(router, f"ip link add lan{number} up master lan type veth peer name eth0 netns {host}")
+        self.run(
             host,
             "ip link set eth0 up",
-            f"ip address add 192.168.1.{number}/24 dev eth0",
-            "ip route add default via 192.168.1.1",
+            f"ip address add {block}.{number}/24 dev eth0",
+            f"ip route add default via {block}.1",
         )
         self._house(daemon, host)
 
     def _connected(self, name, addresses):
         namespace, port = self._namespace(name), f"port{len(self._made)}"
-        self._run(self._core, f"ip link add {port} up master switch type veth peer name eth0 netns {namespace}")
+        self.run(self._core, f"ip link add {port} up master switch type veth peer name eth0 netns {namespace}")
         assigned = (
             f"ip address add {a}/64 dev eth0 nodad" if ":" in a else f"ip address add {a}/8 dev eth0" for a in addresses
         )
-        self._run(namespace, "ip link set eth0 up", *assigned)
+        self.run(namespace, "ip link set eth0 up", *assigned)
         return namespace

@@ -78,7 +78,7 @@ class Lines(lab.Namespaces):
             device = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
         fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH22x", b"line", _TUN_WITHOUT_HEADER))
         host = self.hosts[name] = self._by_device[device] = Host(namespace, device, line or Line())
-        self._run(namespace, f"ip link set line up mtu {self._mtu} txqueuelen 20000")
+        self.run(namespace, f"ip link set line up mtu {self._mtu} txqueuelen 20000")
         self.readdress(name)
         self._epoll.register(device, select.EPOLLIN)
         return host
@@ -92,7 +92,7 @@ class Lines(lab.Namespaces):
         self._by_address.pop(socket.inet_aton(host.address or "0"), None)
         host.address = next(self._addresses)
         self._by_address[socket.inet_aton(host.address)] = host
-        self._run(
+        self.run(
             host.namespace,
             "ip -4 address flush dev line",
             f"ip address add {host.address}/32 dev line",

@@ -16,10 +16,9 @@ from peer.sharing import library as libraries
 from peer.sharing.index import PAGE, Stamp
 from peer.sharing.policy import SharePolicy
 from peer.sharing.watcher import ShareWatch, Watch
-from peer.system.files import patiently
 from tests.peer.scenes import content
 from tests.peer.sharing.shelves import everything, until
-from tests.systems import link, needs_odd_names, needs_pipes, not_under_wine
+from tests.systems import link, needs_generations, needs_odd_names, needs_pipes, not_on_windows
 
 FILM = content(3)
 
@@ -63,9 +62,7 @@ def retouch(path):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-@pytest.mark.parametrize(
-    "moved", [False, pytest.param(True, marks=not_under_wine("a share without a generation is known by its files"))]
-)
+@pytest.mark.parametrize("moved", [False, pytest.param(True, marks=needs_generations)])
 async def test_file_rewritten_with_its_size_and_date_is_not_served_under_its_old_id(
     film, open_library, unwatched, moved
 ):
@@ -152,7 +149,9 @@ async def test_pipe_swapped_in_for_a_file_holds_up_nothing(film, open_library, u
     assert await library.read(*ids(library), 0) is None
 
 
-@pytest.mark.parametrize("mount_point_stays", [False, True])
+@pytest.mark.parametrize(
+    "mount_point_stays", [False, pytest.param(True, marks=not_on_windows("a drive leaves no folder behind"))]
+)
 async def test_unplugged_disk_is_reported_and_returns_unhashed(film, open_library, hashed, mount_point_stays):
     share = film.parent
     library = await open_library(share=share)
@@ -164,8 +163,6 @@ async def test_unplugged_disk_is_reported_and_returns_unhashed(film, open_librar
     library = await open_library(share=share)
     await until(lambda: library.troubles)
     assert f"Nothing in {share} is shared" in library.troubles[0]
-    if mount_point_stays:
-        patiently(share.rmdir)
     away.rename(share)
     await until(lambda: everything(library) == ["film.avi"] and not library.troubles)
     assert hashed == [raw(film)]

@@ -28,7 +28,7 @@ FILES = [
 ]
 
 
-@pytest.mark.skipif(not shutil.which("git"), reason="git gives the expected values")
+@pytest.mark.skipif(not shutil.which("git"), reason="git, which gives the expected values, is not installed")
 @pytest.mark.parametrize(
     "lines",
     [

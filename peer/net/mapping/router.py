@@ -1,0 +1,92 @@
+"""The router that this machine is behind just now, and whichever of the three protocols it speaks."""
+
+import asyncio
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Protocol
+
+from config.errors import VouchdError
+from peer.net.mapping.datagrams import NatPmp, Pcp
+from peer.system.gateway import default_gateway
+from protocol import portmap
+from protocol.address import Address, Scope, ip_of, scope_of
+from protocol.portmap import Lease, NotSpoken, Refused
+
+_LEASE_SECONDS = 3600
+"""How long a mapping outlives a daemon that is killed."""
+
+
+class Way(Protocol):
+    """One protocol. Both methods raise `NotSpoken` or `Refused`."""
+
+    @property
+    def name(self) -> str: ...
+    async def map(self, port: int, outer_port: int, seconds: int) -> Lease: ...
+    async def unmap(self, port: int, outer_port: int) -> None: ...
+
+
+async def find_router(listening: Address) -> tuple[str, str]:
+    """The gateway, and this machine's address towards it. Raises the reason if there is none to ask."""
+    if (ip := ip_of(listening.host)) and ip.is_loopback:
+        raise VouchdError("this peer listens on loopback only. Leave out --listen.")
+    gateway, host = await asyncio.to_thread(default_gateway), ""
+    # Connecting a UDP socket sends nothing.
+    with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
+        if gateway:
+            probe.connect((gateway, portmap.PORT))
+            host = probe.getsockname()[0]
+    if not (gateway and (own := ip_of(host))):
+        raise VouchdError("this machine has no router for IPv4 just now.")
+    if scope_of(own) == Scope.PUBLIC:
+        raise VouchdError(f"this machine has the public address {host}, so there is no router to ask.")
+    if not listening.wildcard and listening.host != host:
+        raise VouchdError(f"the router reaches this machine at {host}, where the peer does not listen. Check --listen.")
+    return gateway, host
+
+
+class Router:
+    """Holds one mapping. Asking for it again renews it, or makes it anew on a router that has restarted."""
+
+    def __init__(self, gateway: str, host: str, port: int, nonce: bytes) -> None:
+        self.gateway, self.host, self._port, self._outer_port, self._nonce = gateway, host, port, port, nonce
+        self._way: Way | None = None
+
+    async def map(self) -> tuple[str, Lease]:
+        """With the name of the protocol."""
+        refusal, last = "", self._way
+        for way in self._ways():
+            if last and way is not last and way.name == last.name:
+                continue
+            # Before the answer, since a stop may come between the two.
+            self._way = way
+            try:
+                lease = await way.map(self._port, self._outer_port, _LEASE_SECONDS)
+            except Refused as error:
+                refusal = refusal or str(error)
+            except NotSpoken:
+                continue
+            else:
+                if lease.port:
+                    self._outer_port = lease.port
+                    return way.name, lease
+        self._way = last
+        if refusal:
+            raise VouchdError(f"the router at {self.gateway} refuses, as {refusal}.")
+        raise VouchdError(
+            f"the router at {self.gateway} does not answer PCP, NAT-PMP or UPnP. Turn one of them on in its settings."
+        )
+
+    async def unmap(self) -> None:
+        with suppress(NotSpoken, Refused):
+            if self._way:
+                await self._way.unmap(self._port, self._outer_port)
+
+    def _ways(self) -> Iterator[Way]:
+        if self._way:
+            yield self._way
+        yield Pcp(self.gateway, self.host, self._nonce)
+        yield NatPmp(self.gateway)
+        from peer.net.mapping.upnp import Upnp
+
+        yield Upnp(self.gateway, self.host)
