@@ -9,6 +9,8 @@ CONDA ?= micromamba
 # The commits that later ones must stay compatible with.
 RELEASES := a9932cd
 BIN := $(VENV)/bin
+WINDOWS := $(BIN)/python tests/windows/wine.py
+ON_WINDOWS ?= $(addprefix tests/peer/,downloads sharing recovery storage system) tests/vouchd
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS)
 
 # Tests start many processes, and each would compile everything again.
@@ -16,7 +18,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
-.PHONY: test-kills test-lines test-scale test-compat test-newest test-lowest test-package test-containers test-stack
+.PHONY: test-kills test-lines test-scale test-nat test-compat test-windows test-newest test-lowest test-package
+.PHONY: test-containers test-stack
 
 install: $(VENV)/installed
 
@@ -34,6 +37,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(foreach system,win32 darwin,$(BIN)/mypy --platform $(system) --cache-dir .mypy_cache/$(system) peer/system &&) true
 	$(BIN)/lint-imports
 
 fuzz: $(VENV)/atheris
@@ -63,6 +67,17 @@ test-scale: $(VENV)/installed-dev
 
 test-compat: $(VENV)/installed-dev $(RELEASES:%=.versions/%/installed)
 	VOUCHD_RELEASES="$(RELEASES:%=$(CURDIR)/.versions/%)" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/compat
+
+# Needs root, iproute2, iptables and nftables.
+test-nat: $(VENV)/installed-dev .versions/miniupnpd/unpacked
+	VOUCHD_MINIUPNPD=$(CURDIR)/.versions/miniupnpd/usr/sbin/miniupnpd $(BIN)/python -m pytest --numprocesses 4 tests/nat
+
+# Needs Wine and binutils, which it installs on Debian if they are missing.
+test-windows: export VOUCHD_WINE = $(CURDIR)/.versions/windows
+test-windows: .versions/windows/installed
+	$(WINDOWS) vouchd-testbed demo
+	$(WINDOWS) python -m pytest --numprocesses 4 --dist loadfile --color=no $(ON_WINDOWS)
+	$(BIN)/python -m pytest tests/windows
 
 # `make clean` has the next run fetch whichever Python is newest by then.
 test-newest: .versions/python
@@ -119,6 +134,17 @@ $(VENV)/installed-dev: $(VENV)/installed
 
 .versions/python:
 	$(CONDA) create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge python
+
+.versions/windows/installed: pyproject.toml requirements.lock tests/windows/wine.py | $(VENV)/installed-dev
+	{ command -v wine && command -v ld; } >/dev/null || apt-get install -qq --no-install-recommends wine wine64 binutils >/dev/null
+	VOUCHD_WINE=$(CURDIR)/$(@D) CONDA=$(CONDA) $(WINDOWS) install
+	@touch $@
+
+# Unpacked and not installed, since the package would start it on this machine's own network.
+.versions/miniupnpd/unpacked:
+	mkdir -p $(@D)
+	cd $(@D) && apt-get download -qq miniupnpd-nftables && dpkg --extract miniupnpd-nftables_*.deb .
+	@touch $@
 
 .versions/sqlite:
 	$(CONDA) create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge --no-deps sqlite=3.34.0

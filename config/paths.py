@@ -27,6 +27,6 @@ def raw(path: PurePath) -> bytes:
 def path_of(stored: bytes) -> Path:
     """The reverse of `raw`. A root may have lost its last slash, and a backup may come from another system."""
     try:
-        return Path(os.fsdecode(stored + b"/"))
+        return Path(os.fsdecode(stored.rstrip(b"/") + b"/"))
     except UnicodeDecodeError:
         return Path(stored.decode(errors="replace"))

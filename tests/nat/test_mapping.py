@@ -124,4 +124,6 @@ def test_router_that_refuses_or_is_silent_stops_nothing(internet, cluster, hub, 
     for protocol in PROTOCOLS:
         with Upnpd(router, protocol, tmp_path, "deny 0-65535 0.0.0.0/0 0-65535"):
             assert "refuses" in peer.client.post("map_port")["port_mapping"]["trouble"]
+    assert "no router" in hub.client.post("map_port")["port_mapping"]["trouble"]
+    internet.run(hub.client.namespace, "ip route add default via 11.0.2.1")
     assert "public address" in hub.client.post("map_port")["port_mapping"]["trouble"]

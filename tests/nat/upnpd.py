@@ -1,9 +1,11 @@
 """Debian's miniupnpd on a router of the lab. VOUCHD_MINIUPNPD names its build for nftables."""
 
 import os
+import signal
 import subprocess
 from pathlib import Path
 
+from peer.system.process import wait_for_exit
 from testbed.cluster import wait_for
 from tests.peer.net.lab import inside
 
@@ -23,7 +25,7 @@ _DROPPED = {"PCP": "udp dport 5351 @th,64,8 0 drop;", "NAT-PMP": "udp dport 5351
 
 class Upnpd:
     def __init__(self, router, protocol, folder, *settings):
-        self._router, self._protocol, self._folder, self._process = router, protocol, Path(folder), None
+        self._router, self._protocol, self._folder = router, protocol, Path(folder)
         self._settings = [
             *("ext_ifname=eth0", "listening_ip=lan", "secure_mode=yes", "uuid=00000000-0000-0000-0000-000000000001"),
             *("upnp_table_name=mapping", "upnp_nat_table_name=mapping"),
@@ -35,18 +37,17 @@ class Upnpd:
     def __enter__(self):
         (settings := self._folder / "miniupnpd.conf").write_text("\n".join(self._settings) + "\n")
         self._nft("-f", "-", input=_CHAINS % _DROPPED[self._protocol])
-        command = [PROGRAM, "-d", "-f", settings, "-P", self._folder / "miniupnpd.pid"]
-        with inside(self._router), (log := self._folder / "miniupnpd.log").open("w") as output:
-            self._process = subprocess.Popen(command, stdout=output, stderr=output)
-        ready = "HTTP listening" if self._protocol == "UPnP" else "Listening for NAT-PMP"
-        wait_for(lambda: ready in log.read_text() or self._process.poll() is not None, "miniupnpd")
-        assert self._process.poll() is None, log.read_text()
+        with inside(self._router):
+            subprocess.run([PROGRAM, "-f", settings, "-P", note := self._folder / "miniupnpd.pid"], check=True)
+        self._pid = int(wait_for(lambda: note.exists() and note.read_text(), "miniupnpd"))
+        port = 1900 if self._protocol == "UPnP" else 5351
+        wait_for(lambda: f":{port:04X} " in Path(f"/proc/{self._pid}/net/udp").read_text(), "miniupnpd to listen")
         return self
 
     def __exit__(self, *error):
         """As in a power cut: it says no farewell, and its mappings are gone."""
-        self._process.kill()
-        self._process.wait()
+        os.kill(self._pid, signal.SIGKILL)
+        wait_for_exit(self._pid, 10)
         (self._folder / "miniupnpd.pid").unlink(missing_ok=True)
         self._nft("delete", "table", "inet", "mapping")
 

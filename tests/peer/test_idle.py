@@ -29,6 +29,7 @@ def test_idle_daemon_has_not_imported_what_only_some_paths_need(cluster, tmp_pat
     imported = {line.rpartition("|")[2].strip() for line in log.read_text().splitlines()}
     assert "inotify_simple" in imported
     assert not imported & {*HEAVY, "numpy.random", "peer.community", "tracker"}
+    assert not imported & {"async_upnp_client", "peer.net.mapping.router", "peer.system.login", "peer.api.checkup"}
 
 
 @pytest.mark.parametrize(

@@ -13,26 +13,13 @@ import pytest
 
 from config.errors import NoDaemon
 from peer.storage.home import Home
+from peer.system.terminal import quoted
 from testbed.cluster import wait_for
 from tests.systems import needs_odd_names, not_on_windows
 from vouchd.cli.client import Client
-from vouchd.cli.main import main
 
 VOUCHD = str(Path(sys.executable).with_name("vouchd"))
 LOOPBACK = "--listen", "127.0.0.1:0"
-
-
-@pytest.fixture
-def vouchd(monkeypatch, capsys):
-    """Runs a command in this process, which saves starting one. Gives its status, output and errors."""
-
-    def run(home, *arguments):
-        monkeypatch.setattr(sys, "argv", ["vouchd", "--home", str(home), *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture
@@ -90,7 +77,7 @@ def test_mistake_gets_one_short_message_and_its_status(vouchd, home, line, statu
 
 
 def test_advice_names_the_home_unless_the_environment_does(vouchd, home, monkeypatch):
-    assert f"`vouchd --home {home.folder} run --detach`" in vouchd(home.folder, "status")[2]
+    assert f"`vouchd --home {quoted(str(home.folder))} run --detach`" in vouchd(home.folder, "status")[2]
     monkeypatch.setenv("VOUCHD_HOME", str(home.folder))
     assert "`vouchd run --detach`" in vouchd(home.folder, "status")[2]
 
