@@ -84,8 +84,9 @@ def room_taken(status: os.stat_result) -> int:
 
 
 def own_name(name: str) -> str:
-    """One that cannot be another file's alias. Windows also answers to `GIT~1` for `.git`, and lists only the last."""
+    """One that stands for nothing else. Windows also answers to `GIT~1` for `.git`, and has devices in every folder."""
     if sys.platform == "win32":
+        name = re.sub(r"(?i)\A(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³])(?= *(\.|\Z))", r"\1_", name)
         return re.sub(r"\A([^.]{1,6})~(?=[0-9]{1,6}(\.[^.]{1,3})?\Z)", r"\1_", name)
     return name
 

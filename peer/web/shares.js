@@ -8,6 +8,8 @@ import {
 } from "./parts.js";
 import { act, remote, status } from "./state.js";
 
+const FULL_PATH = String.raw`(/|[A-Za-z]:[\\\/]|\\\\).*`;
+
 const AUDIENCES = { all: "For everyone", vouched: "For peers you vouched for" };
 const CHANGES = { all: "Keep for friends", vouched: "Open to everyone" };
 const shares = remote(() => get("shares"));
@@ -134,7 +136,7 @@ function listing({ shares: folders, fetched, folder_names, suspended, files, sha
 
 export function view() {
   const label = "Full path of a folder";
-  const path = { name: "folder", required: true, pattern: "/.*", title: "A path that starts with /" };
+  const path = { name: "folder", required: true, pattern: FULL_PATH, title: "A path that starts with / or a drive" };
   const input = h("input", { ...path, spellcheck: "false", "aria-label": label, placeholder: label });
   const hint = "Name that others see";
   const called = h("input", { name: "name", "aria-label": hint, placeholder: hint });

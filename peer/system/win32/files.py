@@ -12,6 +12,7 @@ from pathlib import Path
 
 assert sys.platform == "win32"
 
+from config.paths import real
 from peer.system.win32.api import closing, declare, library
 
 Name = str | bytes | Path
@@ -89,7 +90,7 @@ def _path_of(handle: int, name: Name) -> Path | None:
 
 def is_link(path: Path, status: os.stat_result) -> bool:
     """A junction passes for a folder, and where another system holds the disk, a link bears no mark at all."""
-    return _is_surrogate(status) or path.resolve() != path.parent.resolve() / path.name
+    return _is_surrogate(status) or real(path) != real(path.parent) / path.name
 
 
 def _is_surrogate(status: os.stat_result) -> bool:
