@@ -1,6 +1,5 @@
 """Settings in layers: defaults, then `config.toml`, then the environment, then the command line."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -101,6 +100,8 @@ def _counts_bytes(wanted: Any) -> bool:
 
 def _nearest(key: str) -> str:
     """The known key most like `key`. The right name under a wrong or missing section is nearest of all."""
+    import difflib
+
     name = key.rpartition(".")[2]
     namesakes = [known for known in _TYPES if known.endswith(f".{name}")]
     return difflib.get_close_matches(key, namesakes or list(_TYPES), n=1, cutoff=0)[0]

@@ -10,8 +10,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from pathvalidate import sanitize_filename
-
 from config.paths import path_of, raw
 from config.wire import CHUNK_BYTES
 from crypto.manifest import Manifest, chunk_hash
@@ -30,6 +28,8 @@ def safe_name(name: str) -> str:
     """A peer's name for a file, made harmless as one component of a path on any system."""
     if _PLAINLY_SAFE.fullmatch(name):
         return name
+    from pathvalidate import sanitize_filename
+
     visible = "".join("_" if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char for char in name)
     stem, suffix = os.path.splitext(unicodedata.normalize("NFC", visible).strip(". "))  # noqa: PTH122
     suffix = suffix[:16]

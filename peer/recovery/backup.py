@@ -9,7 +9,6 @@ import zlib
 from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from typing import TypedDict
 
 import msgspec
 from msgspec.structs import replace
@@ -18,6 +17,7 @@ from config.errors import Damaged, StorageError, UsageError, VouchdError
 from config.paths import path_of, real
 from config.settings import Settings
 from crypto.identity import Identity
+from peer.recovery.receipts import Restored, Saved
 from peer.sharing import secrecy
 from peer.sharing.roots import Terms
 from peer.storage import database
@@ -31,20 +31,6 @@ from protocol.members.redeeming import Issued
 FORMAT = 1
 _LABEL_BYTES = 4096
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError, OSError)
-
-
-class Saved(TypedDict):
-    id: str
-    file: str
-    size: int
-
-
-class Restored(TypedDict):
-    id: str
-    home: str
-    set_aside: str | None
-    """The folder that now holds what was replaced."""
-    revoked_invites: int
 
 
 class _Label(msgspec.Struct):

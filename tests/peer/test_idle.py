@@ -30,6 +30,7 @@ def test_idle_daemon_has_not_imported_what_only_some_paths_need(cluster, tmp_pat
     assert "inotify_simple" in imported
     assert not imported & {*HEAVY, "numpy.random", "peer.community", "tracker"}
     assert not imported & {"async_upnp_client", "peer.net.mapping.router", "peer.system.login", "peer.api.checkup"}
+    assert not imported & {"difflib", "pathvalidate", "peer.recovery.backup"}
 
 
 @pytest.mark.parametrize(
