@@ -33,6 +33,7 @@ def main() -> None:
 def testbed() -> None:
     from testbed.cli import main
 
-    # Children import this module in place of the script, which on Windows is a program that they cannot import.
-    sys.modules["__main__"].__spec__ = __spec__
+    # On Windows the script is inside an .exe, which children cannot import. They import this module in its place.
+    if (script := sys.modules["__main__"]).__spec__ and script.__spec__.name == "__main__":
+        script.__spec__ = __spec__
     main()

@@ -227,7 +227,9 @@ class Switchboard:
         if not self._within_rate(ip):
             raise NotDialled("its host has been dialled too often")
         link = self._link(outgoing=True, anonymous=anonymous)
-        await _opened(link, asyncio.get_running_loop().create_connection(lambda: link, str(ip), port))
+        # Only a port that is bound first is this connection's alone, so that a hole can be punched from it.
+        own = None if anonymous else ("::" if ip.version == 6 else "0.0.0.0", 0)
+        await _opened(link, asyncio.get_running_loop().create_connection(lambda: link, str(ip), port, local_addr=own))
         return link
 
     def _within_rate(self, ip: IP) -> bool:
