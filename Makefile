@@ -76,7 +76,7 @@ test-nat: $(VENV)/installed-dev .versions/miniupnpd/unpacked
 test-windows: export VOUCHD_WINE = $(CURDIR)/.versions/windows
 test-windows: .versions/windows/installed
 	$(WINDOWS) vouchd-testbed demo
-	$(WINDOWS) python -m pytest --numprocesses 4 --dist loadfile --color=no $(ON_WINDOWS)
+	$(WINDOWS) python -m pytest --numprocesses 4 --dist worksteal --color=no $(ON_WINDOWS)
 	$(BIN)/python -m pytest tests/windows
 
 # `make clean` has the next run fetch whichever Python is newest by then.

@@ -54,8 +54,8 @@ class Scanner:
             for path, _, stamp in page:
                 if found.get(path) == stamp:
                     del found[path]
-                elif path not in found and (download := self._download_below(top, path_of(path))):
-                    self._mark(download)
+                elif path not in found and (inner := self._root_below(top, path_of(path))):
+                    self._mark(inner)
                 else:
                     outdated.append(path)
             self._withdraw(outdated)
@@ -69,10 +69,11 @@ class Scanner:
         if found:
             log.info("Indexed %d files under %a", len(found), str(top))
 
-    def _download_below(self, top: Path, path: Path) -> Path | None:
-        """A good download that the walk from `top` may have missed, since it lies in the home or a dot-folder."""
+    def _root_below(self, top: Path, path: Path) -> Path | None:
+        """A good download or a share that the walk from `top` may have missed, in the home or a hidden folder."""
         download = path if self._policy.downloads.get(path) else self._policy.fetched_root(path)
-        return download if download and top in download.parents else None
+        roots = [download] if download else filter(path.is_relative_to, self._policy.folders)
+        return next((root for root in roots if top in root.parents), None)
 
     def _walk(self, top: Path) -> tuple[Path, dict[bytes, Stamp]]:
         if not self._policy.is_download(top) and (home := secrecy.home_around(top)):

@@ -15,15 +15,11 @@ else:
 
 def sync(path: Path) -> None:
     """A file or a folder. A new name is on the disk only once its folder has been synced."""
-    if sys.platform == "win32":
-        win32.sync(path)
-        return
-    with _opened(path) as descriptor:
-        os.fsync(descriptor)
-        if sys.platform == "darwin":
-            # There fsync only hands the data to the drive. Network disks do not know this call.
-            with suppress(OSError):
-                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+    _hand_to_drive(path)
+    if sys.platform == "darwin":
+        # There fsync gets no further than the drive's cache. Network disks do not know this call.
+        with _opened(path) as descriptor, suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def sync_all(paths: Sequence[bytes], beside: Path) -> None:
@@ -38,11 +34,11 @@ def sync_all(paths: Sequence[bytes], beside: Path) -> None:
     for path in (*files, *{file.parent for file in files}):
         with suppress(FileNotFoundError, PermissionError):
             _hand_to_drive(path)
+    # On macOS that flushes the drive, once for all of them.
     sync(beside)
 
 
 def _hand_to_drive(path: Path) -> None:
-    """On macOS, one full sync afterwards covers all of these."""
     if sys.platform == "win32":
         win32.sync(path)
         return

@@ -229,3 +229,11 @@ async def test_good_download_is_not_offered_from_a_dot_folder_nor_once_edited_in
         library.note_download(tmp_path / name, id_of(name), good=True)
     await until(lambda: not library.indexing)
     assert everything(library) == ["kept.txt"]
+
+
+async def test_share_that_the_walk_of_an_outer_one_does_not_reach_outlasts_that_walk(tmp_path, open_library):
+    create(tmp_path, "a.txt", ".games/saves/b.txt")
+    library = await open_library(share=tmp_path / ".games/saves")
+    library.share(tmp_path)
+    await until(lambda: not library.indexing)
+    assert everything(library) == ["a.txt", "b.txt"]
