@@ -32,6 +32,8 @@ from peer.storage.database import Database
 
 _OPEN_FILES = 8192
 """The usual limit, 1,024 or even 256, is within reach of a busy peer."""
+_MAPPING_SECONDS = 2
+"""How long a start waits for the router, unless it has just been told to ask. An invite may need the answer."""
 log = logging.getLogger(__name__)
 
 
@@ -110,7 +112,7 @@ async def _serve(
         ):
             for folder in folders:
                 node.library.share(folder)
-            await node.mapping.want(node.mapping.wanted if launch.map_port is None else launch.map_port)
+            mapping = node.mapping.want(node.mapping.wanted if launch.map_port is None else launch.map_port)
             home.announce(api.host, api.port)
             log.info(
                 "Peer %s listens on %s; the control API on %s",
@@ -122,6 +124,7 @@ async def _serve(
                 log.error("The network that this peer has joined is not members-only. Its holder can `vouchd lock` it.")
             if new and not invite:
                 log.info("Founded a network. `vouchd invite --for NAME` prints what a friend needs to join it")
+            await asyncio.wait([mapping], timeout=None if launch.map_port else _MAPPING_SECONDS)
             on_ready()
             await stop.wait()
     except PeerError as error:

@@ -1,5 +1,6 @@
 """Operations on what surrounds the daemon: its router, its start at login, and a check-up of all that."""
 
+import asyncio
 from typing import TypedDict
 
 from peer.api.call import Call, Request
@@ -13,7 +14,7 @@ class Switch(Request):
 
 class Forwarding(TypedDict):
     address: str | None
-    """What the router says that it forwards. `reachability` tells whether calls get through."""
+    """What the router says that it forwards, once it has agreed. `reachability` tells whether calls get through."""
     protocol: str | None
     trouble: str
 
@@ -46,7 +47,7 @@ def forwarding(node: Node) -> Forwarding | None:
 
 async def map_port(call: Call, request: Switch) -> PortMapped:
     """Ask the router to forward the port, now and at every start, or stop that."""
-    await call.node.mapping.want(not request.undo)
+    await asyncio.wait([call.node.mapping.want(not request.undo)])
     return {"port_mapping": forwarding(call.node)}
 
 

@@ -15,6 +15,7 @@ from config.wire import CHUNK_BYTES
 from crypto.manifest import Manifest, chunk_hash
 from peer.sharing.secrecy import HOME_FILES
 from peer.system.files import is_folder, open_unlinked, own_name, patiently, read_at
+from peer.system.privacy import STAGING_MODE
 from peer.system.syncing import sync
 
 _NAME_BYTES = 240
@@ -98,7 +99,7 @@ class Staging(Partial):
     """The hidden folder that holds a folder's listing, and those of its files that are not yet whole."""
 
     def save_listing(self, listing: bytes) -> None:
-        self.path.mkdir(0o700, exist_ok=True)
+        self.path.mkdir(STAGING_MODE, exist_ok=True)
         if not is_folder(self.path, self.path.lstat()):
             raise OSError(errno.ELOOP, f"{self.path.name} is a link")
         with open(self.path / "listing", "wb", opener=open_unlinked) as file:
@@ -110,7 +111,7 @@ class Staging(Partial):
         return b""
 
     def move_to(self, other: Partial) -> None:
-        other.path.mkdir(0o700, exist_ok=True)
+        other.path.mkdir(STAGING_MODE, exist_ok=True)
         try:
             self.path.replace(other.path)
         except OSError:

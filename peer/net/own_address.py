@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from config.settings import Network
 from peer.net.link import Link
 from peer.net.sockets import dialable
-from protocol.address import Address, Scope, ip_of, scope_of
+from protocol.address import IP, Address, Scope, ip_of, scope_of
 from protocol.reach import Witness
 
 
@@ -37,15 +37,14 @@ class OwnAddress:
         """The outer address of the router that this peer is behind."""
         return self.verdict.address.host if self.verdict and self.verdict.translated else None
 
-    @property
-    def in_hello(self) -> Address | None:
-        if self.verdict and not self.verdict.knocked:
-            return None
-        return self.advertised or (self.from_outside() if self.router else self.listening)
+    def in_hello(self, other: IP | None) -> Address | None:
+        return None if self.verdict and not self.verdict.knocked else self.towards(other)
 
-    def from_outside(self) -> Address:
-        """The outer port. The host is left for a neighbour to fill in, so that a router's lie aims no call."""
-        return Address("0.0.0.0", self.mapped.port) if self.mapped else self.listening
+    def towards(self, other: IP | None) -> Address:
+        """Beyond the router it is the mapped port. The host is left to be filled in, so a router's lie aims no call."""
+        if self.mapped and other and other.version == 4 and scope_of(other) == Scope.PUBLIC and not self.advertised:
+            return Address("0.0.0.0", self.mapped.port)
+        return self.advertised or self.listening
 
     @property
     def promised(self) -> Address | None:

@@ -4,10 +4,10 @@ import asyncio
 import logging
 import socket
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from config.errors import PeerError, Unreachable
 from config.settings import Settings
@@ -16,7 +16,7 @@ from peer.net.race import race
 from peer.net.sockets import accept_from, connect
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Tasks
-from protocol.address import Address
+from protocol.address import Address, Scope
 from protocol.bounded import Recent
 from protocol.link import Feature
 from protocol.punch import AskEnds, Ends, Punch, Punching, is_next_door
@@ -74,10 +74,10 @@ class Puncher:
             raise Unreachable("the relay does not say where they are")
         own, other = ends
         if own.host == other.host:
-            if own.host == tunnel.local_host:
-                raise Unreachable("no NAT lies between")
+            if own.host != self._switchboard.own_address.router:
+                raise Unreachable("that is not this peer's router")
             answer = await tunnel.request(Punch(inside=tunnel.local_host), Punching)
-            # Some routers pass a call from inside back in, which gets round a firewall on the source's machine.
+            # A provider's NAT passes a call from one customer back in to another, and so do some routers.
             ways = [partial(self._call_inside, tunnel, answer.inside), partial(self._dial, tunnel, other, True)]
             return await race(ways)
         asking = self._tasks.start(tunnel.request(Punch(), Punching))
@@ -93,21 +93,26 @@ class Puncher:
             raise
 
     async def _call_inside(self, tunnel: Link, address: Address | None) -> Link:
-        """This address is on the source's word, so nothing is sent there until the source has spoken."""
-        if not (address and is_next_door(address, tunnel.local_host)):
-            raise Unreachable("it is not on the same network")
-        return await self._switchboard.take_over(await connect(address), tunnel.peer, outgoing=False)
+        """The address is on the source's word. Nothing is sent there until the source has spoken from it.
+
+        A failure takes for ever, or its moment would tell the source which ports are open on this network.
+        """
+        with suppress(PeerError):
+            if address and is_next_door(address, tunnel.local_host):
+                self._switchboard.check_dialling(address, Scope.PRIVATE)
+                return await self._switchboard.take_over(await connect(address), tunnel.peer, outgoing=False)
+        return await asyncio.Future()
 
     async def _dial(self, tunnel: Link, address: Address, speaks_first: bool) -> Link:
-        self._switchboard.check_dialling(address, tunnel.scope)
         for pause in _PAUSES:
             await asyncio.sleep(pause)
-            with suppress(Unreachable):
+            self._switchboard.check_dialling(address, tunnel.scope)
+            try:
                 connection = await connect(address, tunnel.shared_port())
-                break
-        else:
-            raise Unreachable("its NAT refuses")
-        return await self._switchboard.take_over(connection, tunnel.peer, outgoing=speaks_first)
+            except Unreachable:
+                continue
+            return await self._switchboard.take_over(connection, tunnel.peer, outgoing=speaks_first)
+        raise Unreachable("its NAT refuses")
 
     def expect(self, tunnel: Link, relay: bytes, downloader: Address | None) -> None:
         """As the source, once it has joined a circuit."""
@@ -121,26 +126,28 @@ class Puncher:
         """Once for each tunnel. The downloader chose the relay, and could be running it."""
         if not (seen := self._sightings.pop(tunnel, None)) or not await self._believes(seen.relay):
             return Punching(dials=False)
-        ways, inside = [partial(self._dial, tunnel, seen.address, False)], None
-        listener = socket.socket(socket.AF_INET)
-        if punch.inside and seen.address.host == self._switchboard.own_address.router:
-            with suppress(OSError):
-                listener.bind((tunnel.local_host, 0))
-                listener.listen(1)
-                inside = Address(*listener.getsockname())
-                ways.insert(0, partial(self._await_inside, tunnel, listener, punch.inside))
-        # Not a task of the tunnel's, which the downloader closes as soon as its own end of the link is ready.
-        patience = 2 * allowing(_PATIENCE, _TRIPS, tunnel.round_trip)
-        self._tasks.start(_within(patience, race(ways))).add_done_callback(lambda _: listener.close())
-        return Punching(dials=True, inside=inside)
+        self._attempt(tunnel, self._dial(tunnel, seen.address, False))
+        if not (punch.inside and seen.address.host == self._switchboard.own_address.router):
+            return Punching(dials=True)
+        try:
+            listener = socket.create_server((tunnel.local_host, 0), backlog=1)
+        except OSError:
+            return Punching(dials=True)
+        waiting = self._attempt(tunnel, self._await_inside(tunnel, listener, punch.inside))
+        waiting.add_done_callback(lambda _: listener.close())
+        return Punching(dials=True, inside=Address(*listener.getsockname()))
+
+    def _attempt(self, tunnel: Link, way: Coroutine[Any, Any, Link]) -> asyncio.Task[Link]:
+        """It outlives the tunnel. The downloader chooses among the links that come of these, and closes the rest."""
+        attempt = self._tasks.start(way)
+        asyncio.get_running_loop().call_later(2 * allowing(_PATIENCE, _TRIPS, tunnel.round_trip), attempt.cancel)
+        return attempt
 
     async def _believes(self, relay: bytes) -> bool:
-        return relay in self._switchboard.neighbours or bool(self.has_standing and await self.has_standing(relay))
+        """Anyone can call in and become a neighbour."""
+        if (neighbour := self._switchboard.neighbours.get(relay)) and neighbour.outgoing:
+            return True
+        return bool(self.has_standing and await self.has_standing(relay))
 
     async def _await_inside(self, tunnel: Link, listener: socket.socket, host: str) -> Link:
         return await self._switchboard.take_over(await accept_from(listener, host), tunnel.peer, outgoing=True)
-
-
-async def _within(seconds: float, attempt: Awaitable[object]) -> None:
-    with suppress(PeerError, TimeoutError):
-        await asyncio.wait_for(attempt, seconds)

@@ -15,7 +15,7 @@ from peer.net.link import Link, allowing
 from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.runtime.tasks import Started, Tasks, nap
-from protocol.address import Address, Contact, Scope, ip_of, scope_of
+from protocol.address import Address, Contact, ip_of, scope_of
 from protocol.link import Pong
 from protocol.reach import Knock, Probe, Probed, Witness, deciding
 
@@ -116,9 +116,7 @@ class Reach:
             log.info("%s", self.advice or f"Neighbours reach this peer at {verdict.address}")
 
     def _address_for(self, link: Link) -> Address:
-        if not self._own_address.advertised and self._own_address.mapped and _is_outside(link):
-            return self._own_address.from_outside()
-        address = self._own_address.advertised or self._own_address.listening
+        address = self._own_address.towards(ip_of(link.host))
         if not self._own_address.advertised and (ip := ip_of(address.host)) and scope_of(ip) > link.scope:
             return Address("0.0.0.0", address.port)
         return address
@@ -157,11 +155,6 @@ class Reach:
                 return Probed(link.host, tried=False)
             self._book.learn(Contact(link.peer, address, link.contact.name), link.scope)
         return Probed(link.host, tried=True)
-
-
-def _is_outside(link: Link) -> bool:
-    """Beyond the router, by the version of IP that it maps."""
-    return link.scope == Scope.PUBLIC and ":" not in link.host
 
 
 def _despite_mapping(mapped: Address, seen: Address, listening: Address) -> str:

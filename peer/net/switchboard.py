@@ -226,7 +226,7 @@ class Switchboard:
     async def _establish(self, ip: IP, port: int, anonymous: bool) -> Link:
         if not self._within_rate(ip):
             raise NotDialled("its host has been dialled too often")
-        link = self._link(outgoing=True, anonymous=anonymous)
+        link = self._link(ip, outgoing=True, anonymous=anonymous)
         # Only a port that is bound first is this connection's alone, so that a hole can be punched from it.
         own = None if anonymous else ("::" if ip.version == 6 else "0.0.0.0", 0)
         await _opened(link, asyncio.get_running_loop().create_connection(lambda: link, str(ip), port, local_addr=own))
@@ -239,18 +239,18 @@ class Switchboard:
         return bucket.take(time.monotonic())
 
     def _answer(self, ip: IP) -> Link | None:
-        return self._link(outgoing=False) if self._limits.admits(origin_of(ip)) else None
+        return self._link(ip, outgoing=False) if self._limits.admits(origin_of(ip)) else None
 
-    def _link(self, *, outgoing: bool, anonymous: bool = False) -> Link:
+    def _link(self, other: IP | None = None, *, outgoing: bool, anonymous: bool = False) -> Link:
         identity = Identity.generate() if anonymous else self._identity
         handshake = Handshake(identity, self._invite.network, self._invite.secret, initiator=outgoing)
-        hello = Hello(wire.VERSION) if anonymous else self._hello()
+        hello = Hello(wire.VERSION) if anonymous else self._hello(other)
         link = Link(handshake, hello, self._settings, {}, self._greeted, self._closed, self._limits)
         self._limits.add(link)
         return link
 
-    def _hello(self) -> Hello:
-        address, floods = self.own_address.in_hello, self._settings.limits.floods_per_second
+    def _hello(self, other: IP | None) -> Hello:
+        address, floods = self.own_address.in_hello(other), self._settings.limits.floods_per_second
         features = int(self.features | ROLE_BITS[self.role])
         return Hello(wire.VERSION, self.name, address, floods=floods, features=features, run=self.run)
 

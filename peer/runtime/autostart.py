@@ -34,6 +34,9 @@ def _passing_settings(home: Home, in_force: InForce) -> list[str]:
     """Those from flags and the environment, which a start at login would otherwise lack, each as `key=value`."""
     settings = in_force.view()["settings"].items()
     passing = {key: one["value"] for key, one in settings if one["origin"] not in ("default", str(home.config))}
+    downloads = in_force.settings.downloads.folder
+    if not (home.is_usual or downloads) and home.downloads("") != Home(home.folder).downloads(""):
+        passing["downloads.folder"] = home.downloads("")
     return [f"{key}={_spelt(value)}" for key, value in passing.items()]
 
 
@@ -46,10 +49,11 @@ def _spelt(value: object) -> str:
 def _turn_on(home: Home, settings: Sequence[str]) -> None:
     if not home.network.exists():
         raise VouchdError(
-            f"{home.folder} is in no network yet, and would found one at login.\n"
+            f"{home.folder} is in no network yet.\n"
             f"First run {home.command('run --detach')}, with --join if you have an invite."
         )
-    arguments = ["-P", "-m", "vouchd", *home.options, "run", *(f"--set={setting}" for setting in settings)]
+    where = [] if home.is_usual else ["--home", str(home.folder)]
+    arguments = ["-P", "-m", "vouchd", *where, "run", "--existing", *(f"--set={setting}" for setting in settings)]
     if odd := next((argument for argument in arguments if not argument.isprintable()), None):
         raise UsageError(f"{odd!r} cannot be part of a command at login. Move a setting to config.toml.")
     best, *others = _entries(home)

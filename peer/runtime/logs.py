@@ -34,8 +34,10 @@ class _PrivateFile(logging.handlers.RotatingFileHandler):
 
     def doRollover(self) -> None:  # noqa: N802
         """While a viewer has the file open, Windows does not rename it, and it grows on."""
-        with suppress(PermissionError):
-            super().doRollover()
+        self.stream.close()
+        with suppress(PermissionError, FileNotFoundError):
+            Path(self.baseFilename).replace(f"{self.baseFilename}.1")
+        self.stream = self._open()
 
     def handleError(self, record: logging.LogRecord) -> None:  # noqa: N802
         """A full disk costs the line, and no more."""

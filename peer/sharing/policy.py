@@ -78,11 +78,7 @@ class SharePolicy:
         """A folder between a path and its share that the system hides, so that no walk from there gets past it."""
         if not (around := self._around(path)) or self.is_download(path):
             return None
-        for folder in path.parents[: len(path.parts) - max(len(top.parts) for top in around)][:-1]:
-            with suppress(OSError):
-                if is_hidden(folder.lstat()):
-                    return folder
-        return None
+        return _hidden_between(max(around, key=lambda top: len(top.parts)), path.parent)
 
     def offers(self, path: Path, is_folder: bool = False) -> bool:
         """Going by its place alone, as a walk must. Where shares are nested, the patterns of each hold."""
@@ -149,6 +145,7 @@ class SharePolicy:
     def outer_share(self, folder: Path) -> Path | None:
         """Another share through which this one's files are on offer."""
         outer = {other: patterns for other, patterns in self._around(folder).items() if other != folder}
+        outer = {other: patterns for other, patterns in outer.items() if not _hidden_between(other, folder)}
         ignored = any(patterns.ignore(folder, is_folder=True) for patterns in outer.values())
         return None if ignored else next(iter(outer), None)
 
@@ -158,3 +155,12 @@ class SharePolicy:
 
     def _around(self, path: Path) -> dict[Path, Patterns]:
         return {top: patterns for top, patterns in self.folders.items() if secrecy.exposes(top, path, self._home)}
+
+
+def _hidden_between(share: Path, folder: Path) -> Path | None:
+    """That folder, or one above it and below the share."""
+    for step in (folder, *folder.parents)[: max(len(folder.parts) - len(share.parts), 0)]:
+        with suppress(OSError):
+            if is_hidden(step.lstat()):
+                return step
+    return None

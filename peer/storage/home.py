@@ -46,9 +46,9 @@ class Home:
         return f"`vouchd {line}`" if implied else f"`vouchd --home {quoted(str(self._given))} {line}`"
 
     @property
-    def options(self) -> list[str]:
-        """What makes another process use this home, and the same folder for downloads."""
-        return [] if self._given is None else ["--home", str(self.folder)]
+    def is_usual(self) -> bool:
+        """Whether another process finds it unasked. One started at login may lack a variable of the shell's."""
+        return self._given is None and not os.environ.get("XDG_DATA_HOME")
 
     def downloads(self, setting: str) -> Path:
         if setting or self._given:

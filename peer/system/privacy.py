@@ -9,6 +9,10 @@ if sys.platform == "win32":
     from peer.system.win32 import files, security
 
 
+STAGING_MODE = 0o777 if sys.platform == "win32" else 0o700
+"""For a folder whose files are to move out. On Windows they would take its rights with them."""
+
+
 def private(name: str, flags: int) -> int:
     """An opener for `open`."""
     if sys.platform == "win32":

@@ -59,6 +59,7 @@ def run(
     in_background: Annotated[bool, Option("--detach", help="Return once the daemon is ready.")] = False,
     map_port: Annotated[bool, Option("--map-port", help="Ask the router to forward the port.")] = False,
     no_map_port: Annotated[bool, Option("--no-map-port", help="Stop asking it.")] = False,
+    existing: Annotated[bool, Option("--existing", help="Refuse a home that is in no network yet.")] = False,
 ) -> None:
     """Run the peer.
 
@@ -69,7 +70,7 @@ def run(
     options = {option: [value] for option, value in given.items() if value is not None}
     options |= {"--share": [str(folder) for folder in share or ()], "--set": settings or []}
     switches = {"--closed": closed, "--members-only": members_only, "--detach": in_background}
-    switches |= {"--map-port": map_port, "--no-map-port": no_map_port}
+    switches |= {"--map-port": map_port, "--no-map-port": no_map_port, "--existing": existing}
     start(session_of(context), options | {switch: [] for switch, is_on in switches.items() if is_on})
 
 

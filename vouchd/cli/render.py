@@ -81,11 +81,13 @@ def _role(status: Json) -> str:
 
 
 def _forwarding(mapped: Json) -> str:
-    return f"forwards {mapped['address']}, by {mapped['protocol']}" if mapped["address"] else "asked, without success"
+    if mapped["address"]:
+        return f"forwards {mapped['address']}, by {mapped['protocol']}"
+    return "has not agreed" if mapped["trouble"] else "is being asked"
 
 
 def mapping(mapped: Json) -> str:
-    return str(mapped["trouble"]) or f"The router says that it {_forwarding(mapped)}."
+    return str(mapped["trouble"]) or f"The router {'says that it ' * bool(mapped['address'])}{_forwarding(mapped)}."
 
 
 def status(session: Session, answer: Json) -> None:

@@ -13,7 +13,7 @@ from vouchd.cli.session import Session
 from vouchd.cli.start import start
 
 RUN_OPTIONS = "--listen", "--api", "--advertise", "--join", "--name", "--share", "--set"
-RUN_SWITCHES = "--closed", "--members-only", "--detach", "--map-port", "--no-map-port"
+RUN_SWITCHES = "--closed", "--members-only", "--detach", "--map-port", "--no-map-port", "--existing"
 
 
 def recognise(arguments: Sequence[str], *, as_json: bool) -> Callable[[], None] | None:

@@ -23,6 +23,8 @@ def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
     """`options` has every value that each option was given, and each switch that is on."""
     if "--map-port" in options and "--no-map-port" in options:
         raise UsageError("Give --map-port or --no-map-port, not both.")
+    if "--existing" in options and not session.home.network.exists():
+        raise UsageError(f"{session.home.folder} is in no network. Check --home, or leave out --existing.")
     leave_no_invite_in_arguments(options.get("--join", ()))
 
     from config.layers import Assignment, from_flag

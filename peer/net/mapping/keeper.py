@@ -1,17 +1,16 @@
 """Keeps the port forwarded for as long as the user wants it and the daemon runs."""
 
 import asyncio
-import hashlib
 import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from config.errors import VouchdError
 from config.settings import Network
 from crypto.identity import Identity
 from peer.net.own_address import OwnAddress
+from peer.runtime.faults import faults
 from peer.runtime.tasks import Started, Tasks
 from peer.storage.database import Database
 from protocol.address import Address
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 
 _WANTED = b"map port"
 _FIRST_RETRY, _SHORTEST_PAUSE, _UNMAP_SECONDS = 2.0, 1.0, 3
+_MISSES_BORNE = 2
+"""A gap in the Wi-Fi ends no lease."""
 log = logging.getLogger(__name__)
 
 
@@ -31,11 +32,10 @@ class PortMapping:
         self, own_address: OwnAddress, identity: Identity, database: Database, settings: Network, tasks: Tasks
     ) -> None:
         self._own_address, self._database, self._settings, self._tasks = own_address, database, settings, tasks
-        # The same after a crash, when PCP would refuse another the port that is still held.
-        self._nonce = hashlib.sha256(b"vouchd pcp" + identity.seed).digest()[:12]
+        self._secret = identity.seed
         self._router: Router | None = None
         self._turn, self._asked = asyncio.Lock(), asyncio.Event()
-        self._pause = _FIRST_RETRY
+        self._pause, self._misses = _FIRST_RETRY, 0
         self.wanted = bool(database.get("state", _WANTED, bool))
         self.protocol, self.trouble = "", ""
         self.on_mapped: Callable[[bool], None] = lambda changed: None
@@ -43,13 +43,12 @@ class PortMapping:
     def start(self) -> Started:
         return [self._tasks.start(self._keep_renewing())]
 
-    async def want(self, wanted: bool) -> None:
-        """It is remembered. Returns once the router has answered, or failed to."""
+    def want(self, wanted: bool) -> asyncio.Task[None]:
+        """It is remembered. The task ends once the router has answered, or failed to."""
         if wanted != self.wanted:
             self._database.put("state", _WANTED, wanted or None)
             self.wanted = wanted
-        # The user may not wait to the end.
-        await asyncio.shield(self._tasks.start(self._renew() if wanted else self.close()))
+        return self._tasks.start(self._renew() if wanted else self.close())
 
     async def close(self) -> None:
         async with self._turn:
@@ -66,26 +65,31 @@ class PortMapping:
                 self._asked.clear()
 
     async def _renew(self) -> None:
-        from peer.net.mapping.router import Router, find_router
-
-        listening, interval = self._own_address.listening, self._settings.map_interval
         async with self._turn:
             if not self.wanted:
                 return
+            bearing = self._own_address.mapped is not None and self._misses < _MISSES_BORNE
             try:
-                way_out = await find_router(listening)
-                # On another network the old router is out of reach, and its lease runs out by itself.
-                if not self._router or way_out != (self._router.gateway, self._router.host):
-                    self._router = Router(*way_out, listening.port, self._nonce)
-                protocol, lease = await self._router.map()
-            except VouchdError as error:
-                self._pause = min(2 * self._pause if self.trouble else _FIRST_RETRY, interval)
-                self._note(None, "", f"The port cannot be mapped: {error}")
+                protocol, lease = await (await self._current_router()).map(as_before=bearing)
+            except Exception as error:
+                faults.report("Mapping the port", error)
+                pause, self._misses = _FIRST_RETRY * 2 ** min(self._misses, 16), self._misses + 1
+                if not bearing:
+                    self._note(None, "", f"The port cannot be mapped: {error}")
             else:
-                self._pause = min(max((lease.seconds or math.inf) / 2, _SHORTEST_PAUSE), interval)
+                pause, self._misses = max((lease.seconds or math.inf) / 2, _SHORTEST_PAUSE), 0
                 self._note(Address(lease.host, lease.port), protocol, "")
-            finally:
-                self._asked.set()
+            self._pause = min(pause, self._settings.map_interval)
+            self._asked.set()
+
+    async def _current_router(self) -> "Router":
+        """On another network the old one is out of reach, and its lease runs out by itself."""
+        from peer.net.mapping.router import Router, find_router
+
+        way_out = await find_router(listening := self._own_address.listening)
+        if not self._router or way_out != (self._router.gateway, self._router.host):
+            self._router = Router(*way_out, listening.port, self._secret)
+        return self._router
 
     async def _let_go(self) -> None:
         router, self._router = self._router, None

@@ -1,6 +1,7 @@
 """The router that this machine is behind just now, and whichever of the three protocols it speaks."""
 
 import asyncio
+import hashlib
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
@@ -48,18 +49,18 @@ async def find_router(listening: Address) -> tuple[str, str]:
 class Router:
     """Holds one mapping. Asking for it again renews it, or makes it anew on a router that has restarted."""
 
-    def __init__(self, gateway: str, host: str, port: int, nonce: bytes) -> None:
-        self.gateway, self.host, self._port, self._outer_port, self._nonce = gateway, host, port, port, nonce
-        self._way: Way | None = None
+    def __init__(self, gateway: str, host: str, port: int, secret: bytes) -> None:
+        self.gateway, self.host, self._port, self._outer_port = gateway, host, port, port
+        # The same after a crash, when PCP would refuse another the port that is still held.
+        self._nonce = hashlib.sha256(f"vouchd mapping {gateway} {host} {port}".encode() + secret).digest()[:12]
+        self._held_by: Way | None = None
+        self._being_asked: Way | None = None
 
-    async def map(self) -> tuple[str, Lease]:
-        """With the name of the protocol."""
-        refusal, last = "", self._way
-        for way in self._ways():
-            if last and way is not last and way.name == last.name:
-                continue
-            # Before the answer, since a stop may come between the two.
-            self._way = way
+    async def map(self, *, as_before: bool) -> tuple[str, Lease]:
+        """With the name of the protocol. `as_before` tries none but the one that last worked."""
+        refusal = ""
+        for way in [self._held_by] if as_before and self._held_by else self._ways():
+            self._being_asked = way
             try:
                 lease = await way.map(self._port, self._outer_port, _LEASE_SECONDS)
             except Refused as error:
@@ -68,9 +69,9 @@ class Router:
                 continue
             else:
                 if lease.port:
-                    self._outer_port = lease.port
+                    self._held_by, self._outer_port = way, lease.port
                     return way.name, lease
-        self._way = last
+        self._being_asked = None
         if refusal:
             raise VouchdError(f"the router at {self.gateway} refuses, as {refusal}.")
         raise VouchdError(
@@ -78,15 +79,17 @@ class Router:
         )
 
     async def unmap(self) -> None:
-        with suppress(NotSpoken, Refused):
-            if self._way:
-                await self._way.unmap(self._port, self._outer_port)
+        """A stop may have come between a request and its answer."""
+        for way in filter(None, dict.fromkeys([self._held_by, self._being_asked])):
+            with suppress(NotSpoken, Refused):
+                await way.unmap(self._port, self._outer_port)
 
     def _ways(self) -> Iterator[Way]:
-        if self._way:
-            yield self._way
-        yield Pcp(self.gateway, self.host, self._nonce)
-        yield NatPmp(self.gateway)
+        """UPnP's library is loaded only if it comes to that."""
+        held = self._held_by
+        yield from filter(None, [held])
+        yield from (way for way in (Pcp(self.gateway, self.host, self._nonce), NatPmp(self.gateway)) if way != held)
         from peer.net.mapping.upnp import Upnp
 
-        yield Upnp(self.gateway, self.host)
+        if not isinstance(held, Upnp):
+            yield Upnp(self.gateway, self.host, self._nonce)

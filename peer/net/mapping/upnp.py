@@ -1,6 +1,7 @@
 """UPnP's Internet Gateway Device. Anything on the local network may answer a search, so only the gateway is heard."""
 
 import asyncio
+import logging
 import random
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,7 +24,8 @@ _DEVICE = "urn:schemas-upnp-org:device:InternetGatewayDevice:1"
 _CONNECTIONS = ":service:WANIPConnection:", ":service:WANPPPConnection:"
 _SEARCH_SECONDS, _TALK_SECONDS, _PAGE_BYTES = 2, 10, 256 << 10
 _NOT_AUTHORIZED, _TAKEN, _ONLY_PERMANENT = 606, 718, 725
-_TRIES = 4
+_TRIES = 6
+log = logging.getLogger(__name__)
 
 
 class _GatewayOnly(UpnpRequester):
@@ -63,32 +65,30 @@ class Upnp:
 
     name = "UPnP"
 
-    def __init__(self, gateway: str, host: str) -> None:
-        self._gateway, self._host, self._requester = gateway, host, _GatewayOnly(gateway)
+    def __init__(self, gateway: str, host: str, seed: bytes) -> None:
+        self._gateway, self._host, self._seed, self._requester = gateway, host, seed, _GatewayOnly(gateway)
         self._service: UpnpService | None = None
 
     async def map(self, port: int, outer_port: int, seconds: int) -> Lease:
-        known, self._service = self._service, None
-        for service in [known, None] if known else [None]:
+        for searching in (False, True) if self._service else (True,):
             try:
                 async with asyncio.timeout(_TALK_SECONDS):
-                    found = service or await self._find()
-                    lease = await self._add(found, port, outer_port, seconds)
+                    if searching or not self._service:
+                        self._service = await self._find()
+                    return await self._add(self._service, port, outer_port, seconds)
             except UpnpActionError as error:
                 forbidden = error.error_code in (_NOT_AUTHORIZED, _TAKEN)
                 reason = "its settings forbid it" if forbidden else f"it gives UPnP's error {error.error_code}"
                 raise Refused(reason) from None
-            except Exception:
+            except Exception as error:
                 # The library has an error of another kind for each way in which a description can be wrong.
-                continue
-            self._service = found
-            return lease
+                log.debug("UPnP at %s: %r", self._gateway, error)
         raise NotSpoken
 
     async def unmap(self, port: int, outer_port: int) -> None:
-        if self._service:
-            with suppress(Exception):
-                await self._service.action("DeletePortMapping").async_call(**_mapping(outer_port))
+        with suppress(Exception):
+            if self._service:
+                await self._remove_own(self._service, port, outer_port)
 
     async def _find(self) -> UpnpService:
         """A DSL router has a service for each kind of line, of which one is in use."""
@@ -122,22 +122,33 @@ class Upnp:
             search.async_stop()
 
     async def _add(self, service: UpnpService, port: int, outer_port: int, seconds: int) -> Lease:
-        """Unlike the other protocols, it offers no other port for one that a housemate has."""
+        """It offers no other port for a housemate's. The same are tried at each start, so a kill leaves none behind."""
         terms: dict[str, Any] = {"NewInternalClient": self._host, "NewInternalPort": port, "NewEnabled": True}
-        for tries_left in reversed(range(_TRIES)):
+        others, tries_left = iter(random.Random(self._seed).sample(range(49152, 65536), _TRIES)), _TRIES
+        while True:
             try:
                 await service.action("AddPortMapping").async_call(
                     **_mapping(outer_port), **terms, NewPortMappingDescription="vouchd", NewLeaseDuration=seconds
                 )
-                break
             except UpnpActionError as error:
-                if not tries_left or error.error_code not in (_TAKEN, _ONLY_PERMANENT):
+                if not (tries_left := tries_left - 1) or error.error_code not in (_TAKEN, _ONLY_PERMANENT):
                     raise
-                if error.error_code == _TAKEN:
-                    outer_port = random.randrange(49152, 65536)
-                else:
+                if error.error_code == _ONLY_PERMANENT:
                     seconds = 0
-        return Lease(await _outer_host(service), outer_port, seconds)
+                # Some routers take a renewal for a conflict.
+                elif not await self._remove_own(service, port, outer_port):
+                    outer_port = next(others)
+            else:
+                return Lease(await _outer_host(service), outer_port, seconds)
+
+    async def _remove_own(self, service: UpnpService, port: int, outer_port: int) -> bool:
+        """Many routers would let any host remove any mapping, so it is looked at first."""
+        with suppress(UpnpError, KeyError):
+            entry = await service.action("GetSpecificPortMappingEntry").async_call(**_mapping(outer_port))
+            if (entry["NewInternalClient"], entry["NewInternalPort"]) == (self._host, port):
+                await service.action("DeletePortMapping").async_call(**_mapping(outer_port))
+                return True
+        return False
 
 
 def _mapping(outer_port: int) -> dict[str, Any]:

@@ -4,12 +4,13 @@ import asyncio
 
 import pytest
 
+from config.errors import Unreachable
 from peer.net.punching import Puncher
 from peer.runtime.tasks import Tasks
 from protocol.address import Address
 from protocol.punch import AskEnds, Ends, Punch, Punching, is_next_door
 from protocol.summons import Bridge, Bridged
-from tests.peer.net.boards import link
+from tests.peer.net.boards import answers, link
 from tests.peer.net.test_relay import relay_for
 
 TOKEN = bytes(16)
@@ -59,8 +60,12 @@ async def test_relay_tells_the_ends_only_to_the_circuits_owner(circuit, board):
         assert (await (await link(other, middle)).request(AskEnds(TOKEN), Ends)).addresses == []
 
 
-async def test_source_dials_nothing_on_the_word_of_a_strangers_relay(circuit, third_party):
-    *_, near = await circuit(third_party[0])
+@pytest.mark.parametrize("has_called_in", [False, True])
+async def test_source_dials_nothing_on_the_word_of_a_strangers_relay(circuit, third_party, has_called_in):
+    _, middle, source, near = await circuit(third_party[0])
+    if has_called_in:
+        source.on_greeted.append(lambda call: source.neighbours.setdefault(call.peer, call))
+        await answers(await link(middle, source))
     assert await near.request(Punch("127.0.0.1"), Punching) == Punching(dials=False)
 
 
@@ -70,6 +75,12 @@ async def test_neighbour_that_lies_gets_one_empty_connection_out_of_it(circuit, 
     source.neighbours[middle.me().id] = await link(source, middle)
     assert [(await near.request(Punch(), Punching)).dials for _ in range(3)] == [True, False, False]
     assert (await heard.get(), heard.empty()) == (b"", True)
+
+
+async def test_downloader_calls_nothing_at_home_on_the_word_of_a_relay_that_is_not_at_its_router(circuit):
+    downloader, _, _, near = await circuit()
+    with pytest.raises(Unreachable, match="not this peer's router"):
+        await downloader.puncher._punch(near, [Address("11.0.0.9", 1), Address("11.0.0.9", 2)])
 
 
 async def test_punch_outside_a_tunnel_is_declined(circuit):

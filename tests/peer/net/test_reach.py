@@ -1,5 +1,8 @@
 from pathlib import Path
 
+from config.settings import Network
+from peer.net.own_address import OwnAddress
+from protocol.address import Address, ip_of
 from protocol.invite import Invite
 from testbed.cluster import wait_for
 from tests.peer.scenes import get_and_rate, why
@@ -29,3 +32,10 @@ def test_wrong_advertise_is_reported_and_costs_neither_uploads_nor_standing(clus
     assert Path(download["path"]).read_bytes() == b"notes"
     lost.client.post("rate", hash=download["hash"], rating="good")
     assert [voter["check"] for voter in why(asker, download["hash"])["voters"]] == ["uncheckable"]
+
+
+def test_only_peers_beyond_the_router_are_told_its_outer_port():
+    own = OwnAddress(Network(), {})
+    own.mapped = Address("11.0.2.1", 55555)
+    told = [str(own.in_hello(ip_of(other))) for other in ("11.0.0.1", "192.168.1.3", "2a00::1")]
+    assert told == ["0.0.0.0:55555", "[::]:7470", "[::]:7470"]

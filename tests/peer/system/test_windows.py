@@ -43,6 +43,10 @@ def test_hidden_files_stay_unshared_and_long_paths_arrive(cluster):
     wait_for(lambda: "later.txt" in offered(source) and not source.status()["indexing"], "the watch")
     assert offered(source) == ["deep.txt", "later.txt"]
     assert files_in(asker.client.post("get", what=folder_id(asker, source, "shared/Deep"))["path"]) == deep
+    offer_all(source, {}, data)
+    assert "passwords.txt" in offered(source)
+    source.client.post("unshare", folder=str(data))
+    assert "passwords.txt" not in offered(source)
 
 
 @pytest.mark.parametrize("name", ["GIT~1", "IDENTI~1.KEY", "a.txt:stream", "CONIN$", "COM¹.txt", "nul .txt", "x. "])

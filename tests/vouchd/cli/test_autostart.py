@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from config import layers
+from peer.runtime import autostart
 from peer.storage.home import Home
 from peer.system import login
 from testbed.cluster import wait_for
@@ -73,3 +75,14 @@ def test_systemd_reads_the_unit_as_it_was_meant(tmp_path, monkeypatch):
     assert unit.exists()
     unit.remove()
     assert not list((tmp_path / "config").rglob("*.service"))
+
+
+@not_on_windows("the variable is that of Linux's desktops")
+def test_home_that_a_variable_gave_is_named_at_login_and_one_that_has_gone_founds_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    (home := Home(None)).folder.mkdir()
+    home.network.touch()
+    place, settings = autostart.switch(home, layers.apply(()), on=True)
+    assert f'"--home" "{home.folder}" "run" "--existing"' in Path(place).read_text()
+    assert settings == [f"downloads.folder={home.downloads('')}"]
+    assert "in no network" in vouchd(Home(tmp_path / "gone"), "run", "--existing", status=2)["error"]
