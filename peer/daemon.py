@@ -129,6 +129,10 @@ async def _serve(
             await stop.wait()
     except PeerError as error:
         advice = "" if node.gate.refusal else "\nCheck that the inviter is running, or ask for a new invite."
+        if advice and invite and invite.is_local:
+            advice = (
+                "\nThe invite works only on the inviter's local network. Ask for a new one, after `map-port` there."
+            )
         raise VouchdError(f"Cannot join: {error}.{advice}") from None
     if findings:
         raise findings[0]

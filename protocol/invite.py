@@ -12,7 +12,7 @@ from msgspec.structs import fields
 from config import wire
 from config.errors import UsageError, Violation
 from crypto.identity import Identity
-from protocol.address import Address
+from protocol.address import Address, Scope, ip_of, scope_of
 from protocol.codec import Bytes16, Bytes32, PeerId, decode, encode, unpack
 
 _PREFIX = "vouchd1"
@@ -27,6 +27,12 @@ class Invite(Struct, frozen=True, array_like=True):
     addresses: Annotated[tuple[Address, ...], Meta(max_length=8)] = ()
     """The inviter's own comes first, if it accepts inbound connections."""
     secret: Bytes32 | None = None
+
+    @property
+    def is_local(self) -> bool:
+        """Whether all its addresses are those of a home or office network."""
+        ips = [ip_of(address.host) for address in self.addresses]
+        return bool(ips) and all(ip and scope_of(ip) == Scope.PRIVATE for ip in ips)
 
     def __str__(self) -> str:
         data = encode(self)

@@ -11,7 +11,7 @@ from config.display import count
 from peer.api import warnings
 from peer.api.call import Call
 from peer.node import Node
-from peer.recovery.checks import Check, Checkup, check, checkup, of_disks, of_keys
+from peer.recovery.checks import Check, Checkup, check, checkup, of_disks, of_keys, of_settings
 from peer.runtime.autostart import place_of
 from protocol.address import Scope
 from protocol.link import Feature
@@ -30,6 +30,7 @@ async def examine(call: Call) -> Checkup:
     troubles = [str(node.database.trouble or ""), *node.downloads.troubles]
     return checkup(
         _of_daemon(node),
+        of_settings(node.home),
         _of_neighbours(call),
         _of_reachability(node),
         _of_clock(node),
@@ -49,26 +50,35 @@ def _of_daemon(node: Node) -> Check:
 
 def _of_neighbours(call: Call) -> Check:
     node = call.node
-    problems = [
-        *warnings.of_membership(node),
-        *warnings.of_links(node),
-        *warnings.of_branches(call, node.watch.suspects()),
-    ]
-    return check("neighbours", f"Linked to {count(len(node.overlay.neighbours), 'peer')}.", problems)
+    problems = [*warnings.of_membership(node), *warnings.of_branches(call, node.watch.suspects())]
+    links, is_new = list(warnings.of_links(node)), not any(node.book)
+    fine = f"Linked to {count(len(node.overlay.neighbours), 'peer')}."
+    return check("neighbours", fine, problems + links * (not is_new), links * is_new)
 
 
 def _of_reachability(node: Node) -> Check:
-    own, punches = node.switchboard.own_address, node.puncher
-    notes = [node.mapping.trouble]
-    if not (verdict := own.verdict) or not node.overlay.neighbours:
-        advice = "If it is behind a router, try `vouchd map-port` before you invite a friend from outside."
-        promise = own.mapped and f"The router says that it forwards {own.mapped}."
-        notes.append(f"Not known until a neighbour dials back. {promise or advice}")
+    """To be behind a router is a problem only for a peer that has been set up to be reached."""
+    own, advice, verdict = node.switchboard.own_address, node.reach.advice, node.switchboard.own_address.verdict
+    is_meant = node.mapping.wanted or own.advertised or not own.router
+    problems, notes = ([advice], []) if is_meant else ([], [advice])
+    if not verdict:
+        notes.append(f"Not known until a neighbour dials back. {_outlook(node)}".strip())
     elif verdict.knocked and verdict.scope != Scope.PUBLIC and not verdict.translated:
-        notes.append(f"Neighbours on the local network reach it at {verdict.address}. None outside has tried.")
-    if node.reach.advice and (tried := punches.made + punches.missed):
-        notes.append(f"Of {count(tried, 'link')} through a relay, hole punching has made {punches.made:,} direct.")
-    return check("reachability", f"Neighbours reach it at {own.address}.", [node.reach.advice], notes)
+        where = "this machine" if verdict.scope == Scope.LOOPBACK else "the local network"
+        notes.append(f"Neighbours on {where} reach it at {verdict.address}. None outside has tried.")
+    if tried := node.puncher.made + node.puncher.missed:
+        notes.append(f"Hole punching has made {node.puncher.made:,} of {count(tried, 'relayed link')} direct.")
+    return check("reachability", f"Neighbours reach it at {own.address}.", [node.mapping.trouble, *problems], notes)
+
+
+def _outlook(node: Node) -> str:
+    if mapped := node.switchboard.own_address.mapped:
+        return f"The router says that it forwards {mapped}."
+    if not node.membership.invite().is_local:
+        return ""
+    by_hand = f"forward TCP port {node.switchboard.listening.port} at the router, and use --advertise."
+    asking = "" if node.mapping.wanted else "run `vouchd map-port`, or "
+    return f"Before you invite a friend from outside, {asking}{by_hand}"
 
 
 def _of_clock(node: Node) -> Check:
@@ -123,7 +133,7 @@ def _of_trust(node: Node) -> Check:
     if node.notary.me not in node.register.charter().pretrusted:
         problems += warnings.of_founders(node)
     elif not trusted and node.overlay.neighbours:
-        problems.append(f"You are pre-trusted and trust nobody, so no global trust flows from you to anyone. {advice}")
+        problems.append(f"The network's trust starts from you, and you trust nobody yet. {advice}")
     if not trusted and not problems:
         notes.append(f"You trust nobody yet. {advice}")
     return check("trust", f"You trust {count(len(trusted), 'peer')}.", problems, [*notes, *warnings.of_managers(node)])

@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 from peer.api.call import Call, Request
 from peer.api.guard import page_key
 from peer.api.history import EpochRecord, PollRecord
+from peer.api.warnings import of_invite
 from protocol.codec import Natural
 
 
@@ -24,6 +25,8 @@ class Invitation(TypedDict):
     closed: bool
     members_only: bool
     """If so, this invite only tells a member where its peers are."""
+    warning: str
+    """Empty unless the invite is of no use beyond the local network."""
 
 
 class Setting(TypedDict):
@@ -51,7 +54,8 @@ class Stopping(TypedDict):
 async def invite(call: Call, request: Request) -> Invitation:
     """What another peer needs to join."""
     membership, locked = call.node.membership, call.node.register.lock is not None
-    return {"invite": str(membership.invite()), "closed": membership.closed, "members_only": locked}
+    made = membership.invite()
+    return {"invite": str(made), "closed": membership.closed, "members_only": locked, "warning": of_invite(made)}
 
 
 async def config(call: Call, request: Request) -> Config:

@@ -9,6 +9,7 @@ from msgspec import Meta
 from config.errors import UsageError, VouchdError
 from config.wire import NICKNAME_CHARS
 from peer.api.call import Call, Request, is_id, same_name
+from peer.api.warnings import of_invite
 from protocol.invite import Invite, PersonalInvite
 
 _DAY = 86400
@@ -38,6 +39,8 @@ class NewInvite(PendingInvite):
     closed: bool
     earlier: int
     """How many other invites for that name are still good."""
+    warning: str
+    """Empty unless the invite is of no use beyond the local network."""
 
 
 class PendingInvites(TypedDict):
@@ -53,7 +56,8 @@ async def add_invite(call: Call, request: AddInvite) -> NewInvite:
         raise UsageError("An invite lasts for more than no time, and for a year at most.")
     earlier = sum(same_name(one.name, name) for one in call.node.invites.pending().values())
     made = call.node.invites.make(name, request.expires_in, guest=request.guest)
-    return {"invite": str(made), "closed": call.node.membership.closed, "earlier": earlier, **_view(call, made.key.key)}
+    closed, view = call.node.membership.closed, _view(call, made.key.key)
+    return {"invite": str(made), "closed": closed, "earlier": earlier, "warning": of_invite(made), **view}
 
 
 async def invites(call: Call, request: Request) -> PendingInvites:

@@ -11,6 +11,7 @@ from peer.api.origins import named
 from peer.node import Node
 from peer.recovery.checks import damage_in
 from peer.runtime.faults import faults
+from protocol.invite import Invite
 from protocol.link import Feature
 
 _TOLD = 3
@@ -21,6 +22,15 @@ def warnings_of(node: Node) -> list[str]:
     warnings += [*of_clocks(node), *node.twins.warnings, *of_membership(node), *of_epochs(node), *of_links(node)]
     warnings += [node.reach.advice, node.mapping.trouble, *node.library.troubles, *node.downloads.troubles]
     return [*filter(None, warnings), *of_founders(node), *of_managers(node)]
+
+
+def of_invite(invite: Invite) -> str:
+    if not invite.is_local:
+        return ""
+    return (
+        "It works only on this local network. For a friend outside, run `vouchd map-port`, or forward the port and "
+        "use --advertise; then invite again."
+    )
 
 
 def of_bugs() -> Iterator[str]:
@@ -54,10 +64,12 @@ def of_managers(node: Node) -> Iterator[str]:
 
 def of_links(node: Node) -> Iterator[str]:
     if not node.overlay.neighbours and not (node.gate.refusal or node.register.is_expelled(node.notary.me)):
-        yield (
-            "This peer has no neighbours. `vouchd invite --for NAME` prints what a friend needs to join it. "
-            "If its friends have moved, stop it and `vouchd run --join` with a new invite from one of them."
+        invite = "`vouchd invite --for NAME` prints what a friend needs to join it."
+        away = (
+            "Its friends may be offline, and it keeps calling them. "
+            "If they have moved, stop it and `vouchd run --join` with a new invite from one of them."
         )
+        yield f"This peer has no neighbours. {away if any(node.book) else invite}"
     role, links = node.roles.role, node.overlay.neighbours.values()
     if links and not node.overlay.room.relays and (role == "leaf" or any(link.outgoing for link in links)):
         yield (

@@ -7,7 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypedDict
 
+from config import layers
 from config.display import size
+from config.errors import UsageError
 from config.settings import Settings
 from peer.storage.home import Home
 from peer.system.privacy import is_private
@@ -41,14 +43,24 @@ def checkup(*checks: Check) -> Checkup:
     return {"checks": list(checks), "problems": sum(one["state"] == "problem" for one in checks)}
 
 
+def of_settings(home: Home) -> Check:
+    """As the next start would find them."""
+    try:
+        layers.load(home.config, os.environ)
+    except UsageError as error:
+        return check("settings", "", [str(error)])
+    return check("settings", "They can be read.")
+
+
 def of_disks(home: Home, settings: Settings, troubles: Iterable[str] = ()) -> Check:
     downloads, problems, free = home.downloads(settings.downloads.folder), list(troubles), []
     for folder in home.damaged():
         problems.append(damage_in(folder))
     for folder, purpose in ((home.folder, "its database"), (downloads, "downloads")):
         there = next(filter(os.path.exists, (folder, *folder.parents)), folder)
-        if not (os.path.isdir(there) and os.access(there, os.W_OK)):  # noqa: PTH112
-            problems.append(f"{folder} is for {purpose}, and cannot be written to. Check its disk and its permissions.")
+        if not (there.is_dir() and os.access(there, os.W_OK)):
+            why = "cannot be written to. Check its disk and permissions" if there.is_dir() else "is not a folder"
+            problems.append(f"{folder} is meant for {purpose}, but {'it' if there == folder else there} {why}.")
             continue
         space = shutil.disk_usage(there)
         free.append(f"{size(space.free)} free for {purpose}")
@@ -76,7 +88,9 @@ def of_keys(home: Home) -> Check:
                 if not is_private(path):
                     yield path.name
 
-    advice = "Each start mends that. If it stays, that disk keeps no permissions: move the home to another."
+    advice = (
+        "Restart the peer, which mends that. If it stays, that disk keeps no permissions: move the home to another."
+    )
     names = ", ".join(exposed())
     problems = [f"Other users of this machine can read {names} in {home.folder}. {advice}"] if names else []
     return check("keys", "Only you can read them.", problems)

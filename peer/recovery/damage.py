@@ -63,7 +63,7 @@ def set_aside(home: Home, damage: Damaged) -> str:
         sync(home.folder)
     except OSError as error:
         raise StorageError(f"{damage.finding}, and cannot be set aside: {error.strerror}.") from None
-    return f"{damage.finding}. It is now in {aside}; the identity and {kept} entries were kept."
+    return f"{damage.finding}. It is now in {aside}; the identity and {kept} of its entries were kept."
 
 
 def _salvage(home: Home, fresh: Database) -> int:

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 
 from config.errors import UsageError, VouchdError
-from config.layers import InForce
+from config.layers import InForce, load
 from config.paths import raw
 from peer.storage.home import Home
 from peer.system import login
@@ -52,6 +52,8 @@ def _turn_on(home: Home, settings: Sequence[str]) -> None:
             f"{home.folder} is in no network yet.\n"
             f"First run {home.command('run --detach')}, with --join if you have an invite."
         )
+    # A mistake in it would stop the start where nobody sees why.
+    load(home.config, {})
     where = [] if home.is_usual else ["--home", str(home.folder)]
     arguments = ["-P", "-m", "vouchd", *where, "run", "--existing", *(f"--set={setting}" for setting in settings)]
     if odd := next((argument for argument in arguments if not argument.isprintable()), None):

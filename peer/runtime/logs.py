@@ -34,7 +34,8 @@ class _PrivateFile(logging.handlers.RotatingFileHandler):
 
     def doRollover(self) -> None:  # noqa: N802
         """While a viewer has the file open, Windows does not rename it, and it grows on."""
-        self.stream.close()
+        if self.stream:
+            self.stream.close()
         with suppress(PermissionError, FileNotFoundError):
             Path(self.baseFilename).replace(f"{self.baseFilename}.1")
         self.stream = self._open()

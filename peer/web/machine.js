@@ -12,6 +12,7 @@ let examining = false;
 const mapPort = (undo) =>
   act(async () => {
     const { port_mapping: mapped } = await post("map_port", { undo });
+    checkup.value = null;
     await status.load();
     if (mapped?.trouble) throw new Error(mapped.trouble);
     return mapped ? "The router has agreed." : "The router is no longer asked.";
@@ -20,6 +21,7 @@ const mapPort = (undo) =>
 const setAutostart = (undo) =>
   act(async () => {
     const { place } = await post("set_autostart", { undo });
+    checkup.value = null;
     await autostart.load();
     return place ? `That is set in ${place}.` : "This peer no longer starts at login.";
   });
@@ -34,7 +36,7 @@ async function examine() {
 
 function router({ port_mapping: mapped }) {
   if (!mapped) return h("p", "Friends outside may need the port forwarded. ", button("Ask the router", () => mapPort(false)));
-  const state = mapped.address ? `The router forwards ${mapped.address}, by ${mapped.protocol}.` : "The router has not agreed.";
+  const state = mapped.address ? `The router forwards ${mapped.address}, by ${mapped.protocol}.` : "The port is not mapped.";
   return h("p", state, " ", button("Stop asking", () => mapPort(true)));
 }
 

@@ -97,6 +97,7 @@ function inviting({ invites }) {
     invites.some((one) => one.id === made?.id) && [
       h("p", name(made.name), " joins with ", command("run --detach --join INVITE"), " while this peer runs."),
       copyable("Personal invite", made.invite),
+      warning(made.warning),
       h("p.muted", "It is good once, and is not shown again. Send it privately."),
     ],
     invites.length > 0 && [h("h3", "Pending"), h("ul", invites.map(pending))],

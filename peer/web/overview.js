@@ -45,12 +45,13 @@ function facts(now) {
   return h("dl.card.facts", Object.entries(rows).map(row));
 }
 
-function invitation({ invite, closed, members_only }) {
+function invitation({ invite, closed, members_only, warning: caveat }) {
   const personal = h("a", { href: "#members" }, "personal invite");
   if (members_only) return h("p", "The network is members-only. Make a ", personal, " for each newcomer.");
   return [
     h("p", "A friend joins with ", command("run --join INVITE"), "."),
     copyable("Invite", invite),
+    warning(caveat),
     h("p.muted", closed ? "Whoever has it can join, so send it privately." : "The network is open: anyone may join."),
     h("p.muted", "A ", personal, " is good once, and tells each of you who the other is."),
   ];

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from config.errors import VouchdError
 from protocol.invite import Invite
 from testbed.cluster import wait_for
 from tests.nat.upnpd import Upnpd
@@ -127,3 +128,12 @@ def test_router_that_refuses_or_is_silent_stops_nothing(internet, cluster, hub, 
     assert "no router" in hub.client.post("map_port")["port_mapping"]["trouble"]
     internet.run(hub.client.namespace, "ip route add default via 11.0.2.1")
     assert "public address" in hub.client.post("map_port")["port_mapping"]["trouble"]
+
+
+def test_invite_from_behind_a_router_is_warned_of_at_both_ends(internet, cluster):
+    internet.home(founder := cluster.add("founder"), "11.0.2.1")
+    internet.home(friend := cluster.add("friend"), "11.0.3.1")
+    made = founder.start().client.post("add_invite", name="friend")
+    assert "only on this local network" in made["warning"]
+    with pytest.raises(VouchdError, match="only on the inviter's local network"):
+        friend.start(made["invite"])

@@ -48,4 +48,6 @@ def _misuse(error: typer.TyperException, program: str) -> str:
     path = context.command_path.strip() if (context := getattr(error, "ctx", None)) else program
     advice = f"{path} --help" if program else f"help {path}".strip()
     fault = " ".join(error.format_message().replace("Value error, ", "").split())
+    if "unexpected extra argument" in fault and path.endswith(("share", "backup", "restore")):
+        fault += ". Put a path with spaces in quotes."
     return f"{fault}\nSee `{advice}`."

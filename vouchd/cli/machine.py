@@ -1,12 +1,13 @@
 """Commands on what surrounds the daemon: its router, its start at login, and a check-up of all that."""
 
 import os
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import typer
 
-from config.display import count, plain
-from config.errors import UsageError
+from config.display import count
+from config.errors import Damaged, UsageError, VouchdError
 from vouchd.cli import render
 from vouchd.cli.client import Json
 from vouchd.cli.commands import Undo, session_of
@@ -36,18 +37,23 @@ def doctor(context: typer.Context) -> int:
 def _without_daemon(session: Session) -> "Checkup":
     from config import layers
     from config.settings import Settings
-    from peer.recovery.checks import check, checkup, of_disks, of_keys
+    from peer.recovery import damage
+    from peer.recovery.checks import check, checkup, of_disks, of_keys, of_settings
 
-    home, settings, mistakes = session.home, Settings(), []
-    try:
+    home, settings, troubles = session.home, Settings(), []
+    with suppress(UsageError):
         settings = layers.load(home.config, os.environ).settings
-    except UsageError as error:
-        mistakes.append(str(error))
+    try:
+        damage.check(home)
+    except Damaged as error:
+        troubles.append(f"{error.finding}. `vouchd restore FILE` a backup, or start the peer, which keeps what it can.")
+    except VouchdError as error:
+        troubles.append(str(error))
     advice = f"Start one with {home.command('run --detach')}, and ask again for the other checks."
     return checkup(
         check("daemon", "", [f"None is running in {home.folder}. {advice}"]),
-        check("settings", "They can be read.", mistakes),
-        of_disks(home, settings),
+        of_settings(home),
+        of_disks(home, settings, troubles),
         *[of_keys(home)] * home.identity.exists(),
     )
 
@@ -70,14 +76,19 @@ def map_port(context: typer.Context, undo: Undo = False) -> int:
     """
     session = session_of(context)
     mapped = (answer := session.client.post("map_port", undo=undo))["port_mapping"]
-    if not mapped:
-        session.tell(answer, "The router is no longer asked to forward the port.")
-    elif mapped["trouble"]:
-        again = f"It is asked again now and then, until {session.command('map-port --undo')}."
-        session.tell(answer, f"{render.mapping(mapped)}\n{again}")
-    else:
-        session.tell(answer, f"{render.mapping(mapped)} {session.command('doctor')} has a neighbour try it.")
+    session.show(answer, _mapping)
     return 1 if mapped and mapped["trouble"] else 0
+
+
+def _mapping(session: Session, answer: Json) -> None:
+    if not (mapped := answer["port_mapping"]):
+        say("The router is not asked to forward the port.")
+        return
+    say(render.mapping(mapped))
+    if mapped["trouble"]:
+        say(f"The peer keeps trying, until {session.command('map-port --undo')}.")
+    else:
+        say(f"Earlier invites lack that address. {session.command('doctor')} has a neighbour try it.")
 
 
 @app.command()
@@ -88,15 +99,17 @@ def autostart(context: typer.Context, undo: Undo = False) -> None:
     """
     session = session_of(context)
     answer = session.client.post("set_autostart", undo=undo) if session.home.running() else _switch(session, undo)
+    session.show(answer, _login)
+
+
+def _login(session: Session, answer: Json) -> None:
     if not answer["autostart"]:
-        session.tell(answer, "This peer does not start at login any more.")
+        say(f"The peer in {session.home.folder} is not set to start at login.")
         return
-    given = f", with {', '.join(answer['settings'])}" if answer["settings"] else ""
-    session.tell(
-        answer,
-        plain(f"This peer starts at each login from now on{given}.")
-        + f"\nThat is set in {plain(answer['place'])}; {session.command('autostart --undo')} removes it.",
-    )
+    given = f", with these settings: {', '.join(answer['settings'])}" if answer["settings"] else ""
+    say(f"This peer starts at each login from now on{given}.")
+    say(f"That is set in {answer['place']}")
+    say(f"{session.command('autostart --undo')} removes it.")
 
 
 def _switch(session: Session, undo: bool) -> Json:

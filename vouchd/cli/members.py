@@ -15,7 +15,8 @@ from peer.system.terminal import is_terminal
 from vouchd.cli import render
 from vouchd.cli.client import Json
 from vouchd.cli.commands import session_of
-from vouchd.cli.screen import Cell, Styled, ask_key, say, table
+from vouchd.cli.render import with_commands
+from vouchd.cli.screen import Cell, Styled, ask_key, say, table, warn
 from vouchd.cli.session import Session
 
 app = typer.Typer()
@@ -56,9 +57,15 @@ def invite(
         _plain(session)
 
 
+def _hand_out(session: Session, answer: Json) -> None:
+    session.tell(answer, answer["invite"])
+    if answer.get("warning") and not session.as_json:
+        warn(with_commands(session, answer["warning"]), stderr=True)
+
+
 def _personal(session: Session, name: str, lifetime: Json, *, guest: bool) -> None:
     answer = session.client.post("add_invite", name=name, guest=guest, **lifetime)
-    session.tell(answer, answer["invite"])
+    _hand_out(session, answer)
     if session.live:
         advice = f"It is good once, for {_left(answer)}, while this peer runs. Send it privately."
         if answer["earlier"]:
@@ -68,7 +75,7 @@ def _personal(session: Session, name: str, lifetime: Json, *, guest: bool) -> No
 
 def _plain(session: Session) -> None:
     answer = session.client.get("invite")
-    session.tell(answer, answer["invite"])
+    _hand_out(session, answer)
     if answer["members_only"] and not session.as_json:
         advice = f"For a newcomer, run {session.command('invite --for NAME')}."
         print(f"The network is members-only, so this only tells a member where to find it. {advice}", file=sys.stderr)

@@ -83,7 +83,7 @@ def _role(status: Json) -> str:
 def _forwarding(mapped: Json) -> str:
     if mapped["address"]:
         return f"forwards {mapped['address']}, by {mapped['protocol']}"
-    return "has not agreed" if mapped["trouble"] else "is being asked"
+    return "does not forward the port" if mapped["trouble"] else "is being asked"
 
 
 def mapping(mapped: Json) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from config.errors import UsageError
+from config.errors import UsageError, VouchdError
 from config.paths import expanded
 from vouchd.cli import render
 from vouchd.cli.client import Json
@@ -25,6 +25,9 @@ def start(session: Session, options: Mapping[str, Sequence[str]]) -> None:
         raise UsageError("Give --map-port or --no-map-port, not both.")
     if "--existing" in options and not session.home.network.exists():
         raise UsageError(f"{session.home.folder} is in no network. Check --home, or leave out --existing.")
+    if ("--map-port" in options or "--no-map-port" in options) and session.home.running():
+        command = session.command("map-port" if "--map-port" in options else "map-port --undo")
+        raise VouchdError(f"A daemon is already running in {session.home.folder}.\n{command} needs no restart.")
     leave_no_invite_in_arguments(options.get("--join", ()))
 
     from config.layers import Assignment, from_flag

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 from peer.api import checkup
 from testbed.cluster import wait_for
 from tests.peer.conducts import skew
-from tests.peer.scenes import friends, get_and_rate, indexed, start_all
+from tests.peer.scenes import get_and_rate, has_neighbours, indexed, start_all
 from tests.systems import loosen, needs_broken_links
 
 
@@ -14,7 +14,9 @@ def found(daemon, state="problem"):
 
 
 def test_founder_is_told_to_trust_somebody_and_then_all_is_well(cluster, vouchd):
-    alder, birch = friends(cluster, "alder", "birch")
+    alder = cluster.add("alder").start()
+    assert found(alder) == {}
+    has_neighbours(birch := cluster.add("birch").start(alder), 1)
     status, output, _ = vouchd(alder.home.folder, "doctor")
     assert (status, list(found(alder))) == (1, ["trust"])
     assert "trust nobody" in output and "vouch PEER`" in output and output.endswith("1 problem found.\n")
@@ -33,9 +35,10 @@ def test_each_fault_is_found_under_its_topic_with_all_warnings_of_status(cluster
         (birch.shared / ".vouchdignore").write_bytes(b"\0")
         birch.client.post("share", folder=str(birch.shared))
         indexed(birch)
+        birch.home.config.write_text("network = [")
         loosen(birch.home.identity)
         problems = found(birch)
-    assert list(problems) == ["reachability", "disks", "keys", "shares"]
+    assert list(problems) == ["settings", "reachability", "disks", "keys", "shares"]
     assert "Check --advertise" in problems["reachability"] and "lower limits.disk_free" in problems["disks"]
     assert "identity.key" in problems["keys"]
     assert all(warning in " ".join(problems.values()) for warning in birch.status()["warnings"])
@@ -61,6 +64,7 @@ def test_other_releases_and_an_upgrade_under_a_running_daemon_are_found():
 
 def test_without_a_daemon_the_settings_and_disks_are_still_checked(tmp_path, vouchd):
     (tmp_path / "config.toml").write_text("[network]\ntll = 3\n")
+    (tmp_path / "vouchd.db").write_bytes(b"no database" * 1000)
     status, output, errors = vouchd(tmp_path, "doctor")
-    assert (status, errors) == (1, "")
-    assert "run --detach`" in output and "Did you mean network.ttl?" in output and "free for downloads" in output
+    assert (status, errors, "is damaged" in output) == (1, "", True)
+    assert "run --detach`" in output and "Did you mean network.ttl?" in output
