@@ -27,6 +27,8 @@ class Ordeal:
     def __init__(self, cluster: Cluster, seed: int = 0) -> None:
         self._rng, self._numbers = random.Random(seed), itertools.count()
         self.victim = cluster.add("victim", _SETTINGS).start()
+        # Where inodes have no generations, a share in which every file has changed passes for another.
+        self.victim.offer("steady", b"steady")
         # Its port is the one at which the source will look for it.
         self.victim.settings["network.listen"] = self.victim.status()["listen"]
         self._source = cluster.add("source", _SETTINGS).start(self.victim)

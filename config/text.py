@@ -24,6 +24,8 @@ _PASTED = re.compile(
     | ^```\w*$ | [\u200b-\u200f\u2060\ufeff]""",
     re.VERBOSE | re.MULTILINE,
 )
+_WINDOWS_PATH = re.compile(r"""^[\w. \t]+=[ \t]*"[A-Za-z]:\\[^\\"]""", re.MULTILINE)
+r"""TOML would read "D:\new" with a line feed in it, and not complain."""
 
 
 def encoding_of(data: bytes) -> str:
@@ -56,8 +58,12 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = _PASTED.sub(_as_typed, read_text(path))
+    if found := _WINDOWS_PATH.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise UsageError(f"{path}, line {line}: put that path in single quotes, where a backslash is no escape.")
     try:
-        return tomllib.loads(_PASTED.sub(_as_typed, read_text(path)))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}.") from None
 

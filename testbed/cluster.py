@@ -67,8 +67,8 @@ class Daemon:
         flags = [Assignment(key, value, "testbed") for key, value in self.settings.items()]
         launch = daemon.Launch(self.home, flags, invite, closed, [self.shared], True, self.conduct, members_only)
         ours, theirs = _processes.Pipe(duplex=False)
-        self.process = _processes.Process(target=_run, args=(launch, theirs), name=self.name)
-        self.process.start()
+        (started := _processes.Process(target=_run, args=(launch, theirs), name=self.name)).start()
+        self.process = started
         theirs.close()
         with ours, suppress(EOFError):
             if not (failure := ours.recv()):

@@ -144,6 +144,8 @@ class Library:
         self.lister.reword(folder)
         self._policy.drop(folder)
         self._mounts.forget(folder)
+        # A share around it may be large, and only a walk shows that the system hides this folder.
+        self._mark(folder)
         self._moved(folder)
         return folder
 

@@ -53,3 +53,14 @@ def test_valid_toml_is_read_as_it_stands(tmp_path):
     text = f'# it\'s {odd}\na = "\\"{odd}"\nb = \'{odd}\\\'\nc = """\n```\n"{odd}""""\nd = \'\'\'{odd}\n\'{odd}\'\'\''
     (file := tmp_path / "valid.toml").write_text(text, encoding="utf-8")
     assert read_toml(file) == tomllib.loads(text)
+
+
+def test_windows_path_is_not_misread_as_escapes(tmp_path):
+    file = tmp_path / "config.toml"
+    for sound in (r"'D:\new'", r'"D:\\new"'):
+        file.write_text(f"[downloads]\nfolder = {sound}")
+        assert read_toml(file) == {"downloads": {"folder": r"D:\new"}}
+    for path in (r"D:\new", r"C:\Users"):
+        file.write_text(f'[downloads]\nfolder = "{path}"')
+        with pytest.raises(UsageError, match="line 2: put that path in single quotes"):
+            read_toml(file)

@@ -42,7 +42,8 @@ def environment():
 
 
 def command(program, *arguments):
-    return ["wine", str(PLACE / f"venv/Scripts/{program}.exe"), *map(str, arguments)]
+    """Without its preloader, Wine now and then finds the heap at an address that it needs, and the process dies."""
+    return ["setarch", "--addr-no-randomize", "wine", str(PLACE / f"venv/Scripts/{program}.exe"), *map(str, arguments)]
 
 
 def _run(*words):

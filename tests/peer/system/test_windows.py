@@ -19,7 +19,7 @@ from peer.storage.durable import write_private
 from peer.system import children
 from peer.system.terminal import quoted
 from testbed.cluster import wait_for
-from tests.peer.scenes import files_in, folder_id, friends, offer_all, offered
+from tests.peer.scenes import files_in, folder_id, friends, indexed, offer_all, offered
 from tests.peer.sharing.shelves import until
 from tests.systems import on_windows
 
@@ -46,6 +46,7 @@ def test_hidden_files_stay_unshared_and_long_paths_arrive(cluster):
     offer_all(source, {}, data)
     assert "passwords.txt" in offered(source)
     source.client.post("unshare", folder=str(data))
+    indexed(source)
     assert "passwords.txt" not in offered(source)
 
 
