@@ -15,7 +15,6 @@ Answer = Callable[[IP], asyncio.Protocol | None]
 
 _UNSENT_IN_KERNEL = 512 << 10
 _OWN_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENETDOWN, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
-_RESOLVER_FAULTS = socket.EAI_AGAIN, getattr(socket, "EAI_SYSTEM", socket.EAI_AGAIN)
 # Addresses kept for documentation, which only the default route leads to.
 _OUTSIDE = (socket.AF_INET, "192.0.2.1"), (socket.AF_INET6, "2001:db8::1")
 
@@ -75,7 +74,7 @@ async def resolve(address: Address) -> list[IP]:
     try:
         found = await asyncio.get_running_loop().getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
-        if isinstance(error, OSError) and error.errno in (*_RESOLVER_FAULTS, *_OWN_FAULTS):
+        if isinstance(error, OSError) and error.errno in (*tcp.RESOLVER_FAULTS, *_OWN_FAULTS):
             raise NotDialled("names cannot be resolved just now") from None
         raise Unreachable("its host name does not resolve") from None
     return list(dict.fromkeys(ip for *_, place in found if (ip := ip_of(str(place[0])))))[:4]

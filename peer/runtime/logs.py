@@ -29,6 +29,8 @@ def start_logging(level: str, file: Path | None, form: Literal["text", "json"] =
 
 
 class _PrivateFile(logging.handlers.RotatingFileHandler):
+    """A log that only its owner can read, and that outlasts a full disk."""
+
     def _open(self) -> io.TextIOWrapper:
         return open(self.baseFilename, "a", encoding="utf-8", opener=private)
 

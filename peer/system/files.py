@@ -16,6 +16,8 @@ else:
     import fcntl
 
 HAS_INOTIFY = sys.platform == "linux"
+READ_BYTES = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+"""For `os.open`, which on Windows would otherwise change line ends."""
 ROOT_PATTERN = r"([A-Za-z]:|[\\/])[\\/]" if sys.platform == "win32" else "/"
 """How an absolute path starts."""
 _FS_IOC_GETVERSION = 0x80087601

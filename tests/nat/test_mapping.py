@@ -73,11 +73,11 @@ def test_housemates_get_a_port_each_which_outlasts_a_kill_and_a_quick_restart(
     internet, cluster, hub, tmp_path, protocol
 ):
     home, peers = internet.router("home", "11.0.2.1"), [cluster.add("ash"), cluster.add("beech")]
-    router = Upnpd(home, protocol, tmp_path)
+    router, invite = Upnpd(home, protocol, tmp_path), hub.client.get("invite")["invite"]
     with router:
         for number, peer in enumerate(peers, 2):
             internet.behind(home, peer, number)
-            peer.start(hub)
+            peer.start(invite)
             wait_for(lambda peer=peer: warned(peer, "`vouchd map-port`"), "the advice")
             assert router.forwarded()[number - 2 :] == []
             peer.client.post("map_port")

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from testbed.cluster import wait_for
+from tests.peer.net.lines import Line, Lines
 from tests.peer.scenes import content
 
 MIB = 1 << 20
@@ -19,8 +20,8 @@ def peers(internet, cluster):
 def relayed_for(data, hub, source, asker, **founding):
     """The bytes that the hub relays while `data` goes from one peer to the other."""
     hub.start(**founding)
-    for peer in (source, asker):
-        peer.start(hub.invite(peer.name))
+    for peer, invite in [(peer, hub.invite(peer.name)) for peer in (source, asker)]:
+        peer.start(invite)
         wait_for(lambda peer=peer: peer.status()["reachability"] == "unreachable", "the dial-back")
     source.offer("film.bin", data)
     assert Path(asker.client.post("get", what="film")["path"]).read_bytes() == data
@@ -65,3 +66,15 @@ def test_any_of_the_three_can_turn_it_off(internet, peers, unwilling):
     internet.home(beech, "11.0.3.1", keeps_ports=True)
     peers[unwilling].settings["network.hole_punching"] = False
     assert relayed_for(data := content(1), hub, ash, beech) > len(data)
+
+
+@pytest.mark.parametrize("refusal", ["DROP", "REJECT --reject-with tcp-reset"])
+def test_syns_cross_on_long_lines_of_unequal_length(cluster, refusal):
+    """Behind firewalls that answer an early SYN with a reset, only two that are timed well get through."""
+    hub, ash, beech = cluster.add("hub", {"network.advertise": "11.0.1.1:7470"}), *map(cluster.add, ("ash", "beech"))
+    with Lines() as lines:
+        for peer, round_trip in ((hub, 0.04), (ash, 0.02), (beech, 0.12)):
+            lines.connect(peer, Line(round_trip=round_trip))
+        for peer in (ash, beech):
+            lines.run(peer.client.namespace, f"iptables -A INPUT -i line -p tcp -m state --state NEW -j {refusal}")
+        assert relayed_for(content(2), hub, ash, beech) < MIB

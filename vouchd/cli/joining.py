@@ -8,10 +8,10 @@ from contextlib import suppress
 from config.errors import UsageError
 from config.paths import expanded
 from peer.system.children import CAN_RESTART
+from peer.system.files import READ_BYTES
 
 _MOST_BYTES = 16 << 10
 """It fits in a pipe on every system, so that writing it needs no reader."""
-_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _HANDED_OVER = "VOUCHD_INVITE_DESCRIPTOR"
 
 
@@ -41,7 +41,7 @@ def read_invite(given: str) -> str:
             if os.isatty(0):
                 print("Paste the invite, and press Enter. An empty line ends it.", file=sys.stderr)
             return _read_until_whole(0)
-        descriptor = int(os.environ.pop(_HANDED_OVER)) if given == "-" else os.open(expanded(given[1:]), _READING)
+        descriptor = int(os.environ.pop(_HANDED_OVER)) if given == "-" else os.open(expanded(given[1:]), READ_BYTES)
         try:
             return _read_until_whole(descriptor)
         finally:
