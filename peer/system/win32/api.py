@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ctypes.wintypes import HANDLE
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-assert sys.platform == "win32"
+assert sys.platform == "win32" or not TYPE_CHECKING
 
 _INVALID_HANDLE_VALUE = HANDLE(-1).value
 _SEARCH_SYSTEM32 = 0x800
 
 
 @cache
-def library(name: str) -> ctypes.WinDLL:
+def library(name: str) -> "ctypes.WinDLL":
     return ctypes.WinDLL(name, use_last_error=True, winmode=_SEARCH_SYSTEM32)
 
 
@@ -27,9 +27,7 @@ def declare(name: str, result: type, *arguments: type) -> Callable[..., Any]:
             raise ctypes.WinError(ctypes.get_last_error())
         return value
 
-    function = _declared(name, result, arguments)
-    function.errcheck = checked
-    return function  # type: ignore[no-any-return]
+    return _declared(name, result, arguments, checked)
 
 
 def declare_with_code(name: str, *arguments: type) -> Callable[..., Any]:
@@ -39,16 +37,20 @@ def declare_with_code(name: str, *arguments: type) -> Callable[..., Any]:
         if code:
             raise ctypes.WinError(code)
 
-    function = _declared(name, ctypes.c_long, arguments)
-    function.errcheck = checked
-    return function  # type: ignore[no-any-return]
+    return _declared(name, ctypes.c_long, arguments, checked)
 
 
-def _declared(name: str, result: type, arguments: tuple[type, ...]) -> Any:
-    where, _, what = name.partition(".")
-    function = library(where)[what]
-    function.restype, function.argtypes = result, arguments
-    return function
+def _declared(name: str, result: type, arguments: tuple[type, ...], check: Callable[..., Any]) -> Callable[..., Any]:
+    """It is looked up at its first call, so that these modules can be imported on any system."""
+
+    @cache
+    def found() -> Any:
+        where, _, what = name.partition(".")
+        function: Any = library(where)[what]
+        function.restype, function.argtypes, function.errcheck = result, arguments, check
+        return function
+
+    return lambda *given: found()(*given)
 
 
 @contextmanager

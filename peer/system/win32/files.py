@@ -2,18 +2,21 @@
 
 import ctypes
 import errno
-import msvcrt
 import os
 import sys
 from contextlib import suppress
 from ctypes import byref, c_int, c_int64, c_size_t, c_uint64, c_void_p
 from ctypes.wintypes import BOOL, DWORD, HANDLE, LPCWSTR, LPWSTR
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-assert sys.platform == "win32"
+assert sys.platform == "win32" or not TYPE_CHECKING
 
 from config.paths import real
 from peer.system.win32.api import closing, declare, library
+
+if sys.platform == "win32":
+    import msvcrt
 
 Name = str | bytes | Path
 

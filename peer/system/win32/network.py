@@ -5,8 +5,9 @@ import socket
 import sys
 from ctypes import byref, c_size_t, c_void_p
 from ctypes.wintypes import DWORD
+from typing import TYPE_CHECKING
 
-assert sys.platform == "win32"
+assert sys.platform == "win32" or not TYPE_CHECKING
 
 from peer.system.win32.api import declare_with_code
 

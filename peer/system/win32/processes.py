@@ -9,8 +9,9 @@ from contextlib import contextmanager, suppress
 from ctypes import c_void_p
 from ctypes.wintypes import BOOL, DWORD, HANDLE, LPCWSTR, UINT
 from functools import partial
+from typing import TYPE_CHECKING
 
-assert sys.platform == "win32"
+assert sys.platform == "win32" or not TYPE_CHECKING
 
 from peer.system.win32.api import closing, declare, library
 

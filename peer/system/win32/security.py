@@ -7,8 +7,9 @@ from ctypes import byref, c_int, c_void_p
 from ctypes.wintypes import BOOL, DWORD, HANDLE, LPCWSTR, LPWSTR
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-assert sys.platform == "win32"
+assert sys.platform == "win32" or not TYPE_CHECKING
 
 from peer.system.win32.api import closing, declare, library
 
