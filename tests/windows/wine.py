@@ -32,6 +32,8 @@ def environment():
     Wine's driver host is off. Every `stat` would ask it for the disk's number, which doubles a daemon's start.
     """
     kept = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "WAYLAND_DISPLAY")}
+    if datasets := kept.get("VOUCHD_DATASETS"):
+        kept["VOUCHD_DATASETS"] = windows_path(Path(datasets).absolute())
     return kept | {
         "WINEPREFIX": str(PLACE / "prefix"),
         "WINEDEBUG": "-all",
