@@ -1,4 +1,4 @@
-"""What `vouchd doctor` finds in a running peer. All warnings of `status` are among it, each under its topic."""
+"""What `vouchd doctor` finds in a running peer. It sorts the warnings of `status` by topic, and adds to them."""
 
 import asyncio
 import platform

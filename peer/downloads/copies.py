@@ -17,6 +17,7 @@ from peer.downloads.inspection import Inspector
 from peer.downloads.partial import is_copy
 from peer.downloads.record import Download
 from peer.sharing.library import Library
+from peer.sharing.roots import key
 from peer.storage.database import Database
 from peer.system.syncing import sync
 from peer.trust.ratings import Ratings
@@ -50,7 +51,7 @@ class Copies:
         return list(self._paths.get(file, ()))
 
     def inside(self, folder: Path) -> list[bytes]:
-        top = raw(folder).rstrip(b"/") + b"/"
+        top = key(folder) + b"/"
         return [path for path in self._copies if path.startswith(top)]
 
     def withhold(self, paths: Iterable[bytes], how: Literal["alone", "folder"]) -> None:

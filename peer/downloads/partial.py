@@ -80,7 +80,7 @@ class Partial:
         """Give the file its name, or the first free variant of it."""
         folder = raw(self.path.parent)
         paths = (folder + b"/" + variant.encode() for variant in variants(safe_name(name)))
-        return Path(os.fsdecode(next(path for path in paths if claim(raw(self.path), path))))
+        return path_of(next(path for path in paths if claim(raw(self.path), path)))
 
     def move_to(self, other: "Partial") -> None:
         """The chunks are given up only for a folder that can be written to, and that is on another disk."""

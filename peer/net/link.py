@@ -221,7 +221,7 @@ class Link(Stream):
             self.abort()
             return
         self.host, self.scope = str(ip).partition("%")[0], scope_of(ip)
-        self.origin = origin_of(ip)
+        self.port, self.origin = remote[1], origin_of(ip)
         keep_lean(transport)
         self.local_host = str(ip_of(transport.get_extra_info("sockname")[0])).partition("%")[0]
         try:

@@ -84,8 +84,8 @@ class Relay:
         circuit.ends.append(end)
         # Only once the answer is on its way.
         asyncio.get_running_loop().call_soon(link.hand_over, end)
-        if link.features & self._switchboard.features & Feature.PUNCHING and (remote := link.remote):
-            circuit.seen.append(remote)
+        if link.features & self._switchboard.features & Feature.PUNCHING:
+            circuit.seen.append(Address(link.host, link.port))
         other = circuit.seen[0] if len(circuit.seen) == 2 else None
         return Bridged(True, self._switchboard.own_address.addresses(), other)
 

@@ -16,7 +16,7 @@ Answer = Callable[[IP], asyncio.Protocol | None]
 _UNSENT_IN_KERNEL = 512 << 10
 _OWN_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENETDOWN, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
 # Addresses kept for documentation, which only the default route leads to.
-_OUTSIDE = (socket.AF_INET, "192.0.2.1"), (socket.AF_INET6, "2001:db8::1")
+_OUTSIDE = "192.0.2.1", "2001:db8::1"
 
 
 class NotDialled(OwnFault):
@@ -90,19 +90,25 @@ def dialable(listening: Address) -> Address:
 
 def outward_hosts() -> list[str | None]:
     """This machine's addresses on its default routes, of IPv4 and then IPv6."""
-    hosts: list[str | None] = [None, None]
-    for place, (family, outside) in enumerate(_OUTSIDE):
-        # Connecting a UDP socket sends nothing.
-        with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
-            probe.connect((outside, 9))
-            hosts[place] = probe.getsockname()[0].partition("%")[0]
-    return hosts
+    return [host_towards(outside) for outside in _OUTSIDE]
+
+
+def host_towards(other: str) -> str | None:
+    """This machine's address on the way to an IP address. Connecting a UDP socket sends nothing."""
+    with suppress(OSError), socket.socket(_family(other), socket.SOCK_DGRAM) as probe:
+        probe.connect((other, 9))
+        return str(probe.getsockname()[0]).partition("%")[0]
+    return None
+
+
+def _family(host: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in host else socket.AF_INET
 
 
 def is_own(host: str) -> bool:
     """Whether this machine still has that address."""
     try:
-        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        with socket.socket(_family(host), socket.SOCK_DGRAM) as probe:
             probe.bind((host, 0))
     except OSError as error:
         return error.errno != errno.EADDRNOTAVAIL
@@ -111,7 +117,7 @@ def is_own(host: str) -> bool:
 
 async def connect(address: Address, source: Address | None = None) -> socket.socket:
     """To an IP address. `source` may be the port of another connection, if that has agreed to share it."""
-    connection = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
+    connection = socket.socket(_family(address.host))
     try:
         connection.setblocking(False)
         if source:

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 from config.errors import Unreachable
 from peer.net.sockets import is_stalled
 from peer.system.tcp import share_port
-from protocol.address import Address, ip_of
+from protocol.address import Address
 from protocol.bounded import Throttle
 
 
@@ -97,12 +97,6 @@ class Stream(asyncio.Protocol):
     def backlog(self) -> int:
         paced = len(self._outward.held) if self._outward else 0
         return paced + (self._transport.get_write_buffer_size() if self._transport else 0)
-
-    @property
-    def remote(self) -> Address | None:
-        """Where the other side's packets come from."""
-        found = self._transport.get_extra_info("peername") if self._transport else None
-        return Address(str(ip).partition("%")[0], found[1]) if found and (ip := ip_of(found[0])) else None
 
     def shared_port(self) -> Address:
         """This end's address, which a second connection may from now on start from too."""

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from config.paths import path_of
+
 if sys.platform == "win32":
     from peer.system.win32 import files as win32
 else:
@@ -30,7 +32,7 @@ def sync_all(paths: Sequence[bytes], beside: Path) -> None:
             if whole_disk(descriptor):
                 raise OSError(number := ctypes.get_errno(), os.strerror(number))
         return
-    files = [Path(os.fsdecode(path)) for path in paths]
+    files = list(map(path_of, paths))
     for path in (*files, *{file.parent for file in files}):
         with suppress(FileNotFoundError, PermissionError):
             _hand_to_drive(path)

@@ -11,14 +11,13 @@ from config.errors import Damaged, UsageError, VouchdError
 from vouchd.cli import render
 from vouchd.cli.client import Json
 from vouchd.cli.commands import Undo, session_of
-from vouchd.cli.screen import Styled, say, table
+from vouchd.cli.screen import coloured, say, table
 from vouchd.cli.session import Session
 
 if TYPE_CHECKING:
     from peer.recovery.checks import Checkup
 
 app = typer.Typer()
-_STYLES = {"ok": "green", "note": "yellow", "problem": "red"}
 
 
 @app.command()
@@ -60,7 +59,7 @@ def _without_daemon(session: Session) -> "Checkup":
 
 def _findings(session: Session, answer: Json) -> None:
     rows = [
-        (Styled(one["state"], _STYLES[one["state"]]), one["name"], text) if not place else ("", "", text)
+        (coloured(one["state"]), one["name"], text) if not place else ("", "", text)
         for one in answer["checks"]
         for place, text in enumerate(render.with_commands(session, finding) for finding in one["findings"])
     ]

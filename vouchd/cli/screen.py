@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from rich.text import Text
 
 _STYLES = {
-    **dict.fromkeys(("trusted", "good", "confirmed", "finished"), "green"),
-    **dict.fromkeys(("avoid", "bad", "harmful", "failed"), "red"),
-    **dict.fromkeys(("unknown", "waiting", "paused", "not yet"), "yellow"),
+    **dict.fromkeys(("trusted", "good", "confirmed", "finished", "ok"), "green"),
+    **dict.fromkeys(("avoid", "bad", "harmful", "failed", "problem"), "red"),
+    **dict.fromkeys(("unknown", "waiting", "paused", "not yet", "note"), "yellow"),
 }
 _LIVE_ROWS = 15
 _NAME_WIDTH = 21

@@ -2,15 +2,14 @@
 
 import asyncio
 import hashlib
-import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Protocol
 
 from config.errors import VouchdError
 from peer.net.mapping.datagrams import NatPmp, Pcp
+from peer.net.sockets import host_towards
 from peer.system.gateway import default_gateway
-from protocol import portmap
 from protocol.address import Address, Scope, ip_of, scope_of
 from protocol.portmap import Lease, NotSpoken, Refused
 
@@ -31,13 +30,8 @@ async def find_router(listening: Address) -> tuple[str, str]:
     """The gateway, and this machine's address towards it. Raises the reason if there is none to ask."""
     if (ip := ip_of(listening.host)) and ip.is_loopback:
         raise VouchdError("this peer listens on loopback only. Leave out --listen.")
-    gateway, host = await asyncio.to_thread(default_gateway), ""
-    # Connecting a UDP socket sends nothing.
-    with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
-        if gateway:
-            probe.connect((gateway, portmap.PORT))
-            host = probe.getsockname()[0]
-    if not (gateway and (own := ip_of(host))):
+    gateway = await asyncio.to_thread(default_gateway)
+    if not (gateway and (host := host_towards(gateway)) and (own := ip_of(host))):
         raise VouchdError("this machine has no router for IPv4 just now.")
     if scope_of(own) == Scope.PUBLIC:
         raise VouchdError(f"this machine has the public address {host}, so there is no router to ask.")
