@@ -5,7 +5,7 @@ import pytest
 
 from testbed.cluster import wait_for
 from tests.peer.net.lines import Line, Lines
-from tests.peer.scenes import content
+from tests.peer.scenes import content, indexed
 
 MIB = 1 << 20
 
@@ -19,11 +19,12 @@ def peers(internet, cluster):
 
 def relayed_for(data, hub, source, asker, **founding):
     """The bytes that the hub relays while `data` goes from one peer to the other."""
+    (source.shared / "film.bin").write_bytes(data)
     hub.start(**founding)
     for peer, invite in [(peer, hub.invite(peer.name)) for peer in (source, asker)]:
         peer.start(invite)
         wait_for(lambda peer=peer: peer.status()["reachability"] == "unreachable", "the dial-back")
-    source.offer("film.bin", data)
+    indexed(source)
     assert Path(asker.client.post("get", what="film")["path"]).read_bytes() == data
     return hub.status()["relayed_bytes"]
 
@@ -44,7 +45,7 @@ def test_download_finishes_through_the_relay_behind_nats_that_draw_ports(interne
     hub, ash, beech = peers
     internet.home(ash, "11.0.2.1")
     internet.home(beech, "11.0.3.1", keeps_ports=keeps_ports)
-    assert relayed_for(data := content(10), hub, ash, beech) > len(data)
+    assert relayed_for(data := random.Random(1).randbytes(100 * MIB), hub, ash, beech) > len(data)
     assert "the relay goes on" in beech.home.log.read_text()
     assert not [line for peer in peers for line in peer.home.log.read_text().splitlines() if "WARNING" in line]
 
