@@ -1,4 +1,4 @@
-# A live network under attack, one peer to a container. See docs/testbed.md.
+# A live network under attack, one peer to a container. See docs/guides/testbed.md.
 
 x-peer: &peer
   image: ${VOUCHD_IMAGE:-vouchd}

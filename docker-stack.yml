@@ -1,4 +1,4 @@
-# The network of docker-compose.yml on a Docker Swarm, with no shared volume. See docs/testbed.md.
+# The network of docker-compose.yml on a Docker Swarm, with no shared volume. See docs/guides/testbed.md.
 version: "3.8"
 
 x-task: &task

@@ -17,7 +17,7 @@ from testbed.cli import app as vouchd_testbed
 from testbed.scenario import Scenario
 from vouchd.cli.app import app as vouchd
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).parent / "reference"
 
 _HEAD = """\
 # Settings
@@ -51,7 +51,7 @@ _SCENARIO_HEAD = """\
 
 A scenario is a TOML file, and every key is optional. A key written `attackers.count` here is `count` under
 `[attackers]`. Tables such as `[settings.network]` hold the peers' own [settings](settings.md).
-[Attacks](attacks.md) shows how to run one.
+[Attacks](../explanation/attacks.md) shows how to run one.
 """
 
 _COMMANDS_HEAD = """\

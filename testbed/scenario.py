@@ -253,7 +253,9 @@ def load(name: str, changes: Sequence[str] = ()) -> Scenario:
         scenario = msgspec.convert(tables, Scenario, strict=False)
     except msgspec.ValidationError as error:
         where = f"{name} with --set" if changes else path
-        raise UsageError(f"{where}: {str(error).replace('`$.', '`')}. docs/scenarios.md lists the keys.") from None
+        raise UsageError(
+            f"{where}: {str(error).replace('`$.', '`')}. docs/reference/scenarios.md lists the keys."
+        ) from None
     scenario.assignments(None)
     if edges := scenario.overlay.edges:
         return scenario.on_overlay(path.parent / expanded(edges))

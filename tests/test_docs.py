@@ -16,7 +16,7 @@ from protocol.epoch.messages import Content
 
 @pytest.mark.parametrize("page", ["commands.md", "settings.md", "scenarios.md"])
 def test_generated_page_is_current(page):
-    path, locked = generate.FOLDER / page, (generate.FOLDER.parent / "requirements.lock").read_text().split()
+    path, locked = generate.FOLDER / page, (generate.FOLDER.parents[1] / "requirements.lock").read_text().split()
     text = generate.pages()[path]
     if page == "commands.md" and f"typer=={metadata.version('typer')}" not in locked:
         pytest.skip("the page follows the locked typer's way of printing help")
@@ -36,7 +36,7 @@ def test_protocol_page_has_a_row_for_every_message_with_its_fields():
         if message.__module__.startswith("protocol."):
             kind = message.__name__.lower()
             text = "".join(row for row in rows if row.startswith(f"| `{kind}` |"))
-            assert text, f"docs/protocol.md has no row for {kind}"
+            assert text, f"docs/reference/protocol.md has no row for {kind}"
             assert [key.name for key in fields(message) if f"`{key.name}`" not in text] == [], kind
 
 

@@ -27,7 +27,7 @@ def test_three_friends_share_a_folder(readers):
         "INVITE": lambda reader: alder.printed[f"vouchd invite --for {reader.folder.name}"].strip(),
         "HASH": lambda reader: reader.id_beside("Rye bread.txt"),
     }
-    for who, *block in shell_blocks("docs/friends.md"):
+    for who, *block in shell_blocks("docs/guides/friends.md"):
         readers[who.removeprefix("# ")].follow(block, blanks)
 
     for friend in (birch, cedar):
@@ -61,6 +61,6 @@ def test_readme_shares_an_album_and_the_backup_keeps_id_and_scores(readers):
         return client.get("status")["id"], peers
 
     before = known_to(birch.client)
-    (block,) = shell_blocks("docs/operating.md", "Backup and restore")
+    (block,) = shell_blocks("docs/guides/operating.md", "Backup and restore")
     birch.follow(block, {})
     assert known_to(Client(Home(birch.folder / "new-home"))) == before

@@ -19,7 +19,7 @@ from tests.peer.scenes import content
 from tests.tracker.site import Site
 
 FILM = content(2)
-MANUAL = Path(__file__).parents[3] / "docs" / "api.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "reference" / "api.md"
 
 
 class Day:

@@ -1,4 +1,4 @@
-"""The figures in docs/rank.md. `pytest -s` prints them."""
+"""The figures in docs/reference/rank.md. `pytest -s` prints them."""
 
 import os
 from collections import defaultdict
