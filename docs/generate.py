@@ -51,7 +51,7 @@ _SCENARIO_HEAD = """\
 
 A scenario is a TOML file, and every key is optional. A key written `attackers.count` here is `count` under
 `[attackers]`. Tables such as `[settings.network]` hold the peers' own [settings](settings.md).
-[Attacks](../explanation/attacks.md) shows how to run one.
+[Run an attack](../guides/testbed.md) shows how to run one.
 """
 
 _COMMANDS_HEAD = """\

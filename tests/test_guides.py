@@ -3,6 +3,7 @@
 import pytest
 
 from peer.storage.home import Home
+from testbed.cluster import wait_for
 from tests.manual import Reader, shell_blocks
 from tests.peer.scenes import files_in, fill
 from vouchd.cli.client import Client
@@ -61,6 +62,34 @@ def test_readme_shares_an_album_and_the_backup_keeps_id_and_scores(readers):
         return client.get("status")["id"], peers
 
     before = known_to(birch.client)
-    (block,) = shell_blocks("docs/guides/operating.md", "Backup and restore")
+    (block,) = shell_blocks("docs/guides/operating.md", "Back up and restore")
     birch.follow(block, {})
     assert known_to(Client(Home(birch.folder / "new-home"))) == before
+
+
+def test_everyday_guides_share_download_and_expel(readers):
+    alder, birch, _ = readers.values()
+    album = {"CD1/1 Dawn.flac": b"dawn", "front.jpg": b"front", "notes.txt": b"notes"}
+    fill(alder.folder / "Music/Herons/Marsh", album)
+    fill(alder.folder, {"Music/Dune.epub": b"spice", "Photos/lake.jpg": b"lake"})
+    blanks = {
+        "INVITE": lambda reader: next(text.strip() for text in alder.printed.values() if text.startswith("vouchd1")),
+        "PEER": lambda reader: (birch if reader is alder else alder).client.get("status")["id"][:8],
+        "HASH": lambda reader: reader.id_beside("Music/Herons/Marsh/ "),
+    }
+    invite, join, expel = shell_blocks("docs/guides/members.md")
+    alder.follow(["vouchd run --detach --members-only", *invite], blanks)
+    birch.follow(join, blanks)
+
+    for block in shell_blocks("docs/guides/sharing.md"):
+        alder.follow(block, blanks)
+    assert "Photos/" in alder.printed["vouchd shares / --as vouched"]
+    assert alder.client.get("status")["shared_files"] == len(album) + 1
+
+    for block in shell_blocks("docs/guides/downloads.md"):
+        birch.follow(block, blanks)
+    assert files_in(birch.folder / "Downloads/vouchd/Marsh") == album
+    wait_for((birch.folder / "Downloads/vouchd/Dune.epub").exists, "the queued file")
+
+    alder.follow(expel, blanks)
+    wait_for(lambda: "expelled" in "".join(birch.client.get("status")["warnings"]), "the notice")
