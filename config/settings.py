@@ -422,9 +422,15 @@ class Epochs(Section, frozen=True):
 
 class Community(Section, frozen=True):
     threshold: Points = 0
-    """Under the `community` model, a source with a lower score at the tracker needs `--force`."""
+    """A member with a lower score sees no layered share, and under the `community` model needs `--force`."""
     timeout: Positive = 3
     """The time allowed for the tracker's reply."""
+    refresh: Positive = 30
+    """How long a member's score opens layered shares before the tracker is asked again."""
+    grace: Annotated[float, Meta(ge=0, le=86_400)] = 600
+    """How much longer it does while the tracker gives no answer."""
+    search_layers: bool = True
+    """Put each search to the members that have a layered share too. They then see who searches for what."""
 
 
 class Tracker(Section, frozen=True):

@@ -1,12 +1,13 @@
 """What to serve, how to vote and what to report. These are the honest answers; the testbed has others."""
 
 import time
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Protocol
 
 from config.wire import CHUNK_BYTES
 from crypto.manifest import Manifest
 from protocol.address import Contact
+from protocol.clearance import ANYONE, Clearance
 from protocol.codec import Message
 from protocol.epoch.messages import Letter
 from protocol.poll import Ballot, Poll
@@ -26,7 +27,7 @@ class FileCatalogue(Protocol):
     def find(self, query: Query, portion: Portion) -> list[Offer]: ...
     def folders(self, query: Query, portion: Portion) -> list[FolderOffer]: ...
     def count(self, query: Query, portion: Portion) -> int: ...
-    def kept(self, files: list[bytes]) -> set[bytes]: ...
+    def kept(self, files: list[bytes], clearance: Clearance) -> set[bytes]: ...
     @property
     def hashing(self) -> Callable[[], bool]: ...
 
@@ -78,12 +79,12 @@ class Conduct:
         return await self.library.read_small(files, CHUNK_BYTES)
 
     def votes(self, poll: Poll) -> bytes:
-        """A flooded poll could be anyone's, so it hears nothing of a share for friends."""
-        rated = list(filter(self.ledger.has_rated, poll.subjects))
-        return self.votes_for_a_friend(poll, self.library.catalogue.kept(rated))
+        """A flooded poll could be anyone's, so it hears nothing of a share that is not for everyone."""
+        return self.votes_for(poll, ANYONE)
 
-    def votes_for_a_friend(self, poll: Poll, but: Container[bytes] = ()) -> bytes:
-        subjects = [b"" if one in but or self.ledger.is_confided(one) else one for one in poll.subjects]
+    def votes_for(self, poll: Poll, clearance: Clearance) -> bytes:
+        kept = self.library.catalogue.kept(list(filter(self.ledger.has_rated, poll.subjects)), clearance)
+        subjects = [b"" if one in kept or self.ledger.is_confided(one) else one for one in poll.subjects]
         return votes.cast(self.ledger, subjects, names.words(poll.words), time.time(), poll.claims)
 
     def ballots(self, poll: Poll, flood: bytes, me: Contact) -> Iterator[Signed]:

@@ -58,6 +58,7 @@ from peer.search.answering import Answering
 from peer.search.asking import Searcher
 from peer.search.browsing import Browser
 from peer.search.finding import Finder
+from peer.sharing.clearances import Clearances
 from peer.sharing.library import Library
 from peer.sharing.own_table import OwnTable
 from peer.sharing.showing import Showing
@@ -294,7 +295,7 @@ class Node:
         )
 
     def _build_searching(self) -> None:
-        finder = Finder(
+        self._finder = Finder(
             notary=self.notary,
             floods=self._floods,
             overlay=self.overlay,
@@ -309,7 +310,7 @@ class Node:
         )
         self.browser = Browser(self.visits, self._pipes, self.ratings)
         self.searcher = Searcher(
-            finder=finder,
+            finder=self._finder,
             browser=self.browser,
             poller=self.poller,
             standings=self.standings,
@@ -363,10 +364,20 @@ class Node:
     def _build_answering(self) -> None:
         """These parts are called through the handlers that they register."""
         conduct, switchboard, settings = self._conduct, self.switchboard, self.settings
-        self.uploads = Uploads(conduct, self.library.catalogue, switchboard, self.standings, self.rates.up, settings)
+        self._clearances = Clearances(self.ledger, self.library.roots)
+        self.uploads = Uploads(
+            conduct=conduct,
+            catalogue=self.library.catalogue,
+            clearances=self._clearances,
+            switchboard=switchboard,
+            standings=self.standings,
+            throttle=self.rates.up,
+            settings=settings,
+        )
         self.showing = Showing(
             conduct=conduct,
             library=self.library,
+            clearances=self._clearances,
             switchboard=switchboard,
             overlay=self.overlay,
             visits=self.visits,
@@ -379,6 +390,7 @@ class Node:
             floods=self._floods,
             summons_key=self._rendezvous.key,
             keeps_for=self.showing.keeps_for,
+            clearance_of=self._clearances.of,
             settings=settings,
         )
         Voter(
@@ -395,12 +407,26 @@ class Node:
     def open_community(self) -> "CommunityClient":
         if not self.community:
             from peer.community.client import CommunityClient
+            from peer.community.hosts import LayeredHosts
+            from peer.community.scores import MemberScores
 
             self.community = CommunityClient(
                 self.notary.identity, self.database, self.model, self.settings, self._tasks
             )
             self.poller.consult = self.community.consult
             self.ratings.on_rated.append(self.community.rated)
+            scores = MemberScores(self.community, self.settings, self._tasks)
+            self._clearances.reach = scores.reach
+            self._finder.layered = LayeredHosts(
+                client=self.community,
+                scores=scores,
+                floods=self._floods,
+                visits=self.visits,
+                is_host=lambda: self.library.roots.any_layered,
+                refuses=self.switchboard.refuses,
+                settings=self.settings.community,
+                tasks=self._tasks,
+            )
         return self.community
 
     def _row(self) -> dict[bytes, float]:

@@ -14,7 +14,7 @@ from protocol.private.messages import PrivatePoll
 from protocol.query import Locate, Query
 from protocol.summons import HINT_BYTES, Summons
 from protocol.table import Table
-from protocol.visit import Seek
+from protocol.visit import Seek, SeekLayered
 from reputation import names
 
 ID_DIGITS = 6
@@ -49,6 +49,8 @@ def of_summons_key(key: bytes) -> int:
 
 PRIVATE_VOTER = _bit(b"x", b"")
 """Set by a private peer in place of its subjects. It draws every private poll."""
+LAYERED_HOST = _bit(b"l", b"")
+"""Set by a peer with a layered share, whose words and ids it leaves out."""
 
 
 class Need(NamedTuple):
@@ -86,6 +88,7 @@ _NEEDS: dict[type[Message], Callable[[Any], Need]] = {
     PrivatePoll: lambda poll: _any_of([PRIVATE_VOTER, *map(of_subject, poll.subjects)]),
     Locate: lambda locate: _any_of(map(of_peer, locate.peers)),
     Seek: lambda seek: Need((of_peer(seek.peer),)),
+    SeekLayered: lambda seek: Need((LAYERED_HOST,)),
     Redeem: lambda redeem: Need((of_peer(decode(redeem.redemption.body, Redemption).inviter),)),
     Summons: lambda summons: Need((of_summons_key(summons.hint),)) if summons.hint else _ANYONE,
 }

@@ -87,7 +87,7 @@ class Hits:
         offers: list[AnyOffer] = [*(hit.folders if self.query.folders else ()), *hit.offers]
         for offer in filter(self.query.matches, offers):
             # What a flood has carried is no secret, and must not be spared its poll.
-            offer = replace(offer, kept=False) if offer.kept and not in_person else offer
+            offer = replace(offer, kept=False, layer=0) if (offer.kept or offer.layer) and not in_person else offer
             source = Source(Contact(peer, hit.address, hit.name), via, offer, hit.reachable, hit.key)
             if sources := self.shortlist.add(offer.file, peer, source, room):
                 grown[offer.file] = sources

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 
 from config import wire
 from protocol.address import Address, Contact, Scope
+from protocol.clearance import ANYONE, Clearance, Layer
 from protocol.codec import Bytes16, Bytes32, Message, Natural, Nickname, PeerId
 from protocol.listing import Item, joined
 from reputation import kinds, names
@@ -73,7 +74,8 @@ class Offer(Struct, frozen=True, omit_defaults=True):
     """The folder that it lies in, from the share's name down."""
     modified: Annotated[int, Meta(ge=-(1 << 34), le=1 << 34)] | None = None
     kept: bool = False
-    """Whether it is for friends only."""
+    """Whether it is not for everyone, but for friends or for a layer."""
+    layer: Layer = 0
 
     @property
     def files(self) -> int:
@@ -90,6 +92,7 @@ class FolderOffer(Struct, frozen=True, omit_defaults=True):
     path: FolderPath = ""
     modified: Annotated[int, Meta(ge=-(1 << 34), le=1 << 34)] | None = None
     kept: bool = False
+    layer: Layer = 0
 
 
 AnyOffer = Offer | FolderOffer
@@ -98,7 +101,7 @@ AnyOffer = Offer | FolderOffer
 class Portion(NamedTuple):
     """Which of its matches a source gives. A flood gets the default."""
 
-    friend: bool = False
+    clearance: Clearance = ANYONE
     skip: int = 0
     most: int = wire.OFFERS_PER_HIT
 
@@ -168,7 +171,7 @@ class Sighting(Struct, frozen=True):
     """How many a folder holds. 0 marks a file."""
     modified: int | None = None
     confided: bool = False
-    """It comes from a share for friends, so no flood may name it."""
+    """It comes from a share for friends or for a layer, so no flood may name it."""
 
     @classmethod
     def of(cls, offer: AnyOffer, words: str | None = None, offered: Sequence[bytes] = ()) -> Self:

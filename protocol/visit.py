@@ -3,15 +3,17 @@
 Each answer is a `Data`, so that all of them can share a link with chunks, and pass through a relay.
 """
 
+import hashlib
 import struct
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Self
 
 from msgspec import Meta
 
 from config import wire
 from config.errors import Violation
 from protocol.address import Address
+from protocol.clearance import Layer
 from protocol.codec import Bytes16, Bytes32, Message, Natural, Nickname, PeerId
 from protocol.poll import Poll
 from protocol.query import FolderPath, Query
@@ -25,6 +27,18 @@ class Seek(Message, frozen=True):
 
     nonce: Bytes16
     peer: PeerId
+
+
+class SeekLayered(Message, frozen=True):
+    """Asks every member of one community that has a layered share how it can be reached."""
+
+    nonce: Bytes16
+    community: Bytes16
+
+    @classmethod
+    def within(cls, tracker: bytes, nonce: bytes) -> Self:
+        """Only a peer that knows the tracker's id can tell which community is meant."""
+        return cls(nonce, hashlib.sha256(b"vouchd layered\0" + tracker + nonce).digest()[:16])
 
 
 class Sought(Message, frozen=True):
@@ -51,8 +65,10 @@ class Page(Message, frozen=True):
     folder: bytes = b""
     """A block with the folder's own entry."""
     kept: Annotated[list[str], Meta(max_length=wire.ENTRIES_PER_PAGE)] = []
-    """The names, on this page or in `folder`, of what is for friends only."""
+    """The names, on this page or in `folder`, of what is not for everyone."""
     indexing: bool = False
+    layers: Annotated[list[Layer], Meta(max_length=wire.ENTRIES_PER_PAGE)] = []
+    """Of those in `kept`, in their order."""
 
 
 class AskListing(Message, frozen=True):

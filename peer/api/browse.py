@@ -9,12 +9,14 @@ from config.errors import UsageError, Violation, VouchdError
 from peer.api.call import Call, Label, Request
 from peer.api.files import FileView, as_words
 from protocol import listing
+from protocol.clearance import Clearance, Layer
 from protocol.codec import decode
 from protocol.listing import Entry, TooLarge
 from protocol.query import Sighting, words_of
 from protocol.transfer import Data
 from protocol.visit import Browse, Page
 from reputation import kinds
+from reputation.layers import LAYERS
 
 Audience = Literal["all", "vouched"]
 
@@ -24,6 +26,7 @@ class Browsing(Request):
     path: Annotated[str, Meta(max_length=wire.PATH_CHARS)] = ""
     page: Annotated[int, Meta(ge=1, le=1 << 32)] = 1
     seen_by: Audience = "vouched"
+    layer: Layer | None = None
 
 
 class EntryView(FileView):
@@ -33,7 +36,8 @@ class EntryView(FileView):
     modified: int
     have: bool
     kept: bool
-    """Whether it is for friends only."""
+    """Whether it is not for everyone, but for friends or for a layer."""
+    layer: int | None
     warning: str
 
 
@@ -52,12 +56,15 @@ class Listing(TypedDict):
 async def browse(call: Call, request: Browsing) -> Listing:
     """One page of a peer's folder, subfolders first and in natural order. Without a path, its shares.
 
-    Without a peer it is this peer's own, as they are `seen_by` all or by those that it has vouched for.
+    Without a peer it is this peer's own, as they are `seen_by` all or by those that it has vouched for, if
+    they reach `layer`. Unless that is given, all reach no layer, and the vouched every one.
     """
     node, asked = call.node, Browse(as_words(request.path), request.page - 1)
     peer = _peer(call, request.peer) if request.peer else node.notary.me
     if own := peer == node.notary.me:
-        answer = await node.showing.browse(asked, friend=request.seen_by == "vouched")
+        friend = request.seen_by == "vouched"
+        layer = LAYERS * friend if request.layer is None else request.layer
+        answer = await node.showing.browse(asked, Clearance(friend, layer))
     else:
         answer = await node.browser.page(peer, asked)
     _check(answer, "This peer" if own else peer.hex()[:8], request.path)
@@ -67,6 +74,8 @@ async def browse(call: Call, request: Browsing) -> Listing:
         itself = listing.read_block(page.folder, most=1)[0] if page.folder else []
     except (Violation, TooLarge):
         raise VouchdError(f"Cannot browse {peer.hex()[:8]}: its listing is malformed.") from None
+
+    layers = dict(zip(page.kept, page.layers, strict=False))
 
     def view(entry: Entry, path: str) -> EntryView:
         name, file, size, files, modified = entry
@@ -83,6 +92,7 @@ async def browse(call: Call, request: Browsing) -> Listing:
             "modified": modified // 10**9,
             "have": not own and call.has(file),
             "kept": kept,
+            "layer": (max(layers.values(), default=0) if itself else layers.get(name)) or None,
             "warning": "" if files else kinds.warning(name),
         }
 

@@ -8,14 +8,18 @@ from config.paths import path_of, real
 from peer.api.browse import Audience
 from peer.api.call import Call, Request, one_of
 from peer.api.files import AbsolutePath, FileView, NamedFile
+from peer.api.warnings import of_layers
 from peer.sharing.ignore import IGNORE_FILE
 from peer.sharing.roots import key
+from reputation.layers import LAYERS
 
 
 class Folder(Request):
     folder: AbsolutePath
     name: str | None = None
     audience: Audience | None = None
+    layer: int | None = None
+    no_layer: bool = False
 
 
 class Unshare(Request):
@@ -32,6 +36,8 @@ class ShareView(FolderView):
 
     name: str
     audience: Audience
+    layer: int | None
+    """The layer that a member must reach: the share's own, or that of one around it if that is higher."""
     hash: str | None
     files: int
     size: int
@@ -40,6 +46,8 @@ class ShareView(FolderView):
 class Shared(ShareView):
     vouched: int
     """How many peers the user has vouched for."""
+    warning: str
+    """What keeps members from a layered share just now, if anything."""
 
 
 class Sharing(TypedDict):
@@ -66,6 +74,10 @@ class Shares(Sharing):
     fetched: list[FetchedView]
     """The downloaded folders that are shared onward."""
     files: list[SharedFile]
+    in_community: bool
+    """Whether this peer has joined one, so that a share can be given a layer."""
+    warning: str
+    """As `share` gives it."""
 
 
 async def shares(call: Call, request: Request) -> Shares:
@@ -92,6 +104,8 @@ async def shares(call: Call, request: Request) -> Shares:
         "folder_names": library.catalogue.shows_folders,
         "fetched": fetched,
         "files": files,
+        "in_community": _in_community(call),
+        "warning": of_layers(call.node),
     }
 
 
@@ -99,27 +113,52 @@ async def share(call: Call, request: Folder) -> Shared:
     """Share a folder, with all below it. For a suspended share, confirm the folder that is there now.
 
     Others see it under `name`, and nothing above it. With the `audience` vouched, only the peers that the user has
-    vouched for see it. What is not given stays as it is.
+    vouched for see it. With a `layer` from 1 to 6, only the community's members who reach it do, until `no_layer`
+    lifts that. What is not given stays as it is.
     """
-    node, folder = call.node, real(Path(request.folder))
+    node, folder, layer = call.node, real(Path(request.folder)), _layer(call, request)
     withheld = [one for one in node.folder_copies.inside(folder) if one.withheld == "folder"]
     # No folder in the home can be a share, but `unshare` can have stopped the downloads in one.
-    if not (real(node.home.folder) in folder.parents and (withheld or node.copies.withholds_in(folder))):
+    if layer or not (real(node.home.folder) in folder.parents and (withheld or node.copies.withholds_in(folder))):
         kept = request.audience == "vouched" if request.audience else None
-        folder = node.library.share(folder, confirm=True, name=request.name, kept=kept)
+        folder = node.library.share(folder, confirm=True, name=request.name, kept=kept, layer=layer)
     node.copies.release(node.copies.inside(folder), alone_too=False)
     node.folder_copies.withhold(withheld, "")
     await node.showing.tell_friends()
-    return {**_share_view(call, folder), "vouched": sum(map(node.ledger.vouched, node.ledger.stances))}
+    if layer and node.community:
+        # So that the user hears now, and not from a member who finds nothing, that the tracker is down.
+        await node.community.check()
+    view, vouched = _share_view(call, folder), sum(map(node.ledger.vouched, node.ledger.stances))
+    return {**view, "vouched": vouched, "warning": of_layers(node) if view["layer"] else ""}
+
+
+def _layer(call: Call, request: Folder) -> int | None:
+    """0 lifts a share's layer, and None leaves it."""
+    if request.layer is None:
+        return 0 if request.no_layer else None
+    if request.no_layer:
+        raise UsageError("Either give a layer or lift it, not both.")
+    if not 1 <= request.layer <= LAYERS:
+        raise UsageError(f"A layer is a number from 1 to {LAYERS}. `--no-layer` lifts one.")
+    if not _in_community(call):
+        raise VouchdError(
+            "Layers go by a community's scores, and this peer is in none. Join one with `vouchd community join URL`."
+        )
+    return request.layer
+
+
+def _in_community(call: Call) -> bool:
+    return bool(call.node.community and call.node.community.tracker)
 
 
 def _share_view(call: Call, folder: Path) -> ShareView:
     library, top = call.node.library, key(folder)
-    entry = built.entry if (built := library.tree.at(top)) else None
+    entry, demand = built.entry if (built := library.tree.at(top)) else None, library.roots.demand(top)
     return {
         "folder": str(folder),
         "name": library.roots.name(top),
-        "audience": "vouched" if library.roots.is_kept(top) else "all",
+        "audience": "vouched" if demand.friend else "all",
+        "layer": demand.layer or None,
         "hash": entry.id.hex() if entry else None,
         "files": entry.files if entry else 0,
         "size": entry.size if entry else 0,

@@ -20,7 +20,13 @@ _TOLD = 3
 def warnings_of(node: Node) -> list[str]:
     warnings = [str(node.database.trouble or ""), *of_bugs(), *map(damage_in, node.home.damaged())]
     warnings += [*of_clocks(node), *node.twins.warnings, *of_membership(node), *of_epochs(node), *of_links(node)]
-    warnings += [node.reach.advice, node.mapping.trouble, *node.library.troubles, *node.downloads.troubles]
+    warnings += [
+        node.reach.advice,
+        node.mapping.trouble,
+        *node.library.troubles,
+        *node.downloads.troubles,
+        of_layers(node),
+    ]
     return [*filter(None, warnings), *of_founders(node), *of_managers(node)]
 
 
@@ -44,8 +50,23 @@ def of_bugs() -> Iterator[str]:
 def of_epochs(node: Node) -> Iterator[str]:
     if node.epochs.failure:
         yield f"{node.epochs.failure} Check that the managers are running, and that their clocks are right."
-    if node.community and node.community.trouble:
+    if node.community and node.community.trouble and not of_layers(node):
         yield f"{node.community.trouble} Going on with the scores last heard."
+
+
+def of_layers(node: Node) -> str:
+    if not node.library.roots.any_layered:
+        return ""
+    if not (node.community and node.community.tracker):
+        return (
+            "This peer is in no community, so nobody sees its layered shares. "
+            "Join one with `vouchd community join URL`, or open each with `vouchd share DIR --no-layer`."
+        )
+    held = span(node.settings.community.refresh + node.settings.community.grace)
+    return node.community.trouble and (
+        f"{node.community.trouble} Until it gives scores again, layered shares are open only to the members "
+        f"that it has confirmed in the last {held}."
+    )
 
 
 def of_founders(node: Node) -> Iterator[str]:

@@ -5,7 +5,7 @@ import logging
 import re
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import aiohttp
@@ -48,6 +48,7 @@ class CommunityClient:
         self._marking = asyncio.Lock()
         self.tracker = database.get("state", b"community", Tracker)
         self.trouble = ""
+        self.on_joined: list[Callable[[], None]] = []
 
     async def join(self, announce: str, expected: str | None) -> m.Ruling:
         """The tracker's key is taken on trust now, unless its id is given, and is required from then on."""
@@ -58,7 +59,9 @@ class CommunityClient:
             raise VouchdError(f"That tracker's id is {tracker.id.hex()}, not {expected}. Ask its operator.")
         ruling = await self._petition(tracker, m.Enrol(match[2]))
         self._database.put("state", b"community", tracker)
-        self.tracker = tracker
+        self.tracker, self.trouble = tracker, ""
+        for listener in self.on_joined:
+            listener()
         return ruling
 
     async def ask(self, action: m.AnyAction) -> m.Ruling:
@@ -71,6 +74,11 @@ class CommunityClient:
             raise
         self.trouble = ""
         return ruling
+
+    async def check(self) -> None:
+        """Bring `trouble` up to date."""
+        with suppress(VouchdError):
+            await self.ask(m.Look([]))
 
     async def consult(self, peers: Sequence[bytes]) -> str:
         """Bring the model's scores up to date. Returns what to tell the user if that failed."""

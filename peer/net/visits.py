@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from config.errors import Unreachable
+from config.errors import Unreachable, Violation
 from peer.net.addressbook import AddressBook
 from peer.net.floods import Floods
 from peer.net.pipes import Pipes
@@ -92,16 +92,26 @@ class Visits:
         seek, found = Seek(secrets.token_bytes(16), peer), list[Destination]()
 
         def note(reply: bytes, arrival: Arrival) -> None:
-            signed = decode(reply, Signed)
-            if signed.signer == peer and (sought := self._notary.open(signed, Sought)).seek == flood_of(seek, 0).id:
-                contact = Contact(peer, sought.address, sought.name)
-                found[:] = [Destination(contact, arrival.via, sought.reachable, sought.key)]
+            if decode(reply, Signed).signer == peer:
+                found[:] = [self.way_in(reply, seek, arrival)]
 
         await self._floods.ask(seek, note)
         return found[0] if found else None
 
+    def way_in(self, reply: bytes, seek: Message, arrival: Arrival) -> Destination:
+        """How to reach the peer that has answered a flood with its `own_way`."""
+        signed = decode(reply, Signed)
+        if (sought := self._notary.open(signed, Sought)).seek != flood_of(seek, 0).id:
+            raise Violation("a reply answers another flood")
+        contact = Contact(signed.signer, sought.address, sought.name)
+        return Destination(contact, arrival.via, sought.reachable, sought.key)
+
+    def own_way(self, flood: bytes) -> bytes:
+        """The reply to a flood that seeks this peer."""
+        me = self._switchboard.me()
+        address = me.address or self._switchboard.own_address.address
+        return encode(self._notary.sign(Sought(flood, address, me.name, bool(me.address), self._key)))
+
     def _on_seek(self, seek: Seek, flood: bytes) -> Iterator[bytes]:
         if seek.peer == self._notary.me:
-            me = self._switchboard.me()
-            address = me.address or self._switchboard.own_address.address
-            yield encode(self._notary.sign(Sought(flood, address, me.name, bool(me.address), self._key)))
+            yield self.own_way(flood)

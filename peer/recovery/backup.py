@@ -19,7 +19,7 @@ from config.settings import Settings
 from crypto.identity import Identity
 from peer.recovery.receipts import Restored, Saved
 from peer.sharing import secrecy
-from peer.sharing.roots import Terms
+from peer.sharing.roots import Terms, tightened
 from peer.storage import database
 from peer.storage.home import Home
 from peer.system.files import patiently
@@ -160,7 +160,7 @@ def _unpack(file: Path, into: Home) -> str:
 def _carry_copies(old: Home, new: Home) -> None:
     """Downloads that came after the backup may lie in a share, and must not pass for the user's own files.
 
-    Nor is a share opened to all again that has since been kept for friends.
+    Nor is a share opened again that has since been kept for friends, or for a higher layer.
     """
     with suppress(VouchdError, sqlite3.Error):
         if old.database.exists():
@@ -168,13 +168,13 @@ def _carry_copies(old: Home, new: Home) -> None:
                 rows = sql.execute("SELECT key, value FROM entries WHERE book = 'copies'")
                 for path, copy in rows:
                     restored.put("copies", path, decode(copy, tuple[bytes, str]))
-                for share, terms in sql.execute("SELECT key, value FROM entries WHERE book = 'share_terms'"):
-                    covered = any(
-                        (share + b"/").startswith(top.rstrip(b"/") + b"/") for top in restored.read("shares", bool)
-                    )
-                    if covered and (newer := decode(terms, Terms)).kept:
-                        restored.put("shares", share or b"/", True)
-                        restored.put("share_terms", share, newer)
+                rows = sql.execute("SELECT key, value FROM entries WHERE book = 'share_terms'")
+                newer = {share: decode(terms, Terms) for share, terms in rows}
+                tops = (share.rstrip(b"/") for share in restored.read("shares", bool))
+                older = {top: restored.get("share_terms", top, Terms) for top in tops}
+                for share, terms in tightened(older, newer).items():
+                    restored.put("shares", share or b"/", True)
+                    restored.put("share_terms", share, terms)
                 with restored.transaction(durable=True):
                     folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
                     restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)

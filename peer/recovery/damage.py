@@ -95,7 +95,7 @@ def _salvage(home: Home, fresh: Database) -> int:
             else:
                 fresh.sql.execute("INSERT OR IGNORE INTO fetched VALUES (?, ?, ?, ?)", row)
     if copies_lost:
-        # Nothing tells any more which files in a share are unjudged downloads, or which share is for friends.
+        # Nothing tells any more which files in a share are unjudged downloads, or whom a share is kept for.
         fresh.sql.execute("DELETE FROM entries WHERE book IN ('shares', 'share_terms')")
     return int(fresh.sql.execute("SELECT count(*) FROM entries").fetchone()[0])
 

@@ -1,7 +1,7 @@
 """This peer's answers to other peers' queries, polls and vote checks."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from itertools import islice
 
 from config import wire
@@ -12,6 +12,7 @@ from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from protocol.bounded import Bucket, Recent
 from protocol.check import Confirm, Confirmed
+from protocol.clearance import Clearance
 from protocol.codec import encode
 from protocol.flood import flood_of
 from protocol.poll import Ballot, Poll, sealed
@@ -34,9 +35,11 @@ class Answering:
         floods: Floods,
         summons_key: bytes,
         keeps_for: Callable[[bytes], bool],
+        clearance_of: Callable[[bytes], Awaitable[Clearance]],
         settings: Settings,
     ) -> None:
         self._conduct, self._switchboard, self._keeps_for = conduct, switchboard, keeps_for
+        self._clearance_of = clearance_of
         self._summons_key, self._bandwidth = summons_key, settings.network.bandwidth
         self._votes_openly = not settings.votes.private
         self._cast = Recent[bytes, None](settings.limits.ballots_remembered)
@@ -77,19 +80,22 @@ class Answering:
 
     async def _hits_in_person(self, link: Link, request: AskHits) -> Data:
         async with link.answering():
-            most, friend = min(request.most, wire.HITS_PER_ANSWER * wire.OFFERS_PER_HIT), self._keeps_for(link.peer)
-            portion = Portion(friend, min(request.skip, wire.MATCHES), most)
+            most = min(request.most, wire.HITS_PER_ANSWER * wire.OFFERS_PER_HIT)
+            portion = Portion(await self._clearance_of(link.peer), min(request.skip, wire.MATCHES), most)
             hits = islice(self._hits(request.query, flood_of(request.query, 0).id, portion), wire.HITS_PER_ANSWER)
-            return Data("ok", encode(HitList(list(hits), friend)))
+            return Data("ok", encode(HitList(list(hits), self._keeps_for(link.peer))))
 
     def _ballots(self, poll: Poll, flood: bytes) -> Iterator[bytes]:
         for ballot in self._conduct.ballots(poll, flood, self._switchboard.me()):
             yield self.hand_in(ballot, poll, flood)
 
-    def _ballot_in_person(self, link: Link, request: AskBallot) -> Data:
+    async def _ballot_in_person(self, link: Link, request: AskBallot) -> Data:
+        if not (self._votes_openly and self._may_ask(link)):
+            return Data("gone")
+        clearance = await self._clearance_of(link.peer)
         poll, me = request.poll, self._switchboard.me()
-        vote = self._conduct.votes_for_a_friend if self._keeps_for(link.peer) else self._conduct.votes
-        if not (self._votes_openly and self._may_ask(link) and (cast := vote(poll))):
+        sees_more = clearance.layer or self._keeps_for(link.peer)
+        if not (cast := self._conduct.votes_for(poll, clearance) if sees_more else self._conduct.votes(poll)):
             return Data("gone")
         flood = flood_of(poll, 0).id
         return Data(

@@ -29,6 +29,10 @@ _DEFENDERS = 8
 _UNASKED = (
     "Its source keeps it for friends, so nobody else was asked about it, and you have not vouched for that source."
 )
+_UNCONFIRMED = (
+    "Its source keeps it for a layer, so nobody else was asked about it, "
+    "and that source is not known to be a member in good standing."
+)
 
 
 class Result(NamedTuple):
@@ -121,8 +125,11 @@ class Searcher:
         return Ranked(plain[:limit], trees, found.more + len(plain) - len(plain[:limit]), survey, found.nearby)
 
     async def discover(self, prefix: str) -> list[Sighting]:
-        """The files and folders on offer whose ids start so. It may be a friend's secret, so friends go first."""
+        """The files and folders on offer whose ids start so. It may be a secret, so the flood comes last."""
         files = (await self._finder.find(query_for(file=prefix), only=self._finder.friends())).files
+        if not files and (members := await self._finder.members()):
+            offered = (await self._finder.find(query_for(file=prefix), only=members)).files
+            files = offered if any(map(is_confided, offered.values())) else {}
         files = files or (await self._finder.find(query_for(file=prefix))).files
         return list((await self._sight(files, None)).values())
 
@@ -216,10 +223,14 @@ class Searcher:
         confided = {file for file, sighting in sightings.items() if sighting.confided}
         question = Question(names.words(words), offered, names=named, renamers=renamers, confided=confided)
         survey = await self._poller.survey(question, sources.values())
+        layered = {file: {peer for peer, source in files[file].items() if source.offer.layer} for file in confided}
+        # A member answers to the tracker for what it serves, as a friend does to the user.
+        members = await self._finder.members_among(set[bytes]().union(*layered.values()))
         for file, sighting in sightings.items():
             score = survey.assessment.scores[file]
-            if sighting.confided and files[file] and not any(map(self._standings.knows, files[file])):
-                _warn(score, _UNASKED)
+            unknown = sighting.confided and files[file] and not any(map(self._standings.knows, files[file]))
+            if unknown and layered[file].isdisjoint(members):
+                _warn(score, _UNCONFIRMED if layered[file] else _UNASKED)
             if not sighting.files:
                 _warn(score, kinds.warning(sighting.name))
         return survey

@@ -1,10 +1,10 @@
-"""Puts one query to the network: by a flood, to the friends who keep a share for this peer, and for more pages."""
+"""Puts one query to the network: by a flood, to those who may keep a share for this peer, and for more pages."""
 
 import asyncio
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
@@ -28,6 +28,9 @@ from protocol.query import Offer, Query, Source
 from protocol.signing import Notary
 from protocol.visit import AskHits, HitList
 from reputation.ledger import Ledger
+
+if TYPE_CHECKING:
+    from peer.community.hosts import LayeredHosts
 
 Sources = Mapping[bytes, Source]
 OnHit = Callable[[bytes, Sources], None]
@@ -67,6 +70,8 @@ class Finder:
         self._notary, self._floods, self._overlay, self._hosts, self._visits = notary, floods, overlay, hosts, visits
         self._standings, self._origins, self._ledger, self._book = standings, origins, ledger, book
         self._gossip, self._settings, self._limits = gossip, settings, settings.limits
+        self.layered: LayeredHosts | None = None
+        """Only in a community."""
 
     async def find(
         self,
@@ -95,19 +100,38 @@ class Finder:
             enough = None if everywhere else partial(self._has_enough, hits, wanted)
             return only is None and await self._floods.spread(query, collect, ttls, enough)
 
+        async def ask_members() -> tuple[dict[bytes, Answer], list[str]]:
+            if only is not None or not self.layered:
+                return {}, []
+            called = await self.layered.find(afresh=not query.file)
+            members = [host for host in called.hosts if host not in hosts and query.source in (None, host)]
+            answers = await self._hosts.ask(members, AskHits(query))
+            return answers, [called.notice, _unanswered(len(members) - len(answers), "a layered share")]
+
         await self._overlay.reconnect()
         hosts = [host for host in self._hosts.present() if query.source in (None, host)] if only is None else only
-        answers, nearby = await asyncio.gather(self._hosts.ask(hosts, AskHits(query)), flood())
-        for host, answer in answers.items():
+        answers, (from_members, notices), nearby = await asyncio.gather(
+            self._hosts.ask(hosts, AskHits(query)), ask_members(), flood()
+        )
+        for host, answer in (answers | from_members).items():
             with suppress(Violation):
                 self._take(hits, host, answer, report)
         if wanted:
             await self._page(hits, wanted, report)
-        return await self._sifted(hits, len(hosts) - len(answers), nearby=nearby)
+        notices.append(_unanswered(len(hosts) - len(answers), "a share for friends"))
+        return await self._sifted(hits, notices, nearby=nearby)
 
     def friends(self) -> list[bytes]:
         """Those with standing that keep a share for this peer."""
         return list(filter(self._standings.knows, self._hosts.present()))
+
+    async def members(self) -> list[bytes]:
+        """Those of this peer's community, in good standing, that have a layered share."""
+        return (await self.layered.find(afresh=True)).hosts if self.layered else []
+
+    async def members_among(self, peers: Collection[bytes]) -> Collection[bytes]:
+        """Those in good standing in this peer's community."""
+        return await self.layered.scores.in_good_standing(peers) if self.layered else ()
 
     async def _has_enough(self, hits: Hits, wanted: int) -> bool:
         sources = {peer for sources in hits.files.values() for peer in sources}
@@ -149,7 +173,7 @@ class Finder:
             async with asyncio.timeout(_PAGING_SECONDS):
                 await asyncio.gather(*map(page_through, best))
 
-    async def _sifted(self, hits: Hits, silent: int, *, nearby: bool) -> Found:
+    async def _sifted(self, hits: Hits, remarks: list[str], *, nearby: bool) -> Found:
         heard = {peer: source for sources in hits.files.values() for peer, source in sources.items()}
         admitted = await self._gossip.admitted(heard)
         for peer in admitted:
@@ -163,16 +187,19 @@ class Finder:
             "More was offered than one search keeps. Try more words.": hits.shortlist.cut_short,
             f"Hits from {count(outsiders, 'peer')} not known to be in this network were left out.": outsiders,
             "A peer on the first release lists 50 files at most, and may have more. Try more words.": None in more,
-            f"No answer came from {count(silent, 'peer')} with a share for friends.": silent,
             "A source is still indexing, so its folders may not be whole yet.": indexing and hits.offers,
         }
         return Found(
             {file: sources for file, sources in files.items() if sources},
             hits.offers,
             sum(filter(None, more)),
-            [notice for notice, applies in notices.items() if applies],
+            [*(notice for notice, applies in notices.items() if applies), *filter(None, remarks)],
             nearby,
         )
 
     def _refuses(self, peer: bytes) -> bool:
         return self._ledger.blocked(peer) or self._gossip.register.is_expelled(peer)
+
+
+def _unanswered(peers: int, share: str) -> str:
+    return f"No answer came from {count(peers, 'peer')} with {share}." if peers else ""

@@ -12,6 +12,7 @@ from peer.sharing.roots import Roots, parent, shown_name
 from peer.sharing.tree import Folder, Tree
 from peer.storage.database import Database
 from protocol import listing
+from protocol.clearance import ANYONE, OWNER, Clearance
 from protocol.query import FLOODED, FolderOffer, Offer, Portion, Query
 from protocol.visit import Page
 from reputation import names
@@ -26,7 +27,7 @@ def id_range(prefix: str) -> tuple[bytes, bytes]:
 
 
 class Catalogue:
-    """Reads the index and the tree on behalf of a stranger or a friend."""
+    """Reads the index and the tree on behalf of a peer with some clearance."""
 
     def __init__(
         self,
@@ -45,7 +46,7 @@ class Catalogue:
     def find(self, query: Query, portion: Portion = FLOODED) -> list[Offer]:
         """In the order of their paths, so that one hit holds whole albums, and the next goes on from there."""
         if query.file:
-            return self.starting_with(query.file, friend=portion.friend)
+            return self.starting_with(query.file, portion.clearance)
         if not (matching := self._matching(query, portion)):
             return []
         clause, values = matching
@@ -60,8 +61,8 @@ class Catalogue:
         select = f"SELECT count(*) FROM (SELECT 1 {matching[0]} LIMIT {_COUNTED})"
         return int(self._sql.execute(select, matching[1]).fetchone()[0])
 
-    def starting_with(self, prefix: str, *, friend: bool = True) -> list[Offer]:
-        visible, values = self._visible(friend)
+    def starting_with(self, prefix: str, clearance: Clearance = OWNER) -> list[Offer]:
+        visible, values = self._visible(clearance)
         clause = f"FROM files WHERE withdrawn IS NULL AND id BETWEEN ? AND ? {visible} LIMIT {wire.OFFERS_PER_HIT}"
         return self._offers(clause, [*id_range(prefix), *values])
 
@@ -70,22 +71,22 @@ class Catalogue:
         if not (query.folders and self.shows_folders):
             return []
         found = self._tree.between(*id_range(query.file)) if query.file else self._matching_folders(query, portion)
-        offers = (self.offer(folder) for folder in found if self._sees(folder.path, friend=portion.friend))
+        offers = (self.offer(folder) for folder in found if self._sees(folder.path, portion.clearance))
         return list(islice(filter(query.matches, offers), portion.skip, portion.skip + portion.most))
 
-    def folder(self, folder: bytes, *, friend: bool) -> Folder | None:
-        seen = (one for one in self._tree.between(folder, folder) if self._sees(one.path, friend=friend))
+    def folder(self, folder: bytes, clearance: Clearance) -> Folder | None:
+        seen = (one for one in self._tree.between(folder, folder) if self._sees(one.path, clearance))
         return next(seen, None) if self.shows_folders else None
 
     def offer(self, folder: Folder) -> FolderOffer:
         above, _, name = self._roots.shown(folder.path).rpartition("/")
         _, file, size, files, modified = folder.entry
-        kept = self._roots.is_kept(folder.path)
-        return FolderOffer(file, name[: wire.FILE_NAME_CHARS], size, files, above, modified // 10**9, kept)
+        marks = self._marks(folder.path)
+        return FolderOffer(file, name[: wire.FILE_NAME_CHARS], size, files, above, modified // 10**9, *marks)
 
-    def page(self, path: str, number: int, *, friend: bool) -> Page | None:
+    def page(self, path: str, number: int, clearance: Clearance) -> Page | None:
         """Of the folder at a path from a share's name down, or with no path, of the shares."""
-        top = folder = self._tree.top(friend=friend)
+        top = folder = self._tree.top(clearance)
         spelt = []
         for step in filter(None, self._roots.browsable(path).split("/")):
             if not (inner := folder.below.get(listing.folded(step))):
@@ -96,37 +97,47 @@ class Catalogue:
         block, itself = folder.page(number), b""
         if spelt:
             itself = listing.COUNT.pack(1) + listing.pack(folder.entry._replace(name=spelt[-1][: wire.FILE_NAME_CHARS]))
-        kept = spelt[-1:] if spelt and self._roots.is_kept(folder.path) else []
-        if friend and not spelt:
-            below = ((entry.name, top.below.get(listing.folded(entry.name))) for entry in listing.read_block(block)[0])
-            kept = [name for name, root in below if root and self._roots.is_kept(root.path)]
-        return Page("/".join(spelt)[: wire.PATH_CHARS], block, folder.entries, itself, kept, self.hashing())
+        marked = {spelt[-1]: folder} if spelt else {}
+        if not (spelt or self._roots.all_open):
+            names_here = (entry.name for entry in listing.read_block(block)[0])
+            marked = {name: root for name in names_here if (root := top.below.get(listing.folded(name)))}
+        demands = {name: self._roots.demand(one.path) for name, one in marked.items()}
+        kept = {name: demand.layer for name, demand in demands.items() if demand != ANYONE}
+        spelling = "/".join(spelt)[: wire.PATH_CHARS]
+        return Page(spelling, block, folder.entries, itself, list(kept), self.hashing(), list(kept.values()))
 
-    def keeps(self, file: bytes) -> bool:
-        """Whether a file or folder is for friends only: it is on offer in such a share, and in no other."""
-        if not self._roots.any_kept:
-            return False
-        if folders := list(self._tree.between(file, file)):
-            return all(self._roots.is_kept(folder.path) for folder in folders)
-        kept, values = self._roots.kept_in_sql()
-        exists = "SELECT 1 FROM files WHERE id = ? AND withdrawn IS NULL AND {} LIMIT 1"
-        if self._sql.execute(exists.format(f"NOT {kept}"), (file, *values)).fetchone():
-            return False
-        return self._sql.execute(exists.format(kept), (file, *values)).fetchone() is not None
+    def unseen(self, files: list[bytes], clearance: Clearance) -> list[bytes]:
+        """Those of which no copy lies where that clearance reaches. Where all shares are open, none is looked up."""
+        if self._roots.all_open:
+            return []
+        visible, values = self._visible(clearance)
+        select = f"SELECT 1 FROM files WHERE id = ? AND withdrawn IS NULL {visible} LIMIT 1"
+        return [file for file in files if not self._sql.execute(select, (file, *values)).fetchone()]
 
-    def kept(self, files: list[bytes]) -> set[bytes]:
-        """`keeps` for many, and for those that are withdrawn just now too."""
-        if not (files and self._roots.any_kept):
+    def kept(self, files: list[bytes], clearance: Clearance = ANYONE) -> set[bytes]:
+        """The files and folders that lie only in shares which demand more, or did until they were withdrawn."""
+        if not files or self._roots.all_open:
             return set()
-        kept, values = self._roots.kept_in_sql()
+        barred, values = self._roots.barred_in_sql(clearance)
         select = "SELECT id FROM files INDEXED BY withdrawn_by_id WHERE withdrawn NOTNULL"
-        select += f" AND id IN ({', '.join('?' * len(files))}) AND {kept}"
-        away = {file for (file,) in self._sql.execute(select, (*files, *values)) if not self._index.copies(file)}
-        return away | set(filter(self.keeps, files))
+        select += f" AND id IN ({', '.join('?' * len(files))}) AND {barred}"
+        kept = {file for (file,) in self._sql.execute(select, (*files, *values)) if not self._index.copies(file)}
+        for file in self.unseen(files, clearance):
+            if folders := list(self._tree.between(file, file)):
+                if not any(clearance.covers(self._roots.demand(folder.path)) for folder in folders):
+                    kept.add(file)
+            elif self._index.paths_of(file, withdrawn=False):
+                kept.add(file)
+        return kept
 
-    def _sees(self, folder: bytes, *, friend: bool) -> bool:
+    def _marks(self, path: bytes) -> tuple[bool, int]:
+        """An offer's `kept` and `layer`."""
+        demand = self._roots.demand(path)
+        return demand != ANYONE, demand.layer
+
+    def _sees(self, folder: bytes, clearance: Clearance) -> bool:
         """The tree may be a moment behind, so the policy is asked again."""
-        if not 0 < len(self._roots.shown(folder)) < wire.PATH_CHARS or (self._roots.is_kept(folder) and not friend):
+        if not (0 < len(self._roots.shown(folder)) < wire.PATH_CHARS and clearance.covers(self._roots.demand(folder))):
             return False
         return self._policy.offers(path_of(folder), is_folder=True)
 
@@ -154,15 +165,15 @@ class Catalogue:
         match = " AND ".join(wanted)
         if unwanted := [_term(term, columns, query.folders) for term in dict.fromkeys(names.terms(query.without))]:
             match = f"({match}) NOT ({' OR '.join(unwanted)})"
-        visible, values = self._visible(portion.friend)
+        visible, values = self._visible(portion.clearance)
         largest = wire.FILE_BYTES if query.max_size is None else query.max_size
         return f"{_MATCHING} AND size BETWEEN ? AND ? {visible}", [match, query.min_size, largest, *values]
 
-    def _visible(self, friend: bool) -> _Clause:
-        if friend or not self._roots.any_kept:
+    def _visible(self, clearance: Clearance) -> _Clause:
+        if clearance == OWNER or self._roots.all_open:
             return "", []
-        kept, values = self._roots.kept_in_sql()
-        return f"AND NOT {kept}", [*values]
+        barred, values = self._roots.barred_in_sql(clearance)
+        return f"AND NOT {barred}", [*values]
 
     def _offers(self, clause: str, values: list[object]) -> list[Offer]:
         rows = self._sql.execute(f"SELECT id, path, size, modified {clause}", values).fetchall()
@@ -173,7 +184,7 @@ class Catalogue:
                 size,
                 self._roots.shown(parent(path)) if self.shows_folders else "",
                 date_of(modified) // 10**9,
-                self._roots.is_kept(path),
+                *self._marks(path),
             )
             for file, path, size, modified in rows
             if self._index.covers(path, file)

@@ -31,6 +31,7 @@ from peer.sharing.scan import Scanner
 from peer.sharing.tree import Tree
 from peer.sharing.watcher import SystemWatch
 from peer.storage.database import Database
+from protocol.clearance import ANYONE, Clearance
 
 _RETRY_SECONDS = 5
 _LOOK_SECONDS = 2
@@ -89,13 +90,9 @@ class Library:
     def suspended(self) -> dict[Path, str]:
         """The shares whose own folder is not there, each with what to do about it."""
         away = {folder: why for folder, why in self._mounts.troubles.items() if folder in self._policy.folders}
-        for lost, outer in product(filter(self._is_kept, list(away)), self.folders):
-            if outer in lost.parents and not self._is_kept(outer):
-                away.setdefault(
-                    outer,
-                    f"Nothing in {outer} is shared, since {lost}, which is for friends, may have been renamed in it. "
-                    "Share it by its new path with `--with vouched`, and then `vouchd unshare` the old one.",
-                )
+        for lost, outer in product(list(away), self.folders):
+            if outer in lost.parents and not self._demand(outer).covers(demand := self._demand(lost)):
+                away.setdefault(outer, _maybe_renamed(lost, outer, demand))
         return away
 
     @property
@@ -115,10 +112,18 @@ class Library:
             raise VouchdError(f"{home} is a peer's home and holds its key. Share a folder outside it.")
         return folder
 
-    def share(self, folder: Path, *, confirm: bool = False, name: str | None = None, kept: bool | None = None) -> Path:
+    def share(
+        self,
+        folder: Path,
+        *,
+        confirm: bool = False,
+        name: str | None = None,
+        kept: bool | None = None,
+        layer: int | None = None,
+    ) -> Path:
         """Only a user who asks can `confirm`. The flags of a start are the same whatever disk is plugged in."""
         folder = self.check_shareable(folder)
-        if (terms := self.roots.proposed(folder, name, kept)) != self.roots.shares.get(key(folder)):
+        if (terms := self.roots.proposed(folder, name, kept, layer)) != self.roots.shares.get(key(folder)):
             self.roots.set(folder, terms)
             self.lister.reword(folder)
         if folder not in self.folders:
@@ -140,6 +145,7 @@ class Library:
             )
         if folder not in self.folders:
             raise VouchdError(f"{folder} is not shared. `vouchd shares` lists the folders that are.")
+        self.roots.hand_layer_down(folder)
         self.roots.set(folder, None)
         self.lister.reword(folder)
         self._policy.drop(folder)
@@ -279,7 +285,7 @@ class Library:
                 raise shortage
         top, found = await self._scanner.walk(top)
         # After the walk, so that a disk which came in the middle of it is not taken for the share either.
-        inner = [one for one in self.folders if self._is_kept(one) and any(map(one.is_relative_to, shares))]
+        inner = [one for one in self.folders if self._demand(one) != ANYONE and any(map(one.is_relative_to, shares))]
         if await self._look(list(dict.fromkeys(shares + inner))):
             self._mark(top)
         else:
@@ -308,8 +314,8 @@ class Library:
             self._prune(folder)
             self._rescan(folder)
 
-    def _is_kept(self, folder: Path) -> bool:
-        return self.roots.is_kept(key(folder))
+    def _demand(self, folder: Path) -> Clearance:
+        return self.roots.demand(key(folder))
 
     def _changed(self, path: Path) -> None:
         if path.name == IGNORE_FILE:
@@ -322,6 +328,15 @@ class Library:
             self._prune(path)
         if self._policy.offers(path) or self._policy.offers(path, is_folder=True):
             self._mark(path)
+
+
+def _maybe_renamed(lost: Path, outer: Path, demand: Clearance) -> str:
+    whom = "for friends" if demand.friend else f"in layer {demand.layer}"
+    flags = " ".join(["--with vouched"] * demand.friend + [f"--layer {demand.layer}"] * bool(demand.layer))
+    return (
+        f"Nothing in {outer} is shared, since {lost}, which is {whom}, may have been renamed in it. "
+        f"Share it by its new path with `{flags}`, and then `vouchd unshare` the old one."
+    )
 
 
 def _not_indexed(error: Exception) -> str:

@@ -21,8 +21,8 @@ _MERGED = 1 << 16
 class OwnTable:
     """Adds bits as files are indexed and rated, and is made afresh now and then to take out the stale ones.
 
-    Shares for friends, ratings of their files, hidden folder names and a private voter's subjects are left out. A
-    plain peer never asks for its table, and then this does no work.
+    Shares that are not for everyone, ratings of their files, hidden folder names and a private voter's subjects are
+    left out. A plain peer never asks for its table, and then this does no work.
     """
 
     def __init__(self, library: Library, ledger: Ledger, me: bytes, summons_key: bytes, *, private: bool) -> None:
@@ -63,6 +63,7 @@ class OwnTable:
         if afresh:
             subjects = [*ledger.sources, *(file for file, _ in ledger.rated_files())]
         table, found = Table() if afresh else self._table, set(self._always)
+        found.update([bits.LAYERED_HOST] * self._library.roots.any_layered)
         try:
             for page in chain(self._of_files(None if afresh else paths), self._of_folders(), self._of_votes(subjects)):
                 found.update(page)
@@ -77,7 +78,7 @@ class OwnTable:
     def _of_files(self, paths: list[bytes] | None) -> Pages:
         roots, folders = self._library.roots, self._library.catalogue.shows_folders
         for page in self._library.index.worded(paths):
-            public = [one for one in page if not roots.is_kept(one.path)] if roots.any_kept else page
+            public = page if roots.all_open else [one for one in page if roots.is_open(one.path)]
             words = " ".join(f"{one.by_name} {one.by_folder}" if folders else one.by_name for one in public)
             yield chain(bits.of_words(set(words.split())), (bits.of_file(one.file) for one in public))
             if paths:
@@ -88,7 +89,7 @@ class OwnTable:
         library = self._library
         self._folders = library.tree.ids
         for page in paged(self._folders if library.catalogue.shows_folders else []):
-            yield [bits.of_file(folder) for folder, path in page if not library.roots.is_kept(path)]
+            yield [bits.of_file(folder) for folder, path in page if library.roots.is_open(path)]
 
     def _of_votes(self, subjects: list[bytes]) -> Pages:
         ledger = self._ledger

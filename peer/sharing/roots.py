@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from config import wire
 from config.errors import UsageError
-from config.paths import raw
+from config.paths import path_of, raw
 from peer.storage.database import Database
+from protocol.clearance import ANYONE, Clearance, Layer
 from protocol.listing import folded, joined
 
 
@@ -17,6 +19,8 @@ class Terms(Struct, frozen=True):
     name: str
     kept: bool = False
     """Whether it is only for the peers that the user has vouched for."""
+    layer: Layer = 0
+    """If set, it is only for the community's members who reach that layer."""
 
 
 def key(folder: Path) -> bytes:
@@ -38,6 +42,32 @@ def numbered(name: str, number: int) -> str:
     return stem[: wire.FILE_NAME_CHARS - len(tail)] + tail
 
 
+def demand_of(shares: Mapping[bytes, Terms], path: bytes) -> Clearance:
+    """What it takes to see a path. The innermost share says whether it is for friends, and the highest layer holds."""
+    around = []
+    while True:
+        if path in shares:
+            around.append(shares[path])
+        if not path:
+            return Clearance(around[0].kept, max(terms.layer for terms in around)) if around else ANYONE
+        path = parent(path)
+
+
+def tightened(old: Mapping[bytes, Terms | None], new: Mapping[bytes, Terms]) -> dict[bytes, Terms]:
+    """The terms that `old` shares need so as to show nothing to a peer from which the `new` ones keep it.
+
+    None stands for a share of the first release, which stored no terms.
+    """
+    named = {top: terms or Terms(shown_name(top) or "Files") for top, terms in old.items()}
+    changes = {}
+    for top in [*named, *(top for top in new if any(top.startswith(outer + b"/") for outer in named))]:
+        before, now = demand_of(named, top), demand_of(new, top)
+        if not before.covers(now):
+            name = (new.get(top) or named[top]).name
+            changes[top] = Terms(name, before.friend or now.friend, max(before.layer, now.layer))
+    return changes
+
+
 class FreeNames:
     """Gives out names that differ on every file system, by numbering those that come again."""
 
@@ -56,7 +86,7 @@ class FreeNames:
 class Roots:
     """The shares with their terms, and the fetched folders that are shared onward. Nothing above one is ever told.
 
-    Where they are nested, the innermost share holds.
+    Where they are nested, the innermost share holds, but no share lowers the layer of one around it.
     """
 
     def __init__(self, database: Database, home: Path) -> None:
@@ -69,8 +99,18 @@ class Roots:
     def any_kept(self) -> bool:
         return any(terms.kept for terms in self.shares.values())
 
-    def proposed(self, folder: Path, name: str | None = None, kept: bool | None = None) -> Terms:
-        """What is not given stays as it is. A new share inside one for friends is for friends too."""
+    @property
+    def any_layered(self) -> bool:
+        return any(terms.layer for terms in self.shares.values())
+
+    @property
+    def all_open(self) -> bool:
+        return not (self.any_kept or self.any_layered)
+
+    def proposed(
+        self, folder: Path, name: str | None = None, kept: bool | None = None, layer: int | None = None
+    ) -> Terms:
+        """What is not given stays as it is. A new share inside another starts with that one's audience and layer."""
         top = key(folder)
         taken = {folded(terms.name) for other, terms in self.shares.items() if other != top}
         if name is not None:
@@ -78,8 +118,14 @@ class Roots:
                 raise UsageError("A share's name is up to 100 printable characters, without a slash.")
             if folded(name) in taken:
                 raise UsageError(f"Another share is called {name!r}. Choose another name.")
-        held = self.shares.get(top) or Terms(FreeNames(taken).take(shown_name(top) or "Files"), self.is_kept(top))
-        return Terms(name or held.name, held.kept if kept is None else kept)
+        for outer, terms in self.shares.items():
+            if layer is not None and layer < terms.layer and top.startswith(outer + b"/"):
+                raise UsageError(
+                    f"{folder} lies in {path_of(outer or b'/')}, which is in layer {terms.layer}. "
+                    "Lower that one first, or move the folder out of it."
+                )
+        held = self.shares.get(top) or Terms(FreeNames(taken).take(shown_name(top) or "Files"), *self.demand(top))
+        return Terms(name or held.name, held.kept if kept is None else kept, held.layer if layer is None else layer)
 
     def set(self, folder: Path, terms: Terms | None) -> None:
         """None ends a share. Nothing changes unless it is stored."""
@@ -88,6 +134,12 @@ class Roots:
             self._database.put("share_terms", key(folder), terms)
             self._database.put("unworded", raw(folder), True)
         self.assume(folder, terms)
+
+    def hand_layer_down(self, folder: Path) -> None:
+        """Before a share ends, which must not open the shares inside it."""
+        for top, terms in list(self.shares.items()):
+            if top.startswith(key(folder) + b"/") and terms.layer < (layer := self.demand(top).layer):
+                self.set(path_of(top), replace(terms, layer=layer))
 
     def assume(self, folder: Path, terms: Terms | None) -> None:
         others = {other: held for other, held in self.shares.items() if other != key(folder)}
@@ -131,13 +183,15 @@ class Roots:
         top = joined("" if root in self.shares else self._came_in[root], self.name(root))
         return joined(top, folder[len(root) + 1 :].decode("utf-8", "replace"))[: wire.PATH_CHARS]
 
-    def is_kept(self, path: bytes) -> bool:
-        while path and path not in self.shares:
-            path = parent(path)
-        return path in self.shares and self.shares[path].kept
+    def demand(self, path: bytes) -> Clearance:
+        return demand_of(self.shares, path)
 
-    def kept_in_sql(self) -> tuple[str, list[bytes]]:
-        """`is_kept` as a condition on the column `path`. '0' is the character after '/'."""
+    def is_open(self, path: bytes) -> bool:
+        return self.demand(path) == ANYONE
+
+    def barred_in_sql(self, clearance: Clearance) -> tuple[str, list[bytes]]:
+        """A condition on the column `path`: that it demands more than this. '0' is the character after '/'."""
         innermost_first = sorted(self.shares, key=len, reverse=True)
-        cases = "".join(f"WHEN path > ? AND path < ? THEN {self.shares[top].kept:d} " for top in innermost_first)
+        barred = (not clearance.covers(self.demand(top)) for top in innermost_first)
+        cases = "".join(f"WHEN path > ? AND path < ? THEN {one:d} " for one in barred)
         return f"(CASE {cases}ELSE 0 END)", [top + end for top in innermost_first for end in (b"/", b"0")]

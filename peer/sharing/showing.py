@@ -11,8 +11,10 @@ from peer.net.overlay import Overlay
 from peer.net.switchboard import Switchboard
 from peer.net.visits import Visits
 from peer.runtime.tasks import Started, Tasks
+from peer.sharing.clearances import Clearances
 from peer.sharing.library import Library
 from protocol.bounded import Throttle
+from protocol.clearance import Clearance
 from protocol.codec import encode
 from protocol.link import Feature
 from protocol.listing import COUNT
@@ -30,6 +32,7 @@ class Showing:
         *,
         conduct: Conduct,
         library: Library,
+        clearances: Clearances,
         switchboard: Switchboard,
         overlay: Overlay,
         visits: Visits,
@@ -37,7 +40,7 @@ class Showing:
         tasks: Tasks,
     ) -> None:
         self._conduct, self._library, self._visits, self._tasks = conduct, library, visits, tasks
-        self._ledger, self._throttle = conduct.ledger, throttle
+        self._ledger, self._clearances, self._throttle = conduct.ledger, clearances, throttle
         self._told: set[bytes] = set()
         switchboard.features |= Feature.FOLDERS
         switchboard.on(Browse, self._on_browse, relayed=True)
@@ -50,12 +53,12 @@ class Showing:
     def keeps_for(self, peer: bytes) -> bool:
         return self._ledger.vouched(peer) and self._library.roots.any_kept
 
-    async def browse(self, request: Browse, *, friend: bool) -> Data:
+    async def browse(self, request: Browse, clearance: Clearance) -> Data:
         if not self._library.catalogue.shows_folders:
             return Data("private")
         if not await self._library.lister.current():
             return Data("busy")
-        page = self._library.catalogue.page(request.path, request.page, friend=friend)
+        page = self._library.catalogue.page(request.path, request.page, clearance)
         return Data("ok", encode(page)) if page else Data("gone")
 
     async def tell_friends(self) -> None:
@@ -66,15 +69,16 @@ class Showing:
 
     async def _on_browse(self, link: Link, request: Browse) -> Data:
         async with link.answering():
-            return await self.browse(request, friend=self._ledger.vouched(link.peer))
+            return await self.browse(request, await self._clearances.of(link.peer))
 
     async def _on_listing(self, link: Link, request: AskListing) -> Data:
         link.limit_sending(self._throttle)
         async with link.answering():
+            clearance = await self._clearances.of(link.peer)
             if not await self._library.lister.current():
                 return Data("busy")
             chunk = None
-            if folder := self._library.catalogue.folder(request.folder, friend=self._ledger.vouched(link.peer)):
+            if folder := self._library.catalogue.folder(request.folder, clearance):
                 start = request.index * wire.CHUNK_BYTES - COUNT.size
                 length = b"" if request.index else COUNT.pack(min(folder.listing_bytes, 0xFFFFFFFF))
                 chunk = length + b"".join(folder.listing(start, start + wire.CHUNK_BYTES))

@@ -10,6 +10,7 @@ from config import wire
 from peer.sharing.index import PAGE, Index, date_of
 from peer.sharing.roots import FreeNames, Roots, parent, shown_name
 from protocol import listing
+from protocol.clearance import Clearance
 from protocol.listing import COUNT, Entry, folded
 from reputation import names
 
@@ -79,7 +80,9 @@ class Tree:
         self._ids: list[tuple[bytes, bytes]] = []
         self._changed: set[bytes] | None = None
         """None stands for all."""
-        self._tops = dict.fromkeys((False, True), assemble(b"", []))
+        self._at_top: dict[Clearance, list[Child]] = {}
+        """By what they demand."""
+        self._tops: dict[tuple[Clearance, ...], Folder] = {}
         self._steps = 0
 
     @property
@@ -93,9 +96,11 @@ class Tree:
         while path and self._changed is not None and (path := parent(path)) not in self._changed:
             self._changed.add(path)
 
-    def top(self, *, friend: bool) -> Folder:
-        """The roots and lone downloads, as if they lay in one folder."""
-        return self._tops[friend]
+    def top(self, clearance: Clearance) -> Folder:
+        """The roots and lone downloads that a peer may see, as if they lay in one folder."""
+        if (met := tuple(filter(clearance.covers, self._at_top))) not in self._tops:
+            self._tops[met] = assemble(b"", (child for demand in met for child in self._at_top[demand]))
+        return self._tops[met]
 
     def at(self, path: bytes) -> Folder | None:
         return self._folders.get(path)
@@ -117,27 +122,26 @@ class Tree:
         changed, self._changed = self._changed, set()
         folders = {} if changed is None else {path: one for path, one in self._folders.items() if path not in changed}
         try:
-            tops = await self._build_tops(folders)
+            at_top = await self._build_top(folders)
         except BaseException:
             self._changed = None
             raise
-        self._folders, self._tops = folders, tops
+        self._folders, self._at_top, self._tops = folders, at_top, {}
         self._ids = sorted((folder.entry.id, path) for path, folder in folders.items() if folder)
 
-    async def _build_tops(self, folders: dict[bytes, Folder | None]) -> dict[bool, Folder]:
+    async def _build_top(self, folders: dict[bytes, Folder | None]) -> dict[Clearance, list[Child]]:
         roots = self._roots
-        everyone: list[Child] = []
-        friends: list[Child] = []
+        at_top: dict[Clearance, list[Child]] = {}
         for root in sorted({*roots.shares, *roots.fetched}):
             if roots.above(root) == root and (folder := await self._build(root, folders)):
                 named = folder.entry._replace(name=roots.name(root))
-                (friends if roots.is_kept(root) else everyone).append((named, folder))
+                at_top.setdefault(roots.demand(root), []).append((named, folder))
         for path, file in list(self._lone()):
             await self._step()
             if roots.above(parent(path)) is None and (entry := self._index.entry(path, file)):
                 lone = Entry(shown_name(path), file, entry.stamp.size, 0, date_of(entry.stamp.modified))
-                (friends if roots.is_kept(path) else everyone).append((lone, None))
-        return {False: assemble(b"", everyone), True: assemble(b"", everyone + friends)}
+                at_top.setdefault(roots.demand(path), []).append((lone, None))
+        return at_top
 
     async def _build(self, path: bytes, folders: dict[bytes, Folder | None]) -> Folder | None:
         if path not in folders:
@@ -155,11 +159,11 @@ class Tree:
         return folders[path]
 
     def _shows(self, folder: bytes, child: bytes) -> bool:
-        """A share in a dot-folder, or one for friends inside one for all, appears only under its own name."""
+        """A share in a dot-folder, or one that demands more than that around it, appears only under its own name."""
         roots = self._roots
         if child.count(b"/") > _DEEPEST or roots.is_hidden(child):
             return False
-        return roots.is_kept(folder) or not roots.is_kept(child)
+        return child not in roots.shares or roots.demand(folder).covers(roots.demand(child))
 
     async def _step(self) -> None:
         self._steps += 1

@@ -14,8 +14,10 @@ from peer.conduct import Conduct
 from peer.net.link import Link
 from peer.net.switchboard import Switchboard
 from peer.sharing.catalogue import Catalogue
+from peer.sharing.clearances import Clearances
 from peer.trust.standings import Standings
 from protocol.bounded import Recent, Throttle
+from protocol.clearance import ANYONE
 from protocol.slots import ASK_AGAIN_SECONDS, Slots
 from protocol.transfer import AskChunk, AskHashes, Data
 from protocol.visit import GONE, LENGTH, AskFiles
@@ -38,15 +40,17 @@ class Uploads:
 
     def __init__(
         self,
+        *,
         conduct: Conduct,
         catalogue: Catalogue,
+        clearances: Clearances,
         switchboard: Switchboard,
         standings: Standings,
         throttle: Throttle,
         settings: Settings,
     ) -> None:
         self._conduct, self._standings, self._throttle = conduct, standings, throttle
-        self._catalogue = catalogue
+        self._catalogue, self._clearances = catalogue, clearances
         self.slots = Slots(settings.sharing, settings.trust.stranger_below)
         self._reading = asyncio.Semaphore(settings.sharing.slots)
         self._further_links = settings.limits.buffered_bytes // _LINK_BYTES - settings.sharing.slots
@@ -74,7 +78,7 @@ class Uploads:
 
     async def _hashes(self, link: Link, request: AskHashes) -> Data:
         async with self._turn(link):
-            if not (self._may_have(link, request.file) and (manifest := self._conduct.manifest(request.file))):
+            if await self._barred(link, [request.file]) or not (manifest := self._conduct.manifest(request.file)):
                 return Data("gone")
             return Data("ok", manifest.hashes[request.page * _PAGE_BYTES : (request.page + 1) * _PAGE_BYTES])
 
@@ -82,7 +86,7 @@ class Uploads:
         async with self._turn(link):
             if busy := await self._refusal(link, request.file):
                 return busy
-            if not self._may_have(link, request.file):
+            if await self._barred(link, [request.file]):
                 return Data("gone")
             async with self._reading:
                 data = await self._conduct.chunk(request.file, request.index)
@@ -96,16 +100,20 @@ class Uploads:
         async with self._turn(link):
             if busy := await self._refusal(link, request.files[:32]):
                 return busy
+            barred = await self._barred(link, request.ids())
+            files = [b"" if file in barred else file for file in request.ids()]
             async with self._reading:
-                files = [file if self._may_have(link, file) else b"" for file in request.ids()]
                 found = await self._conduct.small_files(files)
             for file, data in list(zip(files, found, strict=True))[-1:]:
                 self._leaving[link] = file
                 self._note(link, file, len(data or b""))
             return Data("ok", b"".join(GONE if data is None else LENGTH.pack(len(data)) + data for data in found))
 
-    def _may_have(self, link: Link, file: bytes) -> bool:
-        return self._conduct.ledger.vouched(link.peer) or not self._catalogue.keeps(file)
+    async def _barred(self, link: Link, files: list[bytes]) -> set[bytes]:
+        """An open file never waits for the tracker. One that is not here does, or the wait would betray what is."""
+        if unseen := self._catalogue.unseen(files, ANYONE):
+            unseen = self._catalogue.unseen(unseen, await self._clearances.of(link.peer))
+        return set(unseen)
 
     async def _refusal(self, link: Link, file: bytes) -> Data | None:
         """The answer for a peer that has no slot and gets none."""

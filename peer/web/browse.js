@@ -43,7 +43,7 @@ const link = (path, text) => h("a", { href: browseHref(shown.request.peer, path,
 function what(entry) {
   const isFolder = entry.kind === "folder";
   const path = [shown.value.path, entry.name].filter(Boolean).join("/");
-  const marks = [entry.kept && "for friends", entry.have && "you have it"];
+  const marks = [entry.layer ? `layer ${entry.layer}` : entry.kept && "for friends", entry.have && "you have it"];
   return [
     h("h2", { class: entry.kind }, isFolder ? link(path, name(entry.name)) : name(entry.name)),
     details(isFolder && count(entry.files, "file"), id(entry.hash), ...marks),

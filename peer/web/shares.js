@@ -12,6 +12,7 @@ const FULL_PATH = String.raw`(/|[A-Za-z]:[\\\/]|\\\\).*`;
 
 const AUDIENCES = { all: "For everyone", vouched: "For peers you vouched for" };
 const CHANGES = { all: "Keep for friends", vouched: "Open to everyone" };
+const LAYERS = [1, 2, 3, 4, 5, 6];
 const shares = remote(() => get("shares"));
 const uploads = remote(() => get("uploads"));
 
@@ -21,9 +22,9 @@ export const needs = [
   [uploads, "uploads"],
 ];
 
-const add = ({ folder, name, audience }, form) =>
+const add = ({ folder, name, audience, layer, no_layer }, form) =>
   act(async () => {
-    await post("share", { folder, name: name || null, audience: audience || null });
+    await post("share", { folder, name: name || null, audience: audience || null, layer: Number(layer) || null, no_layer });
     form?.reset();
     await shares.load();
     return "The folder is shared.";
@@ -50,16 +51,44 @@ async function confirmFolder(folder) {
 
 const ownHref = (path, as) => browseHref(status.value?.id, path, as);
 
-async function changeAudience({ folder, audience }) {
-  const outcome = ["Everyone in the network will be able to find and fetch what is in ", name(folder), "."];
+function audienceOf({ audience, layer }) {
+  if (!layer) return AUDIENCES[audience];
+  return `${audience === "all" ? "For members" : AUDIENCES.vouched} who reach layer ${layer}`;
+}
+
+/** `terms` are those that the share would then have. */
+function confirmWidening(terms) {
+  const open = terms.audience === "all" && !terms.layer;
+  const whom = open ? "Everyone in the network" : audienceOf(terms).replace("For", "All");
+  const outcome = [`${whom} will be able to find and fetch what is in `, name(terms.folder), "."];
+  return confirm(open ? "Share it with everyone?" : "Share it more widely?", outcome, "Share it");
+}
+
+async function changeAudience(share) {
+  const { folder, audience } = share;
   if (audience === "all") add({ folder, audience: "vouched" });
-  else if (await confirm("Share it with everyone?", outcome, "Share it")) add({ folder, audience: "all" });
+  else if (await confirmWidening({ ...share, audience: "all" })) add({ folder, audience: "all" });
+}
+
+async function changeLayer(share, select) {
+  const layer = Number(select.value);
+  // It shows the share's layer until the daemon has taken the new one.
+  select.value = share.layer ?? "";
+  if (layer > share.layer || (await confirmWidening({ ...share, layer }))) {
+    add({ folder: share.folder, layer, no_layer: !layer });
+  }
+}
+
+function layerChoice(chosen, props) {
+  const choices = [[null, "No layer"], ...LAYERS.map((layer) => [layer, `Layer ${layer}`])];
+  const option = ([layer, label]) => h("option", { key: label, value: layer ?? "", selected: layer === chosen }, label);
+  return h("select", { key: `layer ${chosen}`, "aria-label": "Layer", ...props }, choices.map(option));
 }
 
 const seenAs = (share) =>
   details(
     h("a", { href: ownHref(share.name) }, name(share.name)),
-    AUDIENCES[share.audience],
+    audienceOf(share),
     count(share.files, "file"),
     size(share.size),
   );
@@ -72,7 +101,7 @@ const fetchedRow = ({ hash, folder }) =>
     button("Stop sharing", () => removeDownload(hash)),
   );
 
-const folderRow = ({ folder, ...share }, suspended) => [
+const folderRow = ({ folder, ...share }, suspended, inCommunity) => [
   h(
     "li.own",
     { key: folder },
@@ -80,7 +109,11 @@ const folderRow = ({ folder, ...share }, suspended) => [
     h(
       "div.actions",
       suspended && button("Share what is there", () => confirmFolder(folder)),
-      button(CHANGES[share.audience], () => changeAudience({ folder, ...share })),
+      (inCommunity || share.layer) &&
+        layerChoice(share.layer, { onchange: ({ target }) => changeLayer({ folder, ...share }, target) }),
+      button(share.layer && share.audience === "vouched" ? "Open to members" : CHANGES[share.audience], () =>
+        changeAudience({ folder, ...share }),
+      ),
       button("Stop sharing", () => remove(folder)),
     ),
   ),
@@ -109,7 +142,7 @@ const fileRow = (file) =>
     h("td.number", file.downloaded && button("Stop sharing", () => removeDownload(file.hash))),
   );
 
-function listing({ shares: folders, fetched, folder_names, suspended, files, shared_files, indexing }) {
+function listing({ shares: folders, fetched, folder_names, suspended, files, shared_files, indexing, ...community }) {
   const advice = "Add a folder on the daemon's machine. Everyone in the network can then find and fetch its files.";
   if (!folders.length && !files.length) return empty("Nothing is shared", advice);
   const byName = files.toSorted((one, other) => one.name.localeCompare(other.name));
@@ -118,7 +151,12 @@ function listing({ shares: folders, fetched, folder_names, suspended, files, sha
     folders.length + fetched.length > 0 &&
       card(
         "Folders",
-        h("ul", folders.map((share) => folderRow(share, suspended[share.folder])), fetched.map(fetchedRow)),
+        warning(community.warning),
+        h(
+          "ul",
+          folders.map((share) => folderRow(share, suspended[share.folder], community.in_community)),
+          fetched.map(fetchedRow),
+        ),
         folder_names
           ? h("p", h("a", { href: ownHref("", "all") }, "Browse them as everyone can"))
           : h("p.muted", "Others see no folder names, since sharing.folder_names is off."),
@@ -143,6 +181,7 @@ export function view() {
   const choices = Object.entries({ "": AUDIENCES.all, vouched: AUDIENCES.vouched });
   const options = choices.map(([value, label]) => h("option", { key: value, value }, label));
   const audience = h("select", { name: "audience", "aria-label": "Who may see it" }, options);
-  const adding = form({ class: "inviting" }, add, input, called, audience, h("button.primary", "Share"));
+  const layer = shares.value?.in_community && layerChoice(null, { name: "layer" });
+  const adding = form({ class: "inviting" }, add, input, called, audience, layer, h("button.primary", "Share"));
   return [heading(title), adding, loaded(shares, listing)];
 }

@@ -22,7 +22,7 @@ WIRE_NAMES = """
     iszero zero declined probe knock probed stay meeting summons summoned bridge bridged
     twin certificate acceptance expulsion lock decree introduce introduced admitted askdecrees decrees askmembers
     members askchains chains askacquaintances acquaintances redemption redeem decision redeemed
-    seek sought browse page asklisting askfiles askhits hitlist askballot keeps patch serving
+    seek seeklayered sought browse page asklisting askfiles askhits hitlist askballot keeps patch serving
     askends ends punch punching
 """
 

@@ -11,7 +11,7 @@ from config.errors import UsageError
 from peer.system.terminal import quoted
 from vouchd.cli import render
 from vouchd.cli.client import Json
-from vouchd.cli.commands import Peer, session_of
+from vouchd.cli.commands import Peer, given, session_of
 from vouchd.cli.screen import Cell, Styled, say
 from vouchd.cli.session import Place, Session
 
@@ -84,9 +84,10 @@ def entry_named(session: Session, text: str) -> str | None:
     return next((str(one["hash"]) for one in here if one), None)
 
 
-def show(session: Session, place: Place, page: int, seen_by: str = "vouched") -> Place:
+def show(session: Session, place: Place, page: int, seen_by: str = "vouched", layer: int | None = None) -> Place:
     """Returns the place as its owner spells it."""
-    answer = session.client.post("browse", peer=place.peer, path=place.path, page=page, seen_by=seen_by)
+    viewer = given({"seen_by": seen_by, "layer": layer})
+    answer = session.client.post("browse", peer=place.peer, path=place.path, page=page, **viewer)
     if page > 1 and not answer["entries"]:
         raise UsageError(f"That folder has no page {page}.")
     session.show(answer, _listing)
@@ -97,7 +98,7 @@ def _listing(session: Session, answer: Json) -> None:
     entries, folder, peer = answer["entries"], answer["folder"], answer["peer"]
     if folder:
         facts = f" on {who(peer)}: {count(folder['files'], 'file')}, {size(folder['size'])}, id {folder['hash'][:8]}"
-        say(Styled(f"{answer['path']}/", "bold"), facts, " (for friends)" * folder["kept"])
+        say(Styled(f"{answer['path']}/", "bold"), facts, _kept_for(folder))
     if not entries:
         say(f"{who(peer)} shows no shares.")
     else:
@@ -121,8 +122,12 @@ def _listing(session: Session, answer: Json) -> None:
         say(f"Next: {session.command('cd 1' if session.in_shell else inside)}.", style="dim")
 
 
+def _kept_for(entry: Json) -> str:
+    return f" (layer {entry['layer']})" if entry.get("layer") else " (for friends)" * bool(entry["kept"])
+
+
 def _row(entry: Json, *, at_top: bool) -> tuple[Cell, ...]:
     is_folder = entry["kind"] == "folder"
-    name = entry["name"] + "/" * is_folder + " (for friends)" * (at_top and entry["kept"]) + " (have)" * entry["have"]
+    name = entry["name"] + "/" * is_folder + _kept_for(entry) * at_top + " (have)" * entry["have"]
     files = f"{entry['files']:,}" if is_folder else ""
     return size(entry["size"]), files, day(entry["modified"]), entry["hash"][:8], Styled(name, "bold" * is_folder)

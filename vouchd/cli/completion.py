@@ -12,6 +12,7 @@ from config.display import plain
 from config.errors import VouchdError
 from peer.system.terminal import ESCAPE
 from reputation.kinds import KINDS
+from reputation.layers import LAYERS
 from vouchd.cli.browsing import resolve
 from vouchd.cli.commands import Amendment, Audience, Order, Rating
 from vouchd.cli.session import Place, Session
@@ -75,6 +76,8 @@ class ShellCompleter(Completer):
                 return dict.fromkeys(Order, "")
             case [*_, "--with" | "--as"]:
                 return dict.fromkeys(Audience, "")
+            case [*_, "--layer"]:
+                return {str(layer): "" for layer in range(1, LAYERS + 1)}
             case [*_, "--type"]:
                 return dict.fromkeys(KINDS, "")
             case ["rate", _, *_]:

@@ -12,6 +12,7 @@ from config.display import count, plain
 from config.errors import UsageError
 from config.sizes import parse_size
 from config.wire import MATCHES
+from reputation.layers import LAYERS
 from vouchd.cli import browsing, explaining, render, results, screen
 from vouchd.cli.commands import Audience, Folder, Order, Rating, Undo, absolute, given, session_of
 from vouchd.cli.session import Place
@@ -107,18 +108,30 @@ def share(
     audience: Annotated[
         Audience | None, Option("--with", help="Everyone, or only the peers that you have vouched for.")
     ] = None,
+    layer: Annotated[
+        int | None,
+        Option(metavar="N", help=f"Only the members of your community who reach this layer, from 1 to {LAYERS}."),
+    ] = None,
+    no_layer: Annotated[bool, Option("--no-layer", help="Lift the share's layer.")] = False,
 ) -> None:
     """Share a folder, except its dot-files and links.
 
-    If another disk or folder has appeared at a share's path, this confirms that it is to be shared.
+    Sharing it again changes only what is given. If another disk or folder has appeared at a share's path, this
+    confirms that it is to be shared.
     """
     session = session_of(context)
-    answer = session.client.post("share", folder=absolute(folder), **given({"name": name, "audience": audience}))
+    wanted = {"name": name, "audience": audience, "layer": layer, "no_layer": no_layer or None}
+    answer = session.client.post("share", folder=absolute(folder), **given(wanted))
     terms = f" as {plain(answer['name'])}" if "name" in answer else ""
     if answer.get("audience") == "vouched":
         friends = count(answer["vouched"], "peer")
         terms += f", only with the {friends} that you have vouched for ({session.command('vouch PEER')} adds one)"
+    if reached := answer.get("layer"):
+        who = "and only if they" if answer["audience"] == "vouched" else "only with the members of your community who"
+        terms += f", {who} reach layer {reached}"
     session.tell(answer, f"Sharing {plain(answer['folder'])}{terms}. Files appear as they are hashed.")
+    if answer.get("warning") and not session.as_json:
+        screen.warn(render.with_commands(session, answer["warning"]), stderr=True)
 
 
 @app.command()
@@ -145,11 +158,16 @@ def shares(
         str | None, Argument(metavar="[PATH]", help="Browse from a share's name down, or / for all.")
     ] = None,
     audience: Annotated[Audience | None, Option("--as", help="Browse as everyone does, or as a friend.")] = None,
+    layer: Annotated[
+        int | None, Option(metavar="N", min=1, max=LAYERS, help="Browse as a member who reaches this layer.")
+    ] = None,
     page: browsing.PageNumber = 1,
 ) -> None:
     """List what this peer shares, or browse it as others do."""
     session = session_of(context)
-    if path is None and not audience:
+    if path is None and not (audience or layer):
         session.show(session.client.get("shares"), render.shares)
+    elif audience or layer:
+        browsing.show(session, Place("", path or ""), page, audience or Audience.all, layer or 0)
     else:
-        browsing.show(session, Place("", path or ""), page, audience or Audience.vouched)
+        browsing.show(session, Place("", path or ""), page)

@@ -132,6 +132,8 @@ def shares(session: Session, answer: Json) -> None:
         say(Styled(share["folder"], "bold"), _terms(share, answer["folder_names"]) if "name" in share else "")
         if why := answer.get("suspended", {}).get(share["folder"]):
             warn(with_commands(session, why))
+    if answer.get("warning"):
+        warn(with_commands(session, answer["warning"]))
     for fetched in answer.get("fetched", ()):
         say(Styled(fetched["folder"], "bold"), f" is a download that you rated good ({fetched['hash'][:8]}).")
     if files := answer["files"]:
@@ -152,6 +154,9 @@ def with_path(file: Json) -> str:
 
 def _terms(share: Json, folder_names: bool) -> str:
     audience = "the peers that you have vouched for" if share["audience"] == "vouched" else "everyone"
+    if layer := share.get("layer"):
+        audience = f"{audience}, if they" if share["audience"] == "vouched" else "the members who"
+        audience += f" reach layer {layer}"
     seen = f"as {share['name']}" if folder_names else "without folder names"
     return f" is seen by {audience}, {seen}: {count(share['files'], 'file')}, {size(share['size'])}."
 

@@ -63,7 +63,7 @@ class FolderRecords:
         for start in range(0, len(large), _ROWS_AT_ONCE):
             batch = large[start : start + _ROWS_AT_ONCE]
             for file, copy in zip(batch, self._library.index.first_copies(batch), strict=True):
-                if copy and not self._library.roots.is_kept(copy.path):
+                if copy and self._library.roots.is_open(copy.path):
                     found[file] = copy.path
             await asyncio.sleep(0)
         return found

@@ -47,7 +47,10 @@ class Prying(Conduct):
 
 
 class PryingHost(Prying):
-    offers, votes_for_a_friend = Conduct.offers, Prying.votes
+    offers = Conduct.offers
+
+    def votes_for(self, poll, clearance):
+        return self.votes(poll)
 
 
 def test_search_says_how_many_more_there_are_and_fetches_them_on_request(cluster):

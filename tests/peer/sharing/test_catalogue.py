@@ -7,13 +7,15 @@ import pytest
 
 from config.errors import UsageError
 from peer.sharing import roots
+from peer.sharing.roots import Terms
 from protocol import listing
+from protocol.clearance import ANYONE, Clearance
 from protocol.query import Offer, Portion, Query
 from tests.peer.scenes import fill
 from tests.peer.sharing.shelves import until
 from tests.systems import needs_odd_names
 
-FRIEND = Portion(friend=True)
+FRIEND = Portion(Clearance(friend=True))
 NAMES = (
     *("R.E.M/Out of Time/01.flac", "AC-DC/Powerage/01.flac", "Show.S01E02.1080p.mkv", "Show.S010.mkv"),
     *("Cafe.pdf", "C++ Primer.pdf", "C# in Depth.pdf", "track 1.ogg", "track 10.ogg", "The.Matrix.avi"),
@@ -29,7 +31,7 @@ def paths(library, words, portion=Portion(), **filters):  # noqa: B008
 
 
 def entries(library, path="", page=0, *, friend=False):
-    found = library.catalogue.page(path, page, friend=friend)
+    found = library.catalogue.page(path, page, Clearance(friend))
     return found and listing.read_block(found.block)[0]
 
 
@@ -158,9 +160,7 @@ async def test_share_for_friends_inside_one_for_all_leaves_no_trace_for_a_strang
     catalogue = library.catalogue
     assert (names_in(library), entries(library)[0].files, entries(library, "Music/R.E.M")) == (["Music"], 9, None)
     assert (paths(library, "rem"), catalogue.count(asked("flac"), Portion())) == ([], 1)
-    assert not catalogue.starting_with(file.file.hex(), friend=False) and not catalogue.folder(
-        folder.file, friend=False
-    )
+    assert not catalogue.starting_with(file.file.hex(), ANYONE) and not catalogue.folder(folder.file, ANYONE)
     assert catalogue.kept([file.file, folder.file, bytes(32)]) == {file.file, folder.file}
     assert (names_in(library, friend=True), paths(library, "rem", FRIEND)) == (["Music", "R.E.M"], [NAMES[0]])
 
@@ -196,6 +196,37 @@ async def test_share_for_friends_that_is_renamed_inside_one_for_all_is_not_publi
     library.unshare(music / "R.E.M")
     await until(lambda: paths(library, "acdc") and paths(library, "family", FRIEND))
     assert not paths(library, "family")
+
+
+async def test_share_in_a_high_layer_that_is_renamed_inside_a_lower_one_is_not_published(open_library, music):
+    library, member = await open_library(share=music), Portion(Clearance(layer=2))
+    library.share(music, layer=2)
+    library.share(music / "R.E.M", layer=5, confirm=True)
+    await settled(library)
+    assert (len(paths(library, "flac", member)), paths(library, "flac", FRIEND)) == (1, [])
+    (music / "R.E.M").rename(music / "Family")
+    await until(lambda: paths(library, "family", member) or music in library.suspended)
+    await settled(library)
+    assert not paths(library, "family", member) and "`--layer 5`" in library.suspended[music]
+
+
+async def test_end_of_a_layered_share_does_not_open_an_older_one_inside_it(open_library, music):
+    library = await open_library(share=music)
+    library.share(music / "AC-DC")
+    library.share(music, layer=3)
+    library.unshare(music)
+    await settled(library)
+    assert (paths(library, "flac"), len(paths(library, "flac", Portion(Clearance(layer=3))))) == ([], 1)
+
+
+def test_older_terms_are_only_ever_tightened():
+    old = {b"/a": Terms("a", layer=5), b"/b/inner": None, b"/c": Terms("c"), b"/d": Terms("d", layer=3)}
+    new = {b"/a": Terms("a", True, 2), b"/b": Terms("b", layer=4), b"/c/in": Terms("in", layer=1), b"/d": Terms("d")}
+    assert roots.tightened(old, new) == {
+        b"/a": Terms("a", True, 5),
+        b"/b/inner": Terms("inner", layer=4),
+        b"/c/in": Terms("in", layer=1),
+    }
 
 
 def test_many_names_that_decode_alike_are_numbered_without_starting_over(monkeypatch):

@@ -3,6 +3,7 @@ import pytest
 from config.settings import Settings
 from peer.sharing.own_table import OwnTable
 from protocol import bits
+from protocol.clearance import OWNER
 from protocol.codec import encode
 from protocol.query import Portion, Query
 from reputation.branches import addressed
@@ -18,7 +19,7 @@ def finds(table, words="", file=b""):
 
 
 def ids(library, words):
-    query, friend = Query(bytes(16), words, folders=True), Portion(friend=True)
+    query, friend = Query(bytes(16), words, folders=True), Portion(OWNER)
     return [offer.file for find in (library.catalogue.find, library.catalogue.folders) for offer in find(query, friend)]
 
 

@@ -98,7 +98,7 @@ def test_private_ballot_has_no_vote_on_a_group():
     ledger = Scene().ledger
     ledger.place(SOURCE, invited([FOUNDER, MEMBER, SOURCE]))
     ledger.judge(SOURCE, FILE, False, NOW)
-    library = SimpleNamespace(catalogue=SimpleNamespace(kept=lambda files: set()))
+    library = SimpleNamespace(catalogue=SimpleNamespace(kept=lambda files, clearance: set()))
     conduct, poll = Conduct(library, ledger, None), Poll(bytes(32), "film", [branch_of(MEMBER), SOURCE])
     assert (votes.reputations(conduct.votes(poll)), conduct.private_votes(poll)) == ({0: 25, 1: 0}, {1: 0})
 
