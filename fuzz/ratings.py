@@ -19,6 +19,9 @@ def seeds() -> Iterator[bytes]:
     yield from (b"\1" + data for data in (timed, gzip.compress(timed, mtime=0), bz2.compress(timed)))
     yield b"\1source;target;rating;date\r\nann;bo;1,5;2024-01-31 18:30\r\nbo;ann;2;2024-02-01T00:00+01:00\r\n"
     yield b'\0Ratings of May\ni,j,v\n"a, ""b""",c,1e3\nc,d,2\n'
+    yield b'\1a,b,1,1 Mar 2024 6:30 pm CET\nb,a,1,"Fri, 01 Mar 2024 18:30:00 +0100"\na,c,2,13/02/2024\n'
+    yield b"\0Source,Target,Type,Id,Label,timeset,Weight\na,b,Undirected,0,,,2.0\nb,c,,1,,,1.0\n"
+    yield b"\0buyer_id,seller_id,order_id,stars,comment\n1,2,1001,5,fine\n2,3,1002,4,\n"
     yield b"\0% sym unweighted\n% 2 3 3\n1 2\n2\t3\n"
     yield b"\0# Directed graph\n# FromNodeId\tToNodeId\n0\t1\n1\t2\n"
     yield b"\0" + "from|to|value\nzoë|李|−1\n".encode("utf-16")

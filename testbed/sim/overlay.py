@@ -12,7 +12,7 @@ Edges = list[tuple[int, int]]
 
 def read_edges(path: Path) -> tuple[int, Edges]:
     """The number of hosts and their links, from any file that `vouchd rank` reads."""
-    hosts, links = read_ratings(path, lambda warning: None)
+    hosts, links = read_ratings(path, lambda warning: None, valued=False)
     return len(hosts), list(zip(links.raters.tolist(), links.rated.tolist(), strict=True))
 
 

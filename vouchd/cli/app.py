@@ -14,6 +14,7 @@ from vouchd.cli.commands import session_of
 from vouchd.cli.invoke import new_app
 from vouchd.cli.menu import add_shared_commands
 from vouchd.cli.rank import rank
+from vouchd.cli.rank_syntax import RankCommand
 from vouchd.cli.session import Session
 from vouchd.cli.start import start
 
@@ -85,6 +86,6 @@ def shell(context: typer.Context) -> None:
     Shell(session.home).run()
 
 
-app.command()(rank)
+app.command(cls=RankCommand)(rank)
 add_shared_commands(app)
 app.add_typer(tracker.app, name="tracker")

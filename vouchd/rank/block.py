@@ -9,7 +9,8 @@ import numpy as np
 
 from reputation.eigentrust import Indices
 from vouchd.rank.column import WORD, Codes, Mask, Texts
-from vouchd.rank.layout import Layout, split
+from vouchd.rank.layout import Layout
+from vouchd.rank.opening import split
 from vouchd.rank.source import Origin
 
 # Every cell of a column takes the room of the longest.
@@ -85,6 +86,12 @@ class Block:
         rows = Rows(line[np.diff(line, prepend=0) > 0].astype(np.int32), {})
         for role in roles:
             own = np.flatnonzero(place == self.layout.columns[role])
+            if role == "type":
+                # Gephi takes an empty Type to mean directed.
+                given = self._gather(text, spans.select(own), line[own].astype(np.int32))
+                rows.cells[role] = np.zeros(len(rows.lines), given.dtype)
+                rows.cells[role][np.searchsorted(rows.lines, line[own])] = given
+                continue
             if len(own) < len(rows.lines):
                 short = np.setdiff1d(rows.lines, line[own])[0]
                 written = text.split(b"\n")[short - self.first_line].decode()[:60]

@@ -2,11 +2,11 @@
 
 import math
 import re
-from datetime import UTC, datetime
 
 import numpy as np
 
 from reputation.eigentrust import Floats
+from vouchd.rank import dates
 from vouchd.rank.column import Mask, Texts
 from vouchd.rank.table import Table
 
@@ -15,7 +15,8 @@ _LARGEST = 1e100
 # As seconds this is the year 5138, and as milliseconds 1973.
 _LATEST = 1e11
 _GROUPED = re.compile(rb"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_DATE = re.compile(rb"\d{4}-\d\d-\d\d")
+_NUMERALS = "0123456789.,+-−eE".encode()
+_TIME_ADVICE = "Give Unix seconds, or a date like 2024-01-31 18:30 +01:00 or 31 Jan 2024, with the year in full."
 
 
 def values(table: Table) -> Floats:
@@ -28,20 +29,51 @@ def values(table: Table) -> Floats:
     return numbers[table.columns["value"].codes]
 
 
-def times(table: Table) -> Floats:
+def times(table: Table, day_first: bool | None = None) -> Floats:
+    """Unix seconds. `day_first` is the user's word on dates like 01/02/2024."""
     texts, codes = table.columns["time"]
     seconds = _numbers(table, "time")
-    dates = np.isnan(seconds)
-    seconds[dates] = [_date(text) for text in texts[dates].tolist()]
+    written = np.isnan(seconds)
+    # As seconds 20240301 is in August 1970, and no such column is made of valid dates throughout.
+    if all(dates.is_date(text.decode()) for text in texts[~written]):
+        written[:] = True
+    seconds[written] = _dates(table, written, day_first)
     if (faulty := ~(np.abs(seconds) < _LATEST)).any():
-        raise table.fault("time", faulty, "is not a time. Give Unix seconds, or a date like 2024-01-31 18:30.")
+        raise table.fault("time", faulty, f"is not a time. {_TIME_ADVICE}")
     return seconds[codes]
+
+
+def _dates(table: Table, written: Mask, day_first: bool | None) -> Floats:
+    """A column keeps to one order of day and month, so a 13 anywhere in it settles the order for all."""
+    texts = [text.decode() for text in table.columns["time"].texts[written].tolist()]
+    one = np.array([dates.seconds(text, day_first=day_first is not False) for text in texts])
+    if day_first is not None:
+        return one
+    other = one.copy()
+    for place, text in enumerate(texts):
+        if dates.has_year_last(text):
+            other[place] = dates.seconds(text, day_first=False)
+    by_day, by_month = np.isnan(other) & ~np.isnan(one), np.isnan(one) & ~np.isnan(other)
+    doubtful = np.zeros_like(written)
+    if by_day.any() and by_month.any():
+        doubtful[written] = by_month
+        example = texts[by_day.argmax()]
+        raise table.fault("time", doubtful, f"has the month first, and {example!r} the day. Write dates as 2024-01-31.")
+    doubtful[written] = np.abs(one - other) > 0
+    if doubtful.any() and not (by_day | by_month).any():
+        advice = "Give --date-order dmy or --date-order mdy, or write dates as 2024-01-31."
+        raise table.fault("time", doubtful, f"is not a time that is clear: the day or the month may be first. {advice}")
+    return other if by_month.any() else one
 
 
 def _numbers(table: Table, role: str) -> Floats:
     """One for each text of the column, and NaN for a text that is none."""
     texts = table.columns[role].texts
     commas, points = _holding(texts, b","), _holding(texts, b".")
+    if commas.any():
+        # The marks in a date are no decimal marks.
+        numeric = np.strings.strip(texts, _NUMERALS) == b""
+        commas, points = commas & numeric, points & numeric
     if commas.any() and points.any():
         raise table.fault(role, commas, "has a comma, and this column has points too. Use one decimal mark only.")
     # Semicolons come from countries where a point groups thousands.
@@ -69,11 +101,3 @@ def _number(text: bytes) -> float:
         return float(text)
     except ValueError:
         return math.nan
-
-
-def _date(text: bytes) -> float:
-    try:
-        moment = datetime.fromisoformat(text.decode().removesuffix(" UTC") if _DATE.match(text) else "")
-    except ValueError:
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -8,47 +8,74 @@ import numpy as np
 from config.errors import UsageError
 from reputation.ranking import Ratings
 from vouchd.rank import numbers
-from vouchd.rank.column import Texts
-from vouchd.rank.layout import RATINGS, survey
+from vouchd.rank.clues import DIRECTIONS, RECENT
+from vouchd.rank.column import Mask, Texts
+from vouchd.rank.kinds import RATINGS
+from vouchd.rank.layout import Told, survey
 from vouchd.rank.source import Warn, load
 from vouchd.rank.table import Table, read_table
 
-# Unix times from 1990 to 2039.
-_RECENT = (6.3e8, 2.2e9)
-# As a Unix time this is in 1973. Years, spreadsheet dates and 20240131 are all smaller.
+# As a Unix time this is in 1973. Years and spreadsheet dates are smaller.
 _EARLY = 1e8
 
 
-def read_ratings(path: Path, warn: Warn, *, timed: bool = False, roles: Sequence[str] = ()) -> tuple[Texts, Ratings]:
-    """The ids in sorted order, and the ratings by position in it."""
-    table = _table(path, warn, timed, roles)
-    values, times = numbers.values(table), numbers.times(table) if timed else None
-    if not table.layout.named and table.layout.width == 3 and _RECENT[0] < values.min() <= values.max() < _RECENT[1]:
+def read_ratings(
+    path: Path,
+    warn: Warn,
+    *,
+    timed: bool = False,
+    valued: bool = True,
+    roles: Sequence[str] = (),
+    has_header: bool | None = None,
+    day_first: bool | None = None,
+) -> tuple[Texts, Ratings]:
+    """The ids in sorted order, and the ratings by position in it. Unless `valued`, only who rates whom matters."""
+    table = _table(path, warn, timed, Told(roles, has_header, valued))
+    values, times = numbers.values(table), numbers.times(table, day_first) if timed else None
+    if not table.layout.named and table.layout.width == 3 and RECENT[0] < values.min() <= values.max() < RECENT[1]:
         advice = "Say which with --columns from,to,time or --columns from,to,value."
         raise table.origin.fault(table.lines[0], f"the third column could hold times or values. {advice}")
     if times is not None and np.abs(times).max() < _EARLY:
         warn(f"{table.origin.name}: times are read as Unix seconds, which puts all of these before 1974.")
     (ids, raters), (_, rated) = table.columns["from"], table.columns["to"]
     ratings = Ratings(raters.astype(np.intp), rated.astype(np.intp), values, times)
-    if table.layout.undirected:
+    if "type" in table.columns and (mutual := _undirected_rows(table, warn)).any():
+        ratings = _both_ways(ratings, mutual)
+    elif table.layout.undirected:
         warn(f"{table.origin.name} says that it is undirected, so each link counts both ways.")
-        ratings = _both_ways(ratings)
+        ratings = _both_ways(ratings, np.ones(len(values), bool))
     return ids, ratings
 
 
-def _table(path: Path, warn: Warn, timed: bool, roles: Sequence[str]) -> Table:
-    known = [role for role in roles if role != "-"]
-    if roles and (len({*known}) < len(known) or not {"from", "to"} <= {*known} <= {*RATINGS.names}):
-        raise UsageError("--columns takes from, to, value and time, once each at most, and - for a column to skip.")
+def _table(path: Path, warn: Warn, timed: bool, told: Told) -> Table:
+    known = [role for role in told.roles if role != "-"]
+    if told.roles and (len({*known}) < len(known) or not {"from", "to"} <= {*known} <= {*RATINGS.names, "type"}):
+        raise UsageError("--columns takes from, to, value, time and type, once each at most, and - to skip a column.")
     data, origin = load(path)
-    layout = survey(data, RATINGS, origin, warn, roles)
+    layout = survey(data, RATINGS, origin, warn, told)
     if timed and "time" not in layout.columns:
-        raise UsageError(f"--model combined needs a fourth column of times, and {origin.name} has none.")
-    return read_table(data, layout, origin, ["from", "to", "value", *["time"] * timed])
+        advice = "If it has one, name it, as in --columns from,to,value,time."
+        raise UsageError(
+            f"--model combined needs a column of times, and finds none for certain in {origin.name}. {advice}"
+        )
+    return read_table(data, layout, origin, ["from", "to", "value", "type", *["time"] * timed])
 
 
-def _both_ways(ratings: Ratings) -> Ratings:
-    back = ratings.select(ratings.raters != ratings.rated)
+def _undirected_rows(table: Table, warn: Warn) -> Mask:
+    """As in Gephi's own import, a Type is undirected if it says so in any case, and else directed."""
+    texts, codes = table.columns["type"]
+    words = np.array([text.decode().lower() for text in texts.tolist()])
+    if (odd := ~np.isin(words, ["directed", "undirected", ""])).any() and DIRECTIONS & {*words}:
+        complaint = "is neither Directed nor Undirected, so such rows count one way, as they do in Gephi."
+        warn(str(table.fault("type", odd, complaint)))
+    mutual: Mask = (words == "undirected")[codes]
+    if mutual.any():
+        warn(f"{table.origin.name}: links of Type Undirected count both ways ({mutual.sum():,} of {len(mutual):,}).")
+    return mutual
+
+
+def _both_ways(ratings: Ratings, which: Mask) -> Ratings:
+    back = ratings.select(which & (ratings.raters != ratings.rated))
     return Ratings(
         np.concatenate((ratings.raters, back.rated)),
         np.concatenate((ratings.rated, back.raters)),

@@ -34,7 +34,7 @@ class Table:
 def read_table(data: bytes, layout: Layout, origin: Origin, roles: Collection[str]) -> Table:
     """The columns for those of `roles` that the file has. The columns of ids share their texts."""
     present = [role for role in layout.columns if role in roles]
-    ids = list(layout.kind.names)[: layout.kind.ids]
+    ids = layout.kind.id_roles
     with ThreadPoolExecutor(_THREADS) as pool:
         blocks = [*pool.map(lambda block: block.rows(present), _blocks(data, layout, origin))]
         if not any(len(block.lines) for block in blocks):

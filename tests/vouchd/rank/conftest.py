@@ -18,7 +18,8 @@ def rank(tmp_path, monkeypatch, capsys):
             (tmp_path / name).write_bytes(text.encode())
         status = invoke(app, "vouchd", ["--home", "home", "rank", *map(str, arguments)], as_json, as_json=as_json)
         out, err = capsys.readouterr()
-        scores = {peer: float(value) for peer, value in [*csv.reader(io.StringIO(out))][1:]}
+        rows = [*csv.reader(io.StringIO(out))][1:] if out.startswith("i,v\n") else []
+        scores = {peer: float(value) for peer, value in rows}
         return SimpleNamespace(status=status, out=out, err=err, scores=scores)
 
     return run
