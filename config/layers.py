@@ -76,12 +76,14 @@ def _checked(assignment: Assignment) -> object:
     if key not in _TYPES:
         raise UsageError(f"Unknown setting {key!r} ({origin}). Did you mean {_nearest(key)}?")
     wanted = _TYPES[key]
+    if _unit(wanted) == "list" and isinstance(value, list) and all(isinstance(item, str) for item in value):
+        value = ", ".join(value)
     try:
         return msgspec.convert(_spelled(value, wanted) if isinstance(value, str) else value, wanted, strict=False)
     except UsageError:
         advice = f"It is a number of bytes. {ADVICE}"
     except msgspec.ValidationError as error:
-        advice = f"Choose from {', '.join(get_args(wanted))}" if get_origin(wanted) is Literal else str(error)
+        advice = _advice(wanted, str(error))
     raise UsageError(f"{key} cannot be {value!r} ({origin}). {advice}.")
 
 
@@ -91,11 +93,22 @@ def _spelled(text: str, wanted: Any) -> object:
         return text.strip().lower()
     if get_origin(wanted) is tuple:
         return [item.strip() for item in text.split(",") if item.strip()]
-    return parse_size(text) if _counts_bytes(wanted) else text
+    return parse_size(text) if _unit(wanted) == "bytes" else text
 
 
-def _counts_bytes(wanted: Any) -> bool:
-    return any(isinstance(note, msgspec.Meta) and note.extra == {"unit": "bytes"} for note in get_args(wanted))
+def _advice(wanted: Any, complaint: str) -> str:
+    """msgspec's own, unless that would show a regular expression, or not name the choices."""
+    if get_origin(wanted) is Literal:
+        return f"Choose from {', '.join(get_args(wanted))}"
+    return next((note.description for note in _notes(wanted) if note.description and "regex" in complaint), complaint)
+
+
+def _notes(wanted: Any) -> list[msgspec.Meta]:
+    return [note for note in get_args(wanted) if isinstance(note, msgspec.Meta)]
+
+
+def _unit(wanted: Any) -> str | None:
+    return next((note.extra["unit"] for note in _notes(wanted) if note.extra), None)
 
 
 def _nearest(key: str) -> str:

@@ -13,6 +13,11 @@ Count = Annotated[int, Meta(ge=1, le=1 << 40)]
 CountOrNone = Annotated[int, Meta(ge=0, le=1 << 40)]
 Bytes = Annotated[int, Meta(ge=0, le=1 << 50, extra={"unit": "bytes"})]
 Points = Annotated[float, Meta(ge=-1000, le=100)]
+OneLine = Annotated[
+    str, Meta(pattern=r"\A[^\x00-\x1f\ud800-\udfff]*\Z", description="It is one line, without control characters")
+]
+Listed = Annotated[str, Meta(extra={"unit": "list"})]
+"""A list that is held as text, separated by commas."""
 ModelName = Literal["combined", "fuzzy", "owa", "kalman", "eigentrust", "community", "none"]
 
 
@@ -23,14 +28,14 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 class Daemon(Section, frozen=True):
     """The process: its nickname, control API and log."""
 
-    name: Annotated[str, Meta(max_length=wire.NICKNAME_CHARS, pattern=r"\A[^\x00-\x1f\ud800-\udfff]*\Z")] = ""
+    name: Annotated[OneLine, Meta(max_length=wire.NICKNAME_CHARS)] = ""
     """The nickname that others see beside this peer's id."""
     api: str = "127.0.0.1:0"
     """Where the control API and the dashboard listen."""
     api_beyond_loopback: bool = False
     """Let them listen on another address. They speak plain HTTP, so put TLS or a private network in front."""
-    api_hosts: str = ""
-    """Host names under which they may be reached, besides `localhost`, separated by commas."""
+    api_hosts: Listed = ""
+    """Host names under which they may be reached, besides `localhost`."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """How much is logged."""
     log_format: Literal["text", "json"] = "text"
@@ -438,10 +443,12 @@ class Tracker(Section, frozen=True):
 
     listen: str = "0.0.0.0:7471"
     """Where `vouchd tracker run` listens."""
-    url: Annotated[str, Meta(pattern=r"\A(https?://[^\s/]+/?)?\Z")] = ""
-    """The scheme, host and port at which members reach it. Empty: where it listens."""
-    proxies: str = ""
-    """Addresses of reverse proxies whose `X-Forwarded-For` is believed, separated by commas."""
+    url: str = ""
+    """Where members reach it, such as `https://example.org/tracker`. Empty: where it listens."""
+    proxies: Listed = ""
+    """Addresses or CIDR ranges of the reverse proxies that are believed about a client's address."""
+    proxy_header: Literal["auto", "x-forwarded-for", "x-real-ip", "forwarded"] = "auto"
+    """The header in which they give it. `auto` takes the first of these that a request has."""
     interval: Count = 900
     """The time between a client's announces. After twice that it has left, and time stops counting."""
     rescore: Positive = 60

@@ -82,6 +82,10 @@ def allowed(kind: Type) -> str:
     match kind:
         case Metadata(extra={"unit": "bytes"}):
             return allowed(kind.type).replace("integer", "bytes")
+        case Metadata(extra={"unit": "list"}):
+            return "list of text"
+        case Metadata():
+            return allowed(kind.type)
         case VarTupleType():
             return f"list of {allowed(kind.item_type)}"
         case LiteralType():
