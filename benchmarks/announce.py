@@ -49,7 +49,7 @@ def empty(home: Home) -> None:
 
 def populate(home: Home) -> list[str]:
     with closing(State(home, SETTINGS.tracker)) as state, state.database.transaction():
-        torrents = [Metainfo(b"%d" % number, "torrent", 1 << 30, True) for number in range(TORRENTS)]
+        torrents = [Metainfo(b"", [random.randbytes(20)], "torrent", 1 << 30) for _ in range(TORRENTS)]
         for torrent in torrents:
             state.torrents.add(torrent, 1, None)
         passkeys = [state.members.add(str(number)).passkey for number in range(MEMBERS)]

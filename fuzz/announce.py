@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from urllib.parse import unquote_to_bytes, urlencode
 
 from config.errors import VouchdError
-from tracker.bittorrent import Announce
+from tracker.announce import Announce
 
 
 def seeds() -> Iterator[bytes]:

@@ -11,6 +11,7 @@ from tracker.members import Member, Members
 from tracker.torrents import Torrent
 
 POST_CHARS = 2000
+THREAD = 200
 
 
 class Comment(NamedTuple):
@@ -38,9 +39,9 @@ class Actions:
             self._members.rescore(member.id)
 
     def thread(self, torrent: Torrent) -> list[Comment]:
-        """The last 200 comments, oldest first."""
-        query = "SELECT name, at, text FROM posts JOIN members ON members.id = member WHERE torrent = ?"
-        rows = self._sql.execute(f"{query} ORDER BY posts.id DESC LIMIT 200", (torrent.hash,)).fetchall()
+        """The last `THREAD` comments, oldest first."""
+        query = "SELECT name, at, text FROM posts JOIN members ON members.id = member WHERE torrent = ? AND text != ''"
+        rows = self._sql.execute(f"{query} ORDER BY posts.id DESC LIMIT {THREAD}", (torrent.hash,)).fetchall()
         return [Comment(*row) for row in reversed(rows)]
 
     def donate(self, giver: Member, name: str, amount: int, now: float) -> None:

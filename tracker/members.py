@@ -82,7 +82,7 @@ class Members:
         self._database, self._sql, self._surface, self._settings = database, database.sql, surface, settings
 
     def add(self, name: str) -> Member:
-        name = unicodedata.normalize("NFC", name.strip())
+        name = _normal(name)
         if not 0 < len(name) <= NICKNAME_CHARS or not name.isprintable():
             raise UsageError(f"A member's name is 1 to {NICKNAME_CHARS} printable characters.")
         with self._database.transaction():
@@ -97,9 +97,28 @@ class Members:
         return Member(*row) if row else None
 
     def named(self, name: str) -> Member:
-        if not (member := name.isprintable() and self.find("name", unicodedata.normalize("NFC", name.strip()))):
+        if not (member := name.isprintable() and self.find("name", _normal(name))):
             raise VouchdError(f"There is no member named {name!r}.")
         return member
+
+    def ever_named(self, name: str) -> list[int]:
+        """The ids of all who have had this name, removed or not, newest first."""
+        query, wanted = "SELECT id FROM members WHERE name = ? ORDER BY id DESC", _normal(name)
+        if not (rows := wanted.isprintable() and self._sql.execute(query, (wanted,)).fetchall()):
+            raise VouchdError(f"There has never been a member named {name!r}.")
+        return [member for (member,) in rows]
+
+    def reinstate(self, name: str) -> Member:
+        """Give a removed member its record back, with a new passkey."""
+        with self._database.transaction():
+            member = self.ever_named(name)[0]
+            if self.find("name", _normal(name)):
+                raise VouchdError(f"{_normal(name)} is a member already.")
+            self._sql.execute("UPDATE members SET passkey = ? WHERE id = ?", (secrets.token_hex(16), member))
+            if not self.rescore(member):
+                advice = "Undo the marks that put it there, or add it anew."
+                raise VouchdError(f"Its score is still below {self._settings.floor:g}. {advice}")
+        return self.named(name)
 
     def reset_passkey(self, member: Member) -> Member:
         """Whoever had the old one may have tied a peer to it, so that tie ends too."""
@@ -114,12 +133,13 @@ class Members:
             self._sql.execute("UPDATE members SET peer = ? WHERE id = ?", (peer, member.id))
 
     def remove(self, member: int) -> None:
-        self._sql.execute("UPDATE members SET passkey = NULL, peer = NULL WHERE id = ?", (member,))
-        self._sql.execute("UPDATE torrents SET provider = NULL WHERE provider = ?", (member,))
+        with self._database.transaction():
+            self._sql.execute("UPDATE members SET passkey = NULL, peer = NULL WHERE id = ?", (member,))
+            self._sql.execute("UPDATE torrents SET provider = NULL WHERE provider = ?", (member,))
 
     def hidden(self) -> set[int]:
         """Those left out of peer lists."""
-        query = "SELECT id FROM members WHERE score < ? OR passkey IS NULL"
+        query = "SELECT id FROM members WHERE score < ? AND passkey IS NOT NULL"
         return {member for (member,) in self._sql.execute(query, (self._settings.threshold,))}
 
     def account(self, member: int) -> Account:
@@ -139,3 +159,7 @@ class Members:
             for fallen in (one for one in accounts if one.score < self._settings.floor):
                 self.remove(fallen.id)
         return [one for one in accounts if one.score >= self._settings.floor]
+
+
+def _normal(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip())

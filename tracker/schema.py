@@ -34,4 +34,29 @@ MIGRATIONS = (
     CREATE TABLE nonces (nonce BLOB PRIMARY KEY, time INTEGER NOT NULL);
     CREATE INDEX nonces_by_time ON nonces (time);
     """,
+    # `Torrents.complete` fills the first three from each stored `info`.
+    """
+    CREATE TABLE hashes (hash BLOB PRIMARY KEY, torrent BLOB NOT NULL) WITHOUT ROWID;
+    CREATE INDEX hashes_by_torrent ON hashes (torrent);
+    CREATE TABLE details (
+        number INTEGER PRIMARY KEY, torrent BLOB NOT NULL UNIQUE, description TEXT NOT NULL,
+        file_count INTEGER NOT NULL, files TEXT NOT NULL, piece_layers BLOB
+    );
+    CREATE VIRTUAL TABLE detail_words USING fts5 (words, aliases, tokenize = "ascii tokenchars '+#'");
+    CREATE TABLE removals (torrent BLOB PRIMARY KEY, name TEXT NOT NULL, reason TEXT NOT NULL);
+    CREATE INDEX marks_by_content ON marks (content);
+    CREATE TABLE clients (
+        torrent BLOB NOT NULL, member INTEGER NOT NULL, clients BLOB NOT NULL, PRIMARY KEY (torrent, member)
+    ) WITHOUT ROWID;
+    -- What the swarms must be brought in line with, whichever process changed it.
+    CREATE TABLE changes (number INTEGER PRIMARY KEY AUTOINCREMENT, member INTEGER, torrent BLOB);
+    CREATE TRIGGER passkey_ended AFTER UPDATE OF passkey ON members BEGIN
+        INSERT INTO changes (member) VALUES (old.id);
+    END;
+    CREATE TRIGGER torrent_added AFTER INSERT ON torrents BEGIN INSERT INTO changes (torrent) VALUES (new.hash); END;
+    CREATE TRIGGER torrent_moved AFTER UPDATE OF layer ON torrents BEGIN
+        INSERT INTO changes (torrent) VALUES (new.hash);
+    END;
+    CREATE TRIGGER torrent_removed AFTER DELETE ON torrents BEGIN INSERT INTO changes (torrent) VALUES (old.hash); END;
+    """,
 )

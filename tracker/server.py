@@ -16,9 +16,10 @@ from peer.storage.home import Home
 from peer.storage.sql import Unusable
 from peer.system.process import new_loop
 from protocol.address import Address
-from tracker.activity import Activity
+from tracker import pages
 from tracker.bittorrent import BitTorrent
-from tracker.pages import Pages
+from tracker.notices import PERIOD, Notices
+from tracker.presence import Presence
 from tracker.requests import Requests
 from tracker.state import State
 
@@ -35,32 +36,50 @@ def run(home: Home, settings: Settings, on_ready: Callable[[], None], *, log_to_
 
 async def _serve(home: Home, state: State, on_ready: Callable[[], None]) -> None:
     stop, identity, address = daemon.stop_on_signals(), daemon.identity_in(home), Address.parse(state.settings.listen)
-    activity = Activity(state.database, 2 * state.settings.interval)
-    bittorrent, app = BitTorrent(state, activity), web.Application()
-    for part in (bittorrent, Requests(state, activity, identity), Pages(state, activity, bittorrent, identity.id)):
-        app.add_routes(part.routes())
+    presence, notices = Presence(state), Notices()
+    routes = [
+        *BitTorrent(state, presence, notices).routes(),
+        *Requests(state, presence.activity, identity).routes(),
+        *pages.routes(state, presence, identity.id),
+    ]
     try:
-        async with serving_site(app, address, "--listen", grace=1) as bound:
+        async with serving_site(_application(routes, state.path), address, "--listen", grace=1) as bound:
             address = Address(address.host, bound.port)
             state.database.put("state", b"url", state.url_for(address))
             home.announce(address.host, address.port)
             log.info("Tracker %s listens on %s, and is reached as %s", identity.id.hex(), address, state.url)
             on_ready()
-            await _keep_house(state, activity, bittorrent, stop)
+            await _keep_house(state, presence, notices, stop)
     finally:
-        activity.flush()
+        notices.end_period()
+        presence.refresh()
 
 
-async def _keep_house(state: State, activity: Activity, bittorrent: BitTorrent, stop: asyncio.Event) -> None:
-    rescore_at = 0.0
+def _application(routes: list[web.RouteDef], path: str) -> web.Application:
+    """A proxy may pass on the path in `tracker.url` or strip it, so everything is served both ways."""
+
+    async def to_front_page(request: web.Request) -> web.Response:
+        raise web.HTTPFound(f"{path}/")
+
+    (app := web.Application()).add_routes(routes)
+    if path:
+        app.add_routes(web.RouteDef(one.method, path + one.path, one.handler, one.kwargs) for one in routes)
+        app.add_routes([web.get(path, to_front_page)])
+    return app
+
+
+async def _keep_house(state: State, presence: Presence, notices: Notices, stop: asyncio.Event) -> None:
+    rescore_at, period_ends = 0.0, time.monotonic() + PERIOD
     while True:
+        if (now := time.monotonic()) >= period_ends:
+            period_ends = now + PERIOD
+            notices.end_period()
         try:
-            activity.flush()
-            if (now := time.monotonic()) >= rescore_at:
+            presence.refresh()
+            if now >= rescore_at:
                 rescore_at = now + state.settings.rescore
                 state.members.rescore()
-                bittorrent.expire(now)
-            bittorrent.hidden = state.members.hidden()
+                presence.expire(time.time())
         except Unusable as error:
             log.warning("The database cannot be written just now: %s", error)
         with suppress(TimeoutError):

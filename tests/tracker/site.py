@@ -2,12 +2,18 @@
 
 import hashlib
 import http.client
+import json
 import multiprocessing
 import os
+import re
 import signal
+import socket
+import subprocess
+import sys
 from contextlib import closing
-from urllib.parse import quote_from_bytes, urlsplit
+from urllib.parse import quote_from_bytes, urlencode, urlsplit
 
+import pytest
 from fastbencode import bdecode, bencode
 from msgspec.structs import replace
 
@@ -19,6 +25,7 @@ from tracker.metainfo import Metainfo
 from tracker.state import State
 
 MIB = 1 << 20
+FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
 
 def torrent_file(name="film", size=100 * MIB, private=1):
@@ -27,8 +34,30 @@ def torrent_file(name="film", size=100 * MIB, private=1):
     return bencode({b"announce": b"http://elsewhere/secret", b"info": info})
 
 
+def made_by_libtorrent(path, version="hybrid", piece_length=1 << 18):
+    libtorrent = pytest.importorskip("libtorrent", reason="libtorrent has no wheel for this Python")
+    flags = getattr(libtorrent.create_torrent, version, 0)
+    made = libtorrent.create_torrent(libtorrent.list_files(str(path)), piece_length, flags)
+    made.set_priv(True)
+    libtorrent.set_piece_hashes(made, str(path.parent))
+    return libtorrent.bencode(made.generate())
+
+
+def endpoint(member, host="127.0.0.1"):
+    """Where `Site.announce` puts a member's client."""
+    return socket.inet_pton(socket.AF_INET6 if ":" in host else socket.AF_INET, host) + (6881 + member.id).to_bytes(2)
+
+
 def serve(home, settings):
     server.run(home, settings, lambda: None, log_to_file=True)
+
+
+def operator(home, *arguments, status=0, as_json=True):
+    """What a `vouchd tracker` command prints: its JSON, its text, or its complaint."""
+    command = [sys.executable, "-m", "vouchd", "--home", home, *["--json"] * (as_json and not status), "tracker"]
+    done = subprocess.run([*command, *map(str, arguments)], capture_output=True, text=True)
+    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
+    return done.stderr if status else json.loads(done.stdout) if as_json else done.stdout
 
 
 class Site:
@@ -53,6 +82,16 @@ class Site:
         self.process.join()
         (self.home.folder / "daemon.json").unlink(missing_ok=True)
 
+    def restart(self, number=signal.SIGTERM, **changes):
+        self.stop(number)
+        return self.start(**changes)
+
+    def operator(self, *arguments, **options):
+        return operator(self.home.folder.parent, *arguments, **options)
+
+    def log(self):
+        return self.home.log.read_text()
+
     def members(self, *names):
         added = [self.state.members.add(name) for name in names]
         self.passkeys += [member.passkey for member in added]
@@ -65,12 +104,34 @@ class Site:
     def account(self, member):
         return self.state.members.account(member.id)
 
-    def fetch(self, url, method="GET", body=None, headers=None):
+    def file(self, member, info_hash):
+        return self.state.torrents.file(self.state.torrents.get(info_hash), self.state.announce_url(member))
+
+    def respond(self, url, method="GET", body=None, headers=None):
         with closing(http.client.HTTPConnection("127.0.0.1", self.port)) as connection:
             parts = urlsplit(url)
             connection.request(method, f"{parts.path}?{parts.query}", body, headers or {})
             response = connection.getresponse()
-            return response.status, response.read()
+            return response, response.read()
+
+    def fetch(self, *arguments, **options):
+        response, body = self.respond(*arguments, **options)
+        return response.status, body
+
+    def submit(self, path, fields, headers=None):
+        return self.respond(path, "POST", urlencode(fields), FORM | (headers or {}))
+
+    def session(self, member):
+        response, _ = self.submit("/sign-in", {"passkey": member.passkey})
+        return {"Cookie": response.headers["Set-Cookie"].partition(";")[0]}
+
+    def page(self, member, path):
+        return self.fetch(path, headers=self.session(member))[1].decode()
+
+    def post(self, member, path, **fields):
+        token = re.search(r'name="token" value="(\w+)"', self.page(member, "/me"))[1]
+        response, body = self.submit(path, fields | {"token": token}, self.session(member))
+        return response.status, body.decode()
 
     def announce(self, member, info_hash, headers=None, **given):
         fields = {"info_hash": quote_from_bytes(info_hash), "peer_id": member.passkey[:20], "port": 6881 + member.id}
@@ -83,6 +144,10 @@ class Site:
         """It also has the tracker write what it holds in memory."""
         query = "&".join(f"info_hash={quote_from_bytes(one)}" for one in hashes)
         return bdecode(self.fetch(f"/scrape/{member.passkey}?{query}")[1])
+
+    def counts(self, member, info_hash):
+        scraped = self.scrape(member, info_hash)[b"files"][info_hash]
+        return scraped[b"complete"], scraped[b"incomplete"]
 
     def exchange(self, seeder, leecher, info_hash, uploaded=100 * MIB, downloaded=100 * MIB):
         for member, left in ((seeder, 0), (leecher, 1)):

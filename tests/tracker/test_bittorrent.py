@@ -6,34 +6,26 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from config.errors import VouchdError
 from testbed.cluster import wait_for
-from tests.tracker.site import MIB, torrent_file
-from tracker.bittorrent import Announce
-from tracker.metainfo import Metainfo, for_member
-from tracker.swarms import Client, Swarm
+from tests.tracker.site import MIB, endpoint, made_by_libtorrent
+from tracker.announce import Announce
+from tracker.metainfo import Metainfo
 
 
-def endpoint(member, host="127.0.0.1"):
-    return socket.inet_pton(socket.AF_INET6 if ":" in host else socket.AF_INET, host) + (6881 + member.id).to_bytes(2)
-
-
-def test_two_libtorrent_clients_exchange_a_file_and_the_seeder_is_credited(site, tmp_path):
+@pytest.mark.parametrize("version", ["v1_only", "hybrid", "v2_only"])
+def test_two_libtorrent_clients_exchange_a_file_and_the_seeder_is_credited_once(site, tmp_path, version):
     libtorrent = pytest.importorskip("libtorrent", reason="libtorrent has no wheel for this Python")
     seeder, leecher = site.members("seeder", "leecher")
     for member in (seeder, leecher):
         (tmp_path / member.name).mkdir()
     (tmp_path / "seeder" / "film.bin").write_bytes(content := random.Random(1).randbytes(2 * MIB))
-    made = libtorrent.create_torrent(libtorrent.list_files(str(tmp_path / "seeder" / "film.bin")), 1 << 18)
-    made.set_priv(True)
-    libtorrent.set_piece_hashes(made, str(tmp_path / "seeder"))
-    metainfo = Metainfo.parse(libtorrent.bencode(made.generate()))
+    metainfo = Metainfo.parse(made_by_libtorrent(tmp_path / "seeder" / "film.bin", version))
     site.state.torrents.add(metainfo, 1, None)
 
     def join(member):
         quiet = dict.fromkeys(("enable_dht", "enable_lsd", "enable_upnp", "enable_natpmp"), False)
         session = libtorrent.session(quiet | {"listen_interfaces": "127.0.0.1:0", "dht_bootstrap_nodes": ""})
-        torrent = libtorrent.load_torrent_buffer(for_member(metainfo.info, site.state.announce_url(member)))
+        torrent = libtorrent.load_torrent_buffer(site.file(member, metainfo.hash))
         torrent.save_path = str(tmp_path / member.name)
         return session, session.add_torrent(torrent)
 
@@ -41,7 +33,6 @@ def test_two_libtorrent_clients_exchange_a_file_and_the_seeder_is_credited(site,
         return site.scrape(seeder, metainfo.hash)[b"files"][metainfo.hash]
 
     seeding_session, seeding = join(seeder)
-    assert bytes.fromhex(str(seeding.info_hashes().v1)) == metainfo.hash
     wait_for(lambda: counts()[b"complete"], "the seeder's announce")
     leeching_session, leeching = join(leecher)
     wait_for(lambda: counts()[b"downloaded"] and leeching.status().is_seeding, "the download")
@@ -51,6 +42,7 @@ def test_two_libtorrent_clients_exchange_a_file_and_the_seeder_is_credited(site,
     leeching_session.remove_torrent(leeching)
     wait_for(lambda: (tmp_path / "leecher" / "film.bin").read_bytes() == content, "the file")
 
+    assert "Refused" not in site.log()
     earned = site.account(seeder)
     assert earned.uploaded == len(content) and earned.hours > 0 and earned.score > 0
     site.state.actions.donate(seeder, "leecher", earned.uploaded, 0)
@@ -75,16 +67,6 @@ def test_peers_come_compact_or_spelled_out_and_leave_on_stopping(site):
     assert site.scrape(birch, film, bytes(20)) == {
         b"files": {film: {b"complete": 0, b"incomplete": 1, b"downloaded": 0}}
     }
-
-
-def test_address_is_the_one_that_a_trusted_proxy_saw(site):
-    site.stop()
-    site.start(proxies="127.0.0.1")
-    (alder, birch), film = site.members("alder", "birch"), site.torrent()
-    for forwarded in ("127.0.0.66, 127.0.0.8", "::1"):
-        site.announce(alder, film, headers={"X-Forwarded-For": forwarded})
-    answer = site.announce(birch, film)
-    assert (answer[b"peers"], answer[b"peers6"]) == (endpoint(alder, "127.0.0.8"), endpoint(alder, "::1"))
 
 
 def test_failures_are_bencoded_reasons(site):
@@ -129,32 +111,31 @@ def test_download_that_completes_after_a_restart_counts(site):
     assert site.scrape(alder, film)[b"files"][film][b"downloaded"] == 1
 
 
-def test_clients_expire_and_one_member_has_only_so_many():
-    swarm = Swarm()
-    for number in range(20):
-        swarm.admit(client := Client(1, bytes([number]), 0, 0))
-        swarm.update(client, True, number)
-    assert (swarm.seeders, swarm.leechers) == (8, 0)
-    swarm.expire(before=17)
-    assert (swarm.seeders, swarm.leechers) == (3, 0)
+def test_refusals_are_logged_once_each_with_who_and_why_and_strangers_cannot_crowd_out_members(site):
+    (alder,), high = site.members("alder"), site.torrent(layer=3)
+    site.passkeys.append(mistyped := alder.passkey[:-1])
+    for number in range(50):
+        site.announce(alder._replace(passkey=mistyped), number.to_bytes(20))
+    assert b"Unknown passkey" in site.fetch("/announce")[1]
+    for _ in range(3):
+        site.announce(alder, high)
+    site.stop()
+    refusals = [line for line in site.log().splitlines() if "Refused" in line]
+    assert len(refusals) == 21 and f"of 127.0.0.1 for {'0' * 40}: Unknown passkey" in refusals[0]
+    assert refusals[-1].endswith(f"alder at 127.0.0.1 for {high.hex()}: This torrent is in layer 3, and you are in 1.")
+    assert "Left out 33 more lines" in site.log()
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        b"",
-        b"<html>",
-        b"i1e",
-        b"l" * 100_000,
-        b"d4:infoi1ee",
-        torrent_file()[:-5],
-        torrent_file().replace(b"6:lengthi1", b"6:lengthi9"),
-        torrent_file().replace(b"lengthi16777216e", b"lengthi0e"),
-        torrent_file().replace(b"4:name4:film", b"4:namei1e"),
-        torrent_file().replace(b"7:private", b"7:aaaaaaa"),
-    ],
-    ids=range(10),
-)
-def test_malformed_torrent_is_refused(data):
-    with pytest.raises(VouchdError, match="not a valid"):
-        Metainfo.parse(data)
+def test_hidden_member_is_warned_in_its_client_and_counted_nowhere_until_it_recovers(site):
+    (cheat, marker), actions = site.members("cheat", "marker"), site.state.actions
+    film = site.torrent(provider=cheat)
+    site.exchange(cheat, marker, film)
+    assert b"warning message" not in site.announce(cheat, film, left=0)
+    actions.mark_torrent(marker, site.state.torrents.open(marker, film), False, 0)
+    assert b"Your score is below 0" in site.announce(cheat, film, left=0)[b"warning message"]
+    assert "Seeders: 1." in site.page(marker, f"/t/{film.hex()}")
+    assert "not told of your client" in site.page(cheat, "/")
+    answer = site.announce(marker, film)
+    assert (answer[b"complete"], answer[b"peers"], site.counts(marker, film)) == (0, b"", (0, 1))
+    site.state.moderation.undo_marks("marker")
+    wait_for(lambda: site.announce(marker, film)[b"peers"] == endpoint(cheat), "the member to be listed again")

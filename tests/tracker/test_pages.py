@@ -37,6 +37,7 @@ def test_member_signs_in_uploads_downloads_comments_marks_and_donates(site, page
     def upload(content):
         page.goto(site.state.url)
         page.get_by_label("Torrent file").set_input_files({"name": "a.torrent", "mimeType": "x/y", "buffer": content})
+        page.get_by_label("Description").fill(MARKUP)
         press("Add")
 
     page.goto(site.state.url)
@@ -56,7 +57,7 @@ def test_member_signs_in_uploads_downloads_comments_marks_and_donates(site, page
     site.exchange(marked_up, birch, film)
     sign_in(birch.passkey)
     page.get_by_role("link", name=MARKUP).click()
-    for place in ("h1", "article bdi", "article p"):
+    for place in ("h1", "article bdi", "article p", "main > .written", ".files bdi"):
         expect(page.locator(place)).to_have_text(MARKUP)
     assert page.locator("img, b").count() == 0
     with page.expect_download() as download:
@@ -65,6 +66,7 @@ def test_member_signs_in_uploads_downloads_comments_marks_and_donates(site, page
     page.screenshot(path=tmp_path / "torrent.png")
     press("Mark good")
     expect(page.locator("main")).to_contain_text("marked this already")
+    expect(page.locator("main")).to_contain_text("Marks: 1 good, 0 bad.")
     press("Sign out")
 
     sign_in(marked_up.passkey)
@@ -81,3 +83,34 @@ def test_member_signs_in_uploads_downloads_comments_marks_and_donates(site, page
     assert site.fetch("/donate", "POST", "to=birch&amount=1", headers)[0] == 400
     assert site.fetch("/me")[0] == 401
     assert site.account(birch).received == 40 * MIB
+
+
+def test_on_a_phone_a_link_survives_signing_in_names_have_room_and_a_reset_asks_first(site, page, tmp_path):
+    (alder,), name = site.members("alder"), "Herons.of.the.Northern.Marshes.2024.1080p.mkv"
+    film = site.torrent(name)
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{site.state.url}/t/{film.hex()}")
+    for passkey in ("mistyped", alder.passkey):
+        page.get_by_label("Passkey").fill(passkey)
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+    expect(page.locator("h1")).to_have_text(name)
+
+    page.get_by_role("link", name="Torrents").click()
+    page.get_by_role("searchbox").fill("north heron")
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    assert page.get_by_role("link", name=name).bounding_box()["width"] > 300
+    for number, path in enumerate(("/", f"/t/{film.hex()}", "/me")):
+        page.goto(site.state.url + path)
+        page.screenshot(path=tmp_path / f"phone-{number}.png", full_page=True)
+        assert page.locator("html").evaluate("root => root.scrollWidth") <= 360
+
+    page.get_by_role("button", name="Reset passkey").click()
+    expect(page.locator("h1")).to_have_text("Reset your passkey?")
+    assert site.state.members.named("alder").passkey == alder.passkey
+    page.get_by_role("button", name="Yes, reset it").click()
+    expect(page.locator("h1")).to_contain_text("Score")
+    renewed = site.state.members.named("alder")
+    assert renewed.passkey != alder.passkey
+    expect(page.locator("main")).to_contain_text(renewed.passkey)

@@ -1,11 +1,9 @@
-import json
 import os
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 from aiohttp import web
@@ -23,7 +21,7 @@ from protocol.codec import decode, encode
 from protocol.signing import Signed
 from testbed.cluster import wait_for
 from tests.peer.scenes import get_and_rate, search, start_all
-from tests.tracker.site import MIB, torrent_file
+from tests.tracker.site import MIB
 
 
 class Petitioner:
@@ -125,25 +123,6 @@ def test_community_model_ranks_by_the_tracker_turns_ratings_into_marks_and_outli
     get_and_rate(asker, "atlas poor", "bad")
     site.start()
     wait_for(lambda: ranking() and site.account(members[poor]).steps == -1, "the mark that waited")
-
-
-def test_operator_goes_from_nothing_to_a_listed_member_and_torrent(tmp_path):
-    def vouchd(*arguments, status=0):
-        command = [sys.executable, "-m", "vouchd", "--home", tmp_path, "--json"]
-        done = subprocess.run([*command, "tracker", *arguments], capture_output=True, text=True)
-        assert done.returncode == status, done.stderr
-        return json.loads(done.stdout)
-
-    (film := tmp_path / "film.torrent").write_bytes(torrent_file())
-    listen = vouchd("run", "--detach", "--listen", "127.0.0.1:0")["listen"]
-    try:
-        assert vouchd("add-member", "alder")["announce"].startswith(f"http://{listen}/")
-        assert len(vouchd("add-torrent", film, "--layer", "2")["info_hash"]) == 40
-        assert [(one["name"], one["score"], one["layer"]) for one in vouchd("members")["members"]] == [("alder", 0, 1)]
-        assert "layer 6" in Path(vouchd("surface", "-o", tmp_path / "surface.svg")["file"]).read_text()
-    finally:
-        vouchd("stop")
-    vouchd("stop", status=3)
 
 
 def test_peer_that_has_not_joined_imports_none_of_it():

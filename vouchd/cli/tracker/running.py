@@ -1,9 +1,6 @@
-"""`vouchd tracker`: the operator's commands. All but `run` and `stop` work whether or not the tracker is running."""
+"""Starting and stopping the tracker, and backing it up."""
 
-import os
-import sys
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,37 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from config.display import plain, size
+from config.display import count, plain, size
 from config.errors import NoDaemon
 from peer.storage.home import Home
 from peer.system.process import ask_to_stop
-from vouchd.cli.client import Json
-from vouchd.cli.commands import session_of
-from vouchd.cli.session import Session
+from vouchd.cli.commands import absolute, session_of
+from vouchd.cli.tracker.opening import home_of, opened, settings_of
 
 if TYPE_CHECKING:
-    from config.layers import Assignment
     from config.settings import Settings
-    from tracker.state import State
 
-app = typer.Typer(help="Run a community tracker for BitTorrent clients and vouchd peers.")
-Name = Annotated[str, Argument(metavar="NAME")]
-
-
-def _home(session: Session) -> Home:
-    return session.home.inner("tracker")
-
-
-def _settings(session: Session, flags: "Sequence[Assignment]" = ()) -> "Settings":
-    from config import layers
-
-    return layers.load(session.home.config, os.environ, flags).settings
-
-
-def _opened(session: Session) -> "closing[State]":
-    from tracker.state import State
-
-    return closing(State(_home(session), _settings(session).tracker))
+app = typer.Typer()
 
 
 @app.command()
@@ -56,8 +33,8 @@ def run(
 
     session = session_of(context)
     home, settings = (
-        _home(session),
-        _settings(session, [Assignment("tracker.listen", listen, "--listen")] * bool(listen)),
+        home_of(session),
+        settings_of(session, [Assignment("tracker.listen", listen, "--listen")] * bool(listen)),
     )
 
     serve = partial(_serve, home, settings, log_to_file=in_background)
@@ -66,7 +43,11 @@ def run(
         running = home.running() or {}
         where = f"{running['host']}:{running['port']}"
         advice = session.command("tracker add-member NAME")
-        session.tell({"pid": running["pid"], "listen": where}, f"The tracker is running on {where}. Try {advice}.")
+        with opened(session) as state:
+            answer = {"pid": running["pid"], "listen": where, "url": state.url}
+        session.tell(
+            answer, f"The tracker is running on {where}, and members reach it at {answer['url']}/\nTry {advice}."
+        )
 
     if in_background:
         detach(serve)
@@ -85,88 +66,49 @@ def _serve(home: Home, settings: "Settings", on_ready: Callable[[], None], *, lo
 def stop(context: typer.Context) -> None:
     """Stop the tracker."""
     session = session_of(context)
-    if not (running := _home(session).running()):
+    if not (running := home_of(session).running()):
         raise NoDaemon(f"No tracker is running here. Start one with {session.command('tracker run --detach')}.")
     ask_to_stop(running["pid"])
-    _home(session).wait_for_exit(running["pid"])
+    home_of(session).wait_for_exit(running["pid"])
     session.tell({"pid": running["pid"]}, "Stopped.")
 
 
 @app.command()
-def add_member(context: typer.Context, name: Name) -> None:
-    """Add a member, and print its announce URL."""
-    with _opened(session := session_of(context)) as state:
-        url = state.announce_url(state.members.add(name))
-    session.tell({"announce": url}, url)
-
-
-@app.command()
-def reset_passkey(context: typer.Context, name: Name) -> None:
-    """Give a member a new announce URL. The old one stops working."""
-    with _opened(session := session_of(context)) as state:
-        url = state.announce_url(state.members.reset_passkey(state.members.named(name)))
-    session.tell({"announce": url}, url)
-
-
-@app.command()
-def remove_member(context: typer.Context, name: Name) -> None:
-    """Remove a member. If it is added again it starts from 0."""
-    with _opened(session := session_of(context)) as state:
-        state.members.remove(state.members.named(name).id)
-    session.tell({"name": name}, f"Removed {plain(name)}.")
-
-
-@app.command()
-def add_torrent(
+def backup(
     context: typer.Context,
-    file: Annotated[Path, Argument(metavar="FILE")],
-    layer: Annotated[int, Option(metavar="N", help="From 1 to 6.")] = 1,
-    provider: Annotated[str | None, Option(metavar="NAME", help="Whom marks go to; else its first seeder.")] = None,
+    file: Annotated[Path, Argument(metavar="FILE", help="A new file.")],
+    force: Annotated[bool, Option("--force", help="Replace an earlier backup of that name.")] = False,
 ) -> None:
-    """Add a torrent, and print its info hash."""
-    from tracker.metainfo import TORRENT_BYTES, Metainfo
+    """Save the tracker's key, database, rules and settings to one file. It may be running."""
+    from tracker.backup import save
 
-    with file.open("rb") as opened:
-        metainfo = Metainfo.parse(opened.read(TORRENT_BYTES + 1))
-    with _opened(session := session_of(context)) as state:
-        state.torrents.add(metainfo, layer, state.members.named(provider) if provider else None)
-    if not metainfo.private:
-        print("This torrent is not private, so clients may find its peers without the tracker.", file=sys.stderr)
-    session.tell({"info_hash": metainfo.hash.hex()}, metainfo.hash.hex())
+    session = session_of(context)
+    answer = save(home_of(session), settings_of(session).tracker, Path(absolute(file)), force=force)
+    session.tell(
+        dict(answer),
+        f"Saved tracker {answer['id'][:8]} to {plain(answer['file'])} ({size(answer['size'])}).\n"
+        "Keep it private: it holds every member's passkey.",
+    )
 
 
 @app.command()
-def members(context: typer.Context) -> None:
-    """Score the members afresh, and list them."""
-    keys = "name", "score", "layer", "hours", "posts", "uploaded", "donated", "credit", "steps"
-    with _opened(session := session_of(context)) as state:
-        accounts = sorted(state.members.rescore(), key=lambda account: -account.score)
-    session.show({"members": [{key: getattr(account, key) for key in keys} for account in accounts]}, _list_members)
-
-
-def _list_members(session: Session, answer: Json) -> None:
-    from vouchd.cli.screen import say, table
-
-    rows = [
-        (
-            *(f"{one['score']:.1f}", str(one["layer"]), f"{one['hours']:.1f}", str(one["posts"])),
-            *(size(one["uploaded"]), size(one["donated"]), f"{one['steps']:+d}", one["name"]),
-        )
-        for one in answer["members"]
-    ]
-    if rows:
-        table((">score", ">layer", ">hours", ">posts", ">uploaded", ">donated", ">marks", "name"), rows)
-    else:
-        say(f"There are no members yet. Add one with {session.command('tracker add-member NAME')}.")
-
-
-@app.command()
-def surface(
-    context: typer.Context, output: Annotated[Path, Option("--output", "-o", metavar="FILE")] = Path("surface.svg")
+def restore(
+    context: typer.Context,
+    file: Annotated[Path, Argument(metavar="FILE", help="What `vouchd tracker backup` wrote.")],
+    force: Annotated[bool, Option("--force", help="If there is a tracker here, set its files aside.")] = False,
 ) -> None:
-    """Check the rule file, and plot the scores that it gives."""
-    from tracker.plot import svg
+    """Make this home's tracker the one that a backup holds."""
+    from tracker.backup import restore
 
-    with _opened(session := session_of(context)) as state:
-        output.write_text(svg(state.surface), encoding="utf-8")
-    session.tell({"file": str(output)}, f"Wrote {output}.")
+    session = session_of(context)
+    answer = restore(home_of(session), session.home.config, Path(absolute(file)), force=force)
+    counts = ", ".join(count(number, nouns.removesuffix("s")) for nouns, number in answer["counts"].items())
+    lines = [f"Restored tracker {answer['id'][:8]} to {answer['home']}: {counts}."]
+    if answer["set_aside"]:
+        lines.append(f"What it replaced is in {answer['set_aside']}.")
+    if answer["settings_left"]:
+        lines.append(f"{session.home.config} keeps its own [tracker] section. In the backup these differ:")
+        lines += [f"  {line}" for line in answer["settings_left"]]
+    lines.append("Passkeys that were reset since the backup, and members that were removed, are back.")
+    lines.append(f"Start it with {session.command('tracker run --detach')}.")
+    session.tell(dict(answer), "\n".join(map(plain, lines)))

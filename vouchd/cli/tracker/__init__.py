@@ -1,0 +1,9 @@
+"""`vouchd tracker`: the operator's commands. All but `run`, `stop` and `restore` work whether or not it is running."""
+
+import typer
+
+from vouchd.cli.tracker import members, moderating, running, torrents
+
+app = typer.Typer(help="Run a community tracker for BitTorrent clients and vouchd peers.")
+for part in (running, members, torrents, moderating):
+    app.add_typer(part.app)
