@@ -1,6 +1,6 @@
 PYTHON ?= python3
 IMAGE ?= vouchd
-FUZZ ?= frame message invite ratings announce
+FUZZ ?= frame message invite ratings announce torrent
 FUZZ_SECONDS ?= 60
 VENV ?= .venv
 EXTRA ?= dev
@@ -19,7 +19,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
 .PHONY: test-kills test-lines test-scale test-nat test-compat test-windows test-newest test-lowest test-package
-.PHONY: test-containers test-stack
+.PHONY: test-clients test-containers test-stack
 
 install: $(VENV)/installed
 
@@ -71,6 +71,10 @@ test-compat: $(VENV)/installed-dev $(RELEASES:%=.versions/%/installed)
 # Needs root, iproute2, iptables and nftables.
 test-nat: $(VENV)/installed-dev .versions/miniupnpd/unpacked
 	VOUCHD_MINIUPNPD=$(CURDIR)/.versions/miniupnpd/usr/sbin/miniupnpd $(BIN)/python -m pytest --numprocesses 4 tests/nat
+
+# Needs root, iproute2, iptables, and Debian's transmission-cli and qbittorrent-nox.
+test-clients: $(VENV)/installed-dev .versions/clients/unpacked
+	VOUCHD_CLIENTS=$(CURDIR)/.versions/clients $(BIN)/python -m pytest --numprocesses 3 -rP tests/clients
 
 # Needs Wine and binutils, which it installs on Debian if they are missing.
 test-windows: export VOUCHD_WINE = $(CURDIR)/.versions/windows
@@ -140,10 +144,12 @@ $(VENV)/installed-dev: $(VENV)/installed
 	VOUCHD_WINE=$(CURDIR)/$(@D) CONDA=$(CONDA) $(WINDOWS) install
 	@touch $@
 
-# Unpacked and not installed, since the package would start it on this machine's own network.
-.versions/miniupnpd/unpacked:
+# Unpacked and not installed, since these packages would start their servers on this machine's own network.
+.versions/miniupnpd/unpacked: PACKAGES = miniupnpd-nftables
+.versions/clients/unpacked: PACKAGES = transmission-daemon nginx
+.versions/%/unpacked:
 	mkdir -p $(@D)
-	cd $(@D) && apt-get download -qq miniupnpd-nftables && dpkg --extract miniupnpd-nftables_*.deb .
+	cd $(@D) && apt-get download -qq $(PACKAGES) && for package in *.deb; do dpkg --extract $$package . || exit; done
 	@touch $@
 
 .versions/sqlite:

@@ -1,3 +1,3 @@
 """Fuzz targets for the parsers. Each module has `seeds`, which are valid inputs, and `check`, a function of bytes."""
 
-TARGETS = "frame", "message", "invite", "ratings", "announce"
+TARGETS = "frame", "message", "invite", "ratings", "announce", "torrent"

@@ -22,7 +22,7 @@ def main() -> None:
     except ImportError:
         sys.exit("atheris is not installed. Run `make fuzz`, which fetches it.")
 
-    with atheris.instrument_imports(include=["config", "crypto", "fuzz", "peer", "protocol"]):
+    with atheris.instrument_imports(include=["config", "crypto", "fuzz", "peer", "protocol", "tracker"]):
         target = importlib.import_module(f"fuzz.{options.target}")
     (corpus := options.folder / options.target).mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target.seeds()):

@@ -1,5 +1,6 @@
 """What a release stored opens whole. Each test has the release write it, and this tree read it."""
 
+import hashlib
 import sqlite3
 from contextlib import closing
 from http.client import HTTPConnection
@@ -7,13 +8,14 @@ from pathlib import Path
 from urllib.parse import quote_from_bytes, urlsplit
 
 import pytest
+from fastbencode import bdecode, bencode
 
 from config.wire import CHUNK_BYTES
 from testbed.cluster import wait_for
 from tests.compat import breaks
 from tests.compat.installs import CURRENT
 from tests.peer.scenes import content, get_and_rate, has_neighbours, indexed, offer_all, outcomes, why
-from tests.tracker.site import MIB, torrent_file
+from tests.tracker.site import MIB, made_by_libtorrent, torrent_file
 
 FILM = content(6)
 LASTING = "id", "name", "network", "closed", "pretrusted", "shared_files", "epoch"
@@ -139,6 +141,8 @@ def test_tracker_opens_whole_and_serves_a_released_peer(release, peer, tmp_path)
 
     operator.install = CURRENT
     assert list(breaks.of_value(before, operator.vouchd("tracker", "members"))) == []
+    shown = operator.vouchd("tracker", "torrent", film)
+    assert [shown[key] for key in ("provider", "good", "comments", "file_count")] == ["seeder", 1, 1, 1]
     operator.vouchd("tracker", "run", "--detach", "--listen", listen)
     announce(seeder, film, event="started", left=0, uploaded=25 * MIB)
     assert member.vouchd("community", "status")["tracker"] == joined["tracker"]
@@ -146,3 +150,17 @@ def test_tracker_opens_whole_and_serves_a_released_peer(release, peer, tmp_path)
     member.stop()
     member.install = CURRENT
     assert member.start().vouchd("community", "status")["member"] == "leecher"
+
+
+def test_hybrid_that_a_release_stored_gains_its_second_hash_and_words_and_then_its_layers(release, peer, tmp_path):
+    operator, torrent = peer("operator", release), tmp_path / "heron.torrent"
+    (film := tmp_path / "Grey heron.mkv").write_bytes(FILM)
+    torrent.write_bytes(made_by_libtorrent(film))
+    first = operator.vouchd("tracker", "add-torrent", torrent, "--layer", "3")["info_hash"]
+    second = hashlib.sha256(bencode(bdecode(torrent.read_bytes())[b"info"])).hexdigest()
+    operator.install = CURRENT
+    assert [one["info_hash"] for one in operator.vouchd("tracker", "torrents", "heron")["torrents"]] == [first]
+    assert operator.vouchd("tracker", "add-torrent", torrent)["info_hash"] == first
+    assert operator.vouchd("tracker", "torrent", second)["layer"] == 3
+    ((layers,),) = rows(operator.home.folder / "tracker/tracker.db", "SELECT piece_layers FROM details")
+    assert bdecode(layers) == bdecode(torrent.read_bytes())[b"piece layers"] != {}

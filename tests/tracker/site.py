@@ -2,15 +2,14 @@
 
 import hashlib
 import http.client
+import io
 import json
 import multiprocessing
 import os
 import re
 import signal
 import socket
-import subprocess
-import sys
-from contextlib import closing
+from contextlib import closing, redirect_stderr, redirect_stdout
 from urllib.parse import quote_from_bytes, urlencode, urlsplit
 
 import pytest
@@ -23,6 +22,8 @@ from testbed.cluster import wait_for
 from tracker import server
 from tracker.metainfo import Metainfo
 from tracker.state import State
+from vouchd.cli.app import app
+from vouchd.cli.invoke import invoke
 
 MIB = 1 << 20
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
@@ -53,11 +54,11 @@ def serve(home, settings):
 
 
 def operator(home, *arguments, status=0, as_json=True):
-    """What a `vouchd tracker` command prints: its JSON, its text, or its complaint."""
-    command = [sys.executable, "-m", "vouchd", "--home", home, *["--json"] * (as_json and not status), "tracker"]
-    done = subprocess.run([*command, *map(str, arguments)], capture_output=True, text=True)
-    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
-    return done.stderr if status else json.loads(done.stdout) if as_json else done.stdout
+    """What a `vouchd tracker` command prints: its JSON, its text, or its complaint. It runs in this process."""
+    as_json, line = as_json and not status, ["--home", str(home), "tracker", *map(str, arguments)]
+    with redirect_stdout(io.StringIO()) as printed, redirect_stderr(io.StringIO()) as complained:
+        assert invoke(app, "vouchd", line, as_json, as_json=as_json) == status, complained.getvalue()
+    return complained.getvalue() if status else json.loads(printed.getvalue()) if as_json else printed.getvalue()
 
 
 class Site:

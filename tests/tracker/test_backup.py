@@ -11,6 +11,7 @@ from peer.community import messages as m
 from peer.recovery import backup as peer_backup
 from peer.sharing.secrecy import is_backup
 from peer.storage.home import Home
+from tests.manual import Reader, shell_blocks
 from tests.tracker.site import MIB, Site, operator
 from tests.tracker.test_peers import Petitioner
 from tracker import backup
@@ -103,3 +104,10 @@ def test_cut_backup_changes_nothing_and_no_tracker_gives_none(saved, tmp_path):
     assert "damaged or cut short" in operator(tmp_path / "new", "restore", saved, status=1)
     assert "nothing to back up" in operator(tmp_path / "new", "backup", tmp_path / "other", status=1)
     assert not (tmp_path / "new").exists()
+
+
+def test_guides_backup_works_as_printed(tmp_path):
+    reader = Reader(tmp_path / "operator")
+    (block,) = shell_blocks("docs/guides/tracker.md", "Back up and restore")
+    reader.follow(["vouchd tracker add-member alder", *block], {})
+    assert "1 member, 0 torrents" in reader.printed[block[-1]]

@@ -1,5 +1,8 @@
 """The operator's commands, on a running tracker."""
 
+import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,7 +26,8 @@ def fake(site):
 
 def test_operator_goes_from_nothing_to_a_listed_member_and_torrent(tmp_path):
     (film := tmp_path / "film.torrent").write_bytes(torrent_file())
-    url = operator(tmp_path, "run", "--detach", "--listen", "127.0.0.1:0")["url"]
+    run = ["--home", tmp_path, "--json", "tracker", "run", "--detach", "--listen", "127.0.0.1:0"]
+    url = json.loads(subprocess.check_output([sys.executable, "-m", "vouchd", *run]))["url"]
     try:
         assert operator(tmp_path, "add-member", "alder")["announce"].startswith(f"{url}/announce/")
         info_hash = operator(tmp_path, "add-torrent", film, "--layer", "2", "--description", "A heron")["info_hash"]

@@ -78,6 +78,11 @@ class Internet(Namespaces):
     def server(self, daemon, *addresses):
         self._house(daemon, self._connected(daemon.name, addresses))
 
+    def host(self, name, address):
+        """A namespace for other programs. Some want a default route, which here ends at the switch."""
+        self.run(namespace := self._connected(name, [address]), "ip route add default dev eth0")
+        return namespace
+
     def home(self, daemon, public, *, forward=False, keeps_ports=False):
         """One peer behind a router of its own. Returns the router."""
         router = self.router(f"{daemon.name}-router", public, keeps_ports=keeps_ports)
