@@ -43,7 +43,7 @@ _MODEST_SHARE = 1 / 32
 _RESERVE = 0.5
 _SLACK_SECONDS = 60
 """Floods sent at an even pace can arrive in a bunch, after the link has stalled for as long as one may."""
-_PROMPT = {"query", "poll", "locate", "seek"}
+_PROMPT = {"query", "poll", "locate", "seek", "seeklayered"}
 """The topics that every peer answers at once, so that a late `Done` means something."""
 _EXCUSABLE = {*_PROMPT, "privatepoll"}
 _REPEATED = 32

@@ -49,6 +49,13 @@ def test_silent_neighbour_is_not_waited_for_even_an_hour_later_until_it_has_paid
     assert ends_at(relay, Flood(7, "query", b"3"), 3602) == 3
 
 
+def test_silent_neighbour_does_not_hold_up_the_call_that_goes_with_a_members_search():
+    relay = relay_that_waited_for_c()
+    list(relay.tick(3.5))
+    list(relay.flood(A, call := Flood(7, "seeklayered", b""), 4))
+    assert [*relay.done(B, Done(call.id), 4), *relay.tick(4)] == [Send([A], Done(call.id))]
+
+
 def test_silent_neighbour_that_replies_is_waited_for_as_long_as_that_takes():
     relay = relay_that_waited_for_c(reply_after=0.4)
     list(relay.tick(3.5))
