@@ -15,6 +15,10 @@ class Clearances:
         self.reach: Callable[[bytes], Awaitable[int]] | None = None
         """Gives the highest layer that is open to a peer. Outside a community, none is."""
 
+    def at_hand(self, peer: bytes) -> Clearance:
+        """As much of it as is known without waiting for the tracker."""
+        return Clearance(self._ledger.vouched(peer))
+
     async def of(self, peer: bytes) -> Clearance:
         layer = await self.reach(peer) if self.reach and self._roots.any_layered else 0
         return Clearance(self._ledger.vouched(peer), layer)

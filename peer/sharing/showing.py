@@ -74,7 +74,8 @@ class Showing:
     async def _on_listing(self, link: Link, request: AskListing) -> Data:
         link.limit_sending(self._throttle)
         async with link.answering():
-            clearance = await self._clearances.of(link.peer)
+            if not self._library.catalogue.folder(request.folder, clearance := self._clearances.at_hand(link.peer)):
+                clearance = await self._clearances.of(link.peer)
             if not await self._library.lister.current():
                 return Data("busy")
             chunk = None

@@ -17,7 +17,6 @@ from peer.sharing.catalogue import Catalogue
 from peer.sharing.clearances import Clearances
 from peer.trust.standings import Standings
 from protocol.bounded import Recent, Throttle
-from protocol.clearance import ANYONE
 from protocol.slots import ASK_AGAIN_SECONDS, Slots
 from protocol.transfer import AskChunk, AskHashes, Data
 from protocol.visit import GONE, LENGTH, AskFiles
@@ -110,8 +109,8 @@ class Uploads:
             return Data("ok", b"".join(GONE if data is None else LENGTH.pack(len(data)) + data for data in found))
 
     async def _barred(self, link: Link, files: list[bytes]) -> set[bytes]:
-        """An open file never waits for the tracker. One that is not here does, or the wait would betray what is."""
-        if unseen := self._catalogue.unseen(files, ANYONE):
+        """Only a layered file needs the tracker. One that is not here waits too, or the wait would betray what is."""
+        if unseen := self._catalogue.unseen(files, self._clearances.at_hand(link.peer)):
             unseen = self._catalogue.unseen(unseen, await self._clearances.of(link.peer))
         return set(unseen)
 

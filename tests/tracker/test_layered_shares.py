@@ -1,6 +1,8 @@
 """Shares for a layer, between real daemons and with a real tracker."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
 from contextlib import closing
@@ -20,6 +22,7 @@ from tests.peer.scenes import (
     files_in,
     has_neighbours,
     indexed,
+    neighbours,
     offer_all,
     search,
     start_all,
@@ -143,6 +146,25 @@ def test_while_the_tracker_is_down_a_known_member_keeps_access_and_an_unknown_on
     site.start()
     wait_for(lambda: search(unknown, "coast"), "the tracker to be heard again")
     assert not warned(host, "layered")
+
+
+@pytest.mark.parametrize("audience", ["all", "vouched"])
+async def test_fetching_from_a_share_without_a_layer_does_not_wait_for_the_tracker(site, cluster, tmp_path, audience):
+    host = cluster.add("host", {"community.timeout": 600}).start()
+    enrol(site, host)
+    offer_all(host, MAPS, tmp_path / "Maps", layer=2)
+    offer_all(host, {"note.txt": b"note"}, tmp_path / "Notes", audience=audience)
+    listed = browse(host, host, "Notes")
+    folder, file = (bytes.fromhex(one["hash"]) for one in (listed["folder"], *listed["entries"]))
+    await (guest := Stranger(host)).connect()
+    host.client.post("vouch", peer=neighbours(host).pop())
+    os.kill(site.process.pid, signal.SIGSTOP)
+    try:
+        with closing(guest.link) as link:
+            for request in (AskChunk(file, 0), AskHashes(file, 0), AskFiles(file), AskListing(folder, 0)):
+                assert (await link.request(request, Data)).status == "ok"
+    finally:
+        os.kill(site.process.pid, signal.SIGCONT)
 
 
 def test_layer_is_set_kept_changed_and_lifted_at_the_command_line(site, cluster, tmp_path):
