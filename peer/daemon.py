@@ -111,7 +111,8 @@ async def _serve(
             serving_api(node, token, stop) as api,
         ):
             for folder in folders:
-                node.library.share(folder)
+                if folder in node.library.folders or not home.may_have_lost_terms:
+                    node.library.share(folder)
             mapping = node.mapping.want(node.mapping.wanted if launch.map_port is None else launch.map_port)
             home.announce(api.host, api.port)
             log.info(

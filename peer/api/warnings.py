@@ -15,10 +15,14 @@ from protocol.invite import Invite
 from protocol.link import Feature
 
 _TOLD = 3
+_FLAGS_IGNORED = (
+    "Until then `run --share` adds no folder, since it may have been for friends or for a layer. Use `vouchd share`."
+)
 
 
 def warnings_of(node: Node) -> list[str]:
     warnings = [str(node.database.trouble or ""), *of_bugs(), *map(damage_in, node.home.damaged())]
+    warnings += [_FLAGS_IGNORED] * node.home.may_have_lost_terms
     warnings += [*of_clocks(node), *node.twins.warnings, *of_membership(node), *of_epochs(node), *of_links(node)]
     warnings += [
         node.reach.advice,

@@ -2,13 +2,15 @@
 
 import sqlite3
 import time
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeVar
 
 from msgspec.structs import replace
 
-from config.errors import Damaged, UsageError, VouchdError
+from config.errors import Damaged, UsageError, Violation, VouchdError
 from config.paths import path_of, real
 from config.settings import Settings
 from peer.recovery import archive
@@ -19,6 +21,9 @@ from peer.storage import database
 from peer.storage.home import Home
 from protocol.codec import decode
 from protocol.members.redeeming import Issued
+from reputation.dealing import Dealing
+
+T = TypeVar("T")
 
 
 def save(home: Home, file: Path, *, force: bool) -> Saved:
@@ -51,7 +56,7 @@ def restore(home: Home, file: Path, *, force: bool) -> Restored:
                 raise VouchdError(
                     f"{home.folder} already has an identity.\nUse a new --home, or add --force to set its files aside."
                 )
-            _carry_copies(home, checked)
+            _carry_over(home, checked)
             revoked = _revoke_invites(checked)
             # The identity comes last, so that a restore that was cut short can simply be run again.
             parts = [*filter(Path.exists, [checked.config]), checked.database, checked.identity]
@@ -73,30 +78,53 @@ def _check_unshared(file: Path, home: Home, copy: database.Database) -> None:
             raise UsageError(f"{folder} is shared, and a backup holds this peer's key. Choose a place outside it.")
 
 
-def _carry_copies(old: Home, new: Home) -> None:
-    """Downloads that came after the backup may lie in a share, and must not pass for the user's own files.
+def _carry_over(old: Home, new: Home) -> None:
+    """A restore must show nobody what the home it replaces kept from them. That home may be damaged in places."""
+    for carry in (_carry_terms, _carry_confidences, _carry_copies) if old.database.exists() else ():
+        with (
+            suppress(VouchdError, sqlite3.Error),
+            closing(database.reading(old.database)) as sql,
+            closing(database.Database(new.database)) as restored,
+        ):
+            carry(sql, restored)
 
-    Nor is a share opened again that has since been kept for friends, or for a higher layer.
-    """
-    with suppress(VouchdError, sqlite3.Error):
-        if old.database.exists():
-            with closing(database.reading(old.database)) as sql, closing(database.Database(new.database)) as restored:
-                rows = sql.execute("SELECT key, value FROM entries WHERE book = 'copies'")
-                for path, copy in rows:
-                    restored.put("copies", path, decode(copy, tuple[bytes, str]))
-                rows = sql.execute("SELECT key, value FROM entries WHERE book = 'share_terms'")
-                newer = {share: decode(terms, Terms) for share, terms in rows}
-                tops = (share.rstrip(b"/") for share in restored.read("shares", bool))
-                older = {top: restored.get("share_terms", top, Terms) for top in tops}
-                for share, terms in tightened(older, newer).items():
-                    restored.put("shares", share or b"/", True)
-                    restored.put("share_terms", share, terms)
-                with restored.transaction(durable=True):
-                    folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
-                    restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)
-                    restored.sql.executemany(
-                        "REPLACE INTO fetched VALUES (?, ?, ?, ?)", sql.execute("SELECT * FROM fetched")
-                    )
+
+def _carry_terms(sql: sqlite3.Connection, restored: database.Database) -> None:
+    """No share is opened again that has since been kept for friends, a higher layer or another community."""
+    from peer.community.client import Tracker
+
+    tops = (share.rstrip(b"/") for share in restored.read("shares", bool))
+    older = {top: restored.get("share_terms", top, Terms) for top in tops}
+    for share, terms in tightened(older, dict(_entries(sql, "share_terms", Terms))).items():
+        restored.put("shares", share or b"/", True)
+        restored.put("share_terms", share, terms)
+    then, now = restored.get("state", b"community", Tracker), dict(_entries(sql, "state", Tracker)).get(b"community")
+    if then and now and then.id != now.id and any(one.layer for one in restored.read("share_terms", Terms).values()):
+        restored.put("state", b"community", None)
+
+
+def _carry_confidences(sql: sqlite3.Connection, restored: database.Database) -> None:
+    """What has since come from a share for friends or for a layer must not be shared onward, once it is rated again."""
+    for key, one in _entries(sql, "dealings", Dealing):
+        if one.confided and not restored.get("dealings", key, Dealing):
+            restored.put("dealings", key, Dealing(one.file, one.name, one.offered, path=one.path, confided=True))
+
+
+def _carry_copies(sql: sqlite3.Connection, restored: database.Database) -> None:
+    """Downloads that came after the backup may lie in a share, and must not pass for the user's own files."""
+    for path, copy in _entries(sql, "copies", tuple[bytes, str]):
+        restored.put("copies", path, copy)
+    with restored.transaction(durable=True):
+        folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
+        restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)
+        restored.sql.executemany("REPLACE INTO fetched VALUES (?, ?, ?, ?)", sql.execute("SELECT * FROM fetched"))
+
+
+def _entries(sql: sqlite3.Connection, book: str, wanted: type[T]) -> Iterator[tuple[bytes, T]]:
+    """Those of a book that can be read as `wanted`."""
+    for key, value in sql.execute("SELECT key, value FROM entries WHERE book = ?", (book,)):
+        with suppress(Violation):
+            yield key, decode(value, wanted)
 
 
 def _revoke_invites(home: Home) -> int:

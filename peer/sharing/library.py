@@ -31,6 +31,7 @@ from peer.sharing.scan import Scanner
 from peer.sharing.tree import Tree
 from peer.sharing.watcher import SystemWatch
 from peer.storage.database import Database
+from peer.storage.home import Home
 from protocol.clearance import ANYONE, Clearance
 
 _RETRY_SECONDS = 5
@@ -70,6 +71,7 @@ class Library:
             if key(folder) not in self.roots.shares:
                 self.roots.assume(folder, terms := self.roots.proposed(folder))
                 database.put("share_terms", key(folder), terms)
+        self._note_if_kept()
 
     @property
     def folders(self) -> list[Path]:
@@ -125,6 +127,7 @@ class Library:
         folder = self.check_shareable(folder)
         if (terms := self.roots.proposed(folder, name, kept, layer)) != self.roots.shares.get(key(folder)):
             self.roots.set(folder, terms)
+            self._note_if_kept()
             self.lister.reword(folder)
         if folder not in self.folders:
             self._reread(folder)
@@ -214,6 +217,10 @@ class Library:
             else:
                 found[place] = await self.read(files[place], 0) if entry.stamp.size else b""
         return found
+
+    def _note_if_kept(self) -> None:
+        if not self.roots.all_open:
+            Home(self._home).note_kept_share()
 
     def _good_downloads(self) -> list[tuple[bytes, bytes]]:
         return [(raw(path), good) for path, good in self._policy.downloads.items() if good]

@@ -34,6 +34,8 @@ class Home:
         self.database = self.folder / "vouchd.db"
         self.identity = self.folder / "identity.key"
         self.network = self.folder / "network.key"
+        self.kept_shares = self.folder / "kept-shares"
+        """It is there if a share has ever been kept from some peers, for when the database can no longer tell."""
         self.token = self.folder / "api-token"
         self.log = self.folder / "vouchd.log"
         self.history = self.folder / "shell-history"
@@ -66,6 +68,16 @@ class Home:
     def damaged(self) -> list[Path]:
         """The folders in which damaged databases have been set aside."""
         return sorted(self.folder.glob("damaged-*"))
+
+    @property
+    def may_have_lost_terms(self) -> bool:
+        """Whether a folder that is not shared now may have been for friends or for a layer before some damage."""
+        return self.kept_shares.exists() and bool(self.damaged())
+
+    def note_kept_share(self) -> None:
+        with suppress(OSError):
+            if not self.kept_shares.exists():
+                write_private(self.kept_shares, b"")
 
     def reserve_history(self) -> None:
         """The shell's library would create the file readable by all."""

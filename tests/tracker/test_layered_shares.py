@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import sqlite3
 import subprocess
 import sys
 from contextlib import closing
@@ -30,6 +31,7 @@ from tests.peer.scenes import (
     why,
 )
 from tests.peer.sharing.test_browsing import Prying
+from tests.tracker.site import Site
 from tests.tracker.test_peers import Petitioner
 
 MAPS = {"coast.png": b"coast", "Deep/trench.tif": content(1.5)}
@@ -205,3 +207,66 @@ def test_neither_a_restore_nor_a_damaged_database_reopens_it(site, cluster, tmp_
         damage.set_aside(host.home, Damaged(host.home.database, "so it is taken to be"))
     assert terms(host.start()) == {"shared": ("all", 2), "Maps": ("vouched", 5)}
     assert warned(host, "nobody sees its layered shares") == (way == "restore")
+
+
+def spoil(home, book):
+    with closing(sqlite3.connect(home.database)) as sql, sql:
+        assert sql.execute("UPDATE entries SET value = x'c1' WHERE book = ?", (book,)).rowcount
+
+
+def test_flag_of_a_start_does_not_reopen_a_share_whose_terms_were_lost(site, cluster):
+    host = cluster.add("host").start()
+    enrol(site, host)
+    offer_all(host, MAPS, layer=2)
+    host.stop()
+    spoil(host.home, "share_terms")
+    damage.set_aside(host.home, Damaged(host.home.database, "so it is taken to be"))
+    assert not terms(host.start()) and warned(host, "--share")
+    offer_all(host, {}, layer=3)
+    host.stop()
+    assert terms(host.start()) == {"shared": ("all", 3)}
+
+
+def test_restore_keeps_the_layer_though_other_entries_cannot_be_read(site, cluster, tmp_path):
+    host, source = start_all(cluster.add("host"), cluster.add("source"))
+    host.client.post("backup", file=str(tmp_path / "backup"))
+    enrol(site, host)
+    offer_all(source, {"note.txt": b"note"})
+    host.client.post("get", what="note")
+    offer_all(host, MAPS, layer=2)
+    host.stop()
+    spoil(host.home, "copies")
+    backup.restore(host.home, tmp_path / "backup", force=True)
+    assert terms(host.start()) == {"shared": ("all", 2)}
+
+
+def test_restore_does_not_open_it_to_a_community_that_the_host_has_left(site, cluster, tmp_path):
+    host, former = start_all(cluster.add("host", QUICK), cluster.add("former"))
+    enrol(site, host)
+    enrol(site, former)
+    host.client.post("backup", file=str(tmp_path / "backup"))
+    other = Site(tmp_path / "other tracker").start()
+    try:
+        enrol(other, host)
+        offer_all(host, MAPS, layer=2)
+    finally:
+        other.stop()
+    host.stop()
+    backup.restore(host.home, tmp_path / "backup", force=True)
+    indexed(host.start())
+    has_neighbours(former, 1)
+    assert not seen(former, host) and warned(host, "nobody sees its layered shares")
+
+
+def test_member_does_not_share_onward_what_it_fetched_after_the_backup_that_it_restores(site, cluster, tmp_path):
+    host, member = start_all(cluster.add("host", QUICK), cluster.add("member", QUICK))
+    enrol(site, host)
+    enrol(site, member)
+    offer_all(host, MAPS, layer=2)
+    member.client.post("backup", file=str(tmp_path / "backup"))
+    file = member.client.post("get", what="coast")["hash"]
+    member.stop()
+    backup.restore(member.home, tmp_path / "backup", force=True)
+    member.start().client.post("rate", hash=file, rating="good")
+    indexed(member)
+    assert member.status()["shared_files"] == 0
