@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from reputation import ranking
 from reputation.experience import DAY
-from reputation.ranking import Ratings, global_trust, standings, summed, vote_scores
+from reputation.ranking import Ratings, global_trust, reached, standings, strongest_path, summed, vote_scores
 from tests import oracle
 
 peers = st.integers(0, 5)
@@ -32,6 +32,19 @@ def test_trust_crosses_bands_even_empty_ones(monkeypatch, band):
     monkeypatch.setattr(ranking, "_BAND", band)
     trust = global_trust(summed(ratings((0, 4, 3), (0, 1, 1), (4, 0, 2)), 5), np.eye(5)[0], 0.15, 1e-9)
     assert oracle.l1(dict(enumerate(trust)), oracle.eigentrust({0: {4: 3, 1: 1}, 4: {0: 2}}, [0])) < 1e-8
+
+
+def test_only_positive_ratings_lead_anywhere():
+    pairs, pretrust = summed(ratings((0, 1, 1), (1, 2, -1), (1, 3, 2), (4, 0, 1)), 5), np.eye(5)[0]
+    assert reached(pairs, pretrust).tolist() == [True, True, False, True, False]
+    assert [strongest_path(pairs, pretrust, 0.15, peer) for peer in range(5)] == [[0], [0, 1], [], [0, 1, 3], []]
+
+
+@pytest.mark.parametrize(("a", "path"), [(0.15, [0, 2, 3]), (0.8, [1, 3])])
+def test_strongest_path_weighs_pretrust_against_length(a, path):
+    """The long way brings 0.75(1−a)², and the short one 0.25(1−a)."""
+    pairs = summed(ratings((0, 2, 1), (2, 3, 1), (1, 3, 1)), 4)
+    assert strongest_path(pairs, np.array([0.75, 0.25, 0, 0]), a, 3) == path
 
 
 def test_ratings_that_cancel_give_no_trust_despite_rounding():

@@ -57,7 +57,8 @@ def advice(clues: Sequence[Clues], kind: Kind) -> str:
     known = {role: [column for column in clues if _role(column, clues, kind) == role] for role in kind.names}
     take("type", [column for column in clues if column.is_direction])
     take("time", known["time"], [each for each in clues if each.holds_times or (each.holds_years and not each.name)])
-    plain = [column for column in clues[_numbers_rows(clues) :] if not (column.names_a_record or column.names_a_merit)]
+    first = 0 if known["from"] and known["to"] else int(_numbers_rows(clues))
+    plain = [column for column in clues[first:] if not (column.names_a_record or column.names_a_merit)]
     takers = [*known["to"], *(column for column in clues if column.takes)]
     take("from", known["from"], [each for each in clues if each.gives], [e for e in plain if e not in takers], clues)
     take("to", takers, plain, clues)
@@ -114,7 +115,7 @@ def _numbers_rows(clues: Sequence[Clues]) -> bool:
 
 
 def _value(spare: Sequence[Clues], last_id: int) -> Clues | None:
-    """The value, where no name is a known one: the column after the ids, if no other could be it."""
+    """The value, where no name is a known one: the only column that could be it, if its place or name agrees."""
     unexplained = [column for column in spare if not (column.names_an_id or column.is_time)]
     after = [column for column in unexplained if column.place > last_id]
     before = [column for column in unexplained if column.place < last_id and column.words and not column.names_no_value]
@@ -124,7 +125,8 @@ def _value(spare: Sequence[Clues], last_id: int) -> Clues | None:
     if not numeric and not after:
         return None
     (column,) = numeric or after[:1]
-    if not numeric or [column] != after[:1] or column.names_no_value or column.holds_times:
+    likely = [column] == after[:1] or column.names_a_merit
+    if not (numeric and likely) or column.names_no_value or column.holds_times:
         raise Unsettled(f"the header does not say whether {column.name!r} is the value")
     return column
 

@@ -163,7 +163,10 @@ def _doubt(
         return ""
     if top.header and not kind.is_header(top.names):
         reading = ", ".join(f"{top.names[place]!r} as {role}" for role, place in columns.items())
-        return f"this header is read by position: {reading}.{' --columns changes that.' * (kind is RATINGS)}"
+        advice = " --columns changes that." * (kind is RATINGS)
+        if told.has_header and top.width == kind.ids:
+            advice += " If it is no header, give --csv-header=false."
+        return f"this header is read by position: {reading}.{advice}"
     if top.header:
         unread = [column for column in clues[max(columns[role] for role in kind.id_roles) :] if column.holds_numbers]
         if "value" not in columns and any(column.place not in columns.values() for column in unread):

@@ -15,7 +15,7 @@ from vouchd.rank.layout import Told, survey
 from vouchd.rank.source import Warn, load
 from vouchd.rank.table import Table, read_table
 
-# As a Unix time this is in 1973. Years and spreadsheet dates are smaller.
+# As a Unix time this is in 1973.
 _EARLY = 1e8
 
 

@@ -13,6 +13,7 @@ from vouchd.rank.pacing import paced_trust
 from vouchd.rank.pretrust import named_pretrust, read_initial_trust, read_pretrust
 from vouchd.rank.ratings import read_ratings
 from vouchd.rank.source import Warn
+from vouchd.rank.twins import first_twins
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ def score(network: Network, job: Job, warn: Warn) -> Result:
 
 def _remark(network: Network, ratings: Ratings, job: Job, warn: Warn) -> None:
     pairs, pretrusted = network.pairs, network.pretrusted
+    if twins := first_twins(network.ids):
+        warn(f"{twins[0]!r} and {twins[1]!r} count as two peers. If they are one, spell every id in one way.")
     own = int(np.count_nonzero(ratings.raters == ratings.rated))
     if (negative := int(np.count_nonzero(pairs.values < 0))) or own:
         counts = f"{own:,} self-rating{'s' * (own != 1)} and {negative:,} negative sum{'s' * (negative != 1)}"

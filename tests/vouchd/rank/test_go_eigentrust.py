@@ -93,6 +93,12 @@ def test_with_a_header_the_first_line_is_skipped_aloud(go, line):
     assert "line 1: skipped '0,1,2' as a header. If it is a row of ratings, give --csv-header=false." in run.err
 
 
+def test_first_id_of_a_bare_list_is_skipped_aloud_too(go):
+    run = go(f"{LINE} -a 1", **{"pt.csv": "ek\nvm\n"})
+    assert run.scores == {"vm": 1, "ek": 0, "sd": 0}
+    assert "'ek' as peer. If it is no header, give --csv-header=false." in run.err
+
+
 def test_initial_trust_is_where_the_iteration_starts_and_the_limit_stops_it(go):
     run = go(f"{LINE} -i it --max-iterations 1", it="i,v\nek,7\ngone,1\n")
     assert run.scores == pytest.approx({"ek": 1 / 6, "vm": 1 / 3 + 3 / 14, "sd": 2 / 7})

@@ -35,12 +35,12 @@ def distance(run, rows, *, valued=True):
     [
         ("from,to,year,points", "ftyv", "from,to,-,value"),
         ("from,to,points,year", "ftvy", "from,to,value,-"),
-        ("from,to,comment,points", "ftcv", "from,to,-,value"),
+        ("from,to,comment,level", "ftcv", "from,to,-,value"),
         ("from,to,amount,stars", "ftov", "from,to,-,value"),
         ("from,to,value,weight", "ftvo", "from,to,value,-"),
         ("from,to,year", "fty", "from,to,-"),
         ("from,to,stamp", "ftu", "from,to,time"),
-        ("points,from,to", "vft", "value,from,to"),
+        ("level,from,to", "vft", "value,from,to"),
         ("order,buyer_id,seller_id,stars", "oftv", "-,from,to,value"),
         ("order,buyer_id,seller_id,stars,comment", "oftve", "-,from,to,value,-"),
         ("order,buyer_id,seller_id", "oft", "-,from,to"),
@@ -72,6 +72,8 @@ def test_open_header_is_refused_with_the_option_that_settles_it(rank, rows, head
     [
         ("from,to,points", "ftv"),
         ("from,to,trust_index", "ftv"),
+        ("points,from,to", "vft"),
+        ("from,to,comment,stars", "ftcv"),
         ("from,to,points,comment", "ftvc"),
         ("from,to,points,comment", "ftve"),
         ("from,to,points,rated_at", "ftvu"),

@@ -67,3 +67,10 @@ def test_errors_say_what_is_wrong(rank, flags, pre, status, message):
 def test_ids_with_commas_quotes_or_hidden_formulas_stay_one_cell_of_text(rank):
     run = rank("lt", lt='from;to\nLee, Ann;"say ""hi"""\n=a,b;_c\n\u200b=1;#d\n')
     assert {*run.scores} == {"Lee, Ann", 'say "hi"', "'=a,b", "_c", "'\u200b=1", "#d"}
+
+
+@pytest.mark.parametrize("twin", ["Ann", "ann.", "ａｎｎ"])
+def test_ids_that_nearly_match_stay_apart_and_are_pointed_out(rank, twin):
+    run = rank("lt", "--pre-trusted", "ann", "-a", 0.5, lt=f"ann,bob,1\nbob,{twin},1\n")
+    assert run.scores == pytest.approx({"ann": 4 / 7, "bob": 2 / 7, twin: 1 / 7})
+    assert "count as two peers" in run.err
