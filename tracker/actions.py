@@ -12,6 +12,7 @@ from tracker.torrents import Torrent
 
 POST_CHARS = 2000
 THREAD = 200
+_MARKED_ALREADY = "You have marked this already."
 
 
 class Comment(NamedTuple):
@@ -60,6 +61,11 @@ class Actions:
         query = "SELECT 1 FROM transfers WHERE torrent = ? AND member = ? AND completed"
         if torrent.provider != marker.id and not self._sql.execute(query, (torrent.hash, marker.id)).fetchone():
             return "Only those who have completed a download may mark it."
+        # Its provider may have changed since.
+        if self._sql.execute(
+            "SELECT 1 FROM marks WHERE content = ? AND marker = ?", (torrent.hash, marker.id)
+        ).fetchone():
+            return _MARKED_ALREADY
         return self._objection(marker, torrent.hash, torrent.provider)
 
     def mark_torrent(self, marker: Member, torrent: Torrent, good: bool, now: float) -> None:
@@ -87,11 +93,7 @@ class Actions:
             return "You cannot mark what you provided yourself."
         if not self._members.find("id", provider):
             return "Its provider is not a member."
-        return (
-            "You have marked this already."
-            if self._sql.execute(query, (provider, marker.id, content)).fetchone()
-            else ""
-        )
+        return _MARKED_ALREADY if self._sql.execute(query, (provider, marker.id, content)).fetchone() else ""
 
     def _mark(
         self, objection: str, marker: Member, content: bytes, provider: int | None, good: bool, now: float

@@ -7,8 +7,9 @@ from tracker.swarms import Swarm
 from tracker.torrents import Torrent
 
 _MOST_BYTES = 1 << 56
+# The torrent may have been removed, and its credit purged, while this waited in memory.
 _TRANSFER = f"""
-INSERT INTO transfers VALUES (?1, ?2, ?4, min(?5, ?3), ?6 AND ?5 > 0)
+INSERT INTO transfers SELECT ?1, ?2, ?4, min(?5, ?3), ?6 AND ?5 > 0 FROM torrents WHERE hash = ?1
 ON CONFLICT (torrent, member) DO UPDATE SET
     uploaded = min(uploaded + ?4, {_MOST_BYTES}), downloaded = min(downloaded + ?5, ?3),
     completed = completed OR (?6 AND downloaded + ?5 > 0)

@@ -1,7 +1,9 @@
 """A tracker's key, database, rules and settings as one file, and back."""
 
 import json
+import re
 import sqlite3
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +25,7 @@ from peer.storage.home import Home
 from tracker.schema import MIGRATIONS
 from tracker.state import DATABASE, RULES
 
+_HEADING = re.compile(r"^[ \t]*\[ *tracker *\].*", re.MULTILINE)
 _COUNTED = {
     "members": "members WHERE passkey IS NOT NULL",
     "torrents": "torrents",
@@ -38,7 +41,7 @@ class Restored(TypedDict):
     set_aside: str | None
     counts: dict[str, int]
     settings_left: list[str]
-    """The backup's settings that were not taken, as lines of TOML, since the home has a `[tracker]` of its own."""
+    """The backup's settings that were not taken, as lines of TOML, since the home sets them otherwise."""
 
 
 def save(home: Home, settings: Tracker, file: Path, *, force: bool) -> Saved:
@@ -48,7 +51,7 @@ def save(home: Home, settings: Tracker, file: Path, *, force: bool) -> Saved:
     file, tracker = real(file), identity_in(home).id.hex()
     with archive.drafting(home, file, "tracker", force=force) as scratch:
         archive.copy_database(home.folder / DATABASE, scratch / DATABASE)
-        (config := Home(scratch).config).write_text(_section(settings), encoding="utf-8")
+        (config := Home(scratch).config).write_text(_section(_lines(settings, Tracker()).values()), encoding="utf-8")
         parts = [home.identity, scratch / DATABASE, config, *filter(Path.exists, [home.folder / RULES])]
         archive.pack(file, "tracker", parts, scratch, force=force)
     return {"id": tracker, "file": str(file), "size": file.stat().st_size}
@@ -87,20 +90,23 @@ def _is_vacant(home: Home) -> bool:
         return False
 
 
-def _lines(settings: Tracker, base: Tracker) -> list[str]:
-    """As TOML, the values in which `settings` departs from `base`."""
+def _lines(settings: Tracker, base: Tracker) -> dict[str, str]:
+    """By key and as TOML, the values in which `settings` departs from `base`."""
     departures = {key: value for key, value in asdict(settings).items() if value != getattr(base, key)}
-    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in departures.items()]
+    return {key: f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in departures.items()}
 
 
-def _section(settings: Tracker) -> str:
-    return "\n".join(["[tracker]", *_lines(settings, Tracker()), ""])
+def _section(lines: Iterable[str]) -> str:
+    return "\n".join(["[tracker]", *lines, ""])
 
 
 def _carry_settings(settings: Tracker, config: Path) -> list[str]:
-    if config.exists() and "tracker" in read_toml(config):
-        return _lines(settings, layers.load(config, {}).settings.tracker)
-    if settings != Tracker():
-        own = f"{read_text(config).rstrip()}\n\n" if config.exists() else ""
-        write_private(real(config), (own + _section(settings)).encode())
-    return []
+    """Add those that the file does not set. Gives those in which it still differs."""
+    text, own = (read_text(config), read_toml(config).get("tracker")) if config.exists() else ("", None)
+    if lines := [line for key, line in _lines(settings, Tracker()).items() if key not in (own or ())]:
+        if own is None:
+            text = f"{text.rstrip()}\n\n{_section(lines)}".lstrip()
+        else:
+            text = _HEADING.sub(lambda heading: "\n".join([heading[0], *lines]), text, count=1)
+        write_private(real(config), text.encode())
+    return list(_lines(settings, layers.load(config, {}).settings.tracker).values())

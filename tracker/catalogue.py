@@ -4,11 +4,11 @@ import json
 from typing import NamedTuple
 
 from peer.storage.database import Database
-from reputation import names
 from reputation.layers import reach
 from tracker.members import Member
 from tracker.metainfo import Metainfo
 from tracker.typed import checked_text, hex_bounds, is_hash
+from tracker.words import Words, expression
 
 DESCRIPTION_CHARS = 5000
 QUERY_CHARS = 200
@@ -61,7 +61,9 @@ class Catalogue:
         """Without a description its maker's comment serves, unless that has a URL, which may hold a passkey."""
         comment = "" if "://" in metainfo.comment else metainfo.comment[:DESCRIPTION_CHARS]
         row = metainfo.hash, metainfo.file_count, json.dumps(metainfo.files, ensure_ascii=False), metainfo.piece_layers
-        self._sql.execute("INSERT OR IGNORE INTO details VALUES (NULL, ?, '', ?, ?, ?)", row)
+        number = self._sql.execute("INSERT INTO details VALUES (NULL, ?, '', ?, ?, ?)", row).lastrowid
+        insert = "INSERT INTO detail_words (rowid, file_words, file_aliases) VALUES (?, ?, ?)"
+        self._sql.execute(insert, (number, *metainfo.file_words))
         self.describe(metainfo.hash, description.strip() or comment)
 
     def describe(self, torrent: bytes, description: str) -> None:
@@ -70,9 +72,8 @@ class Catalogue:
             self._sql.execute("UPDATE details SET description = ? WHERE torrent = ?", (description, torrent))
             query = "SELECT number, name FROM details JOIN torrents ON hash = torrent WHERE torrent = ?"
             number, name = self._sql.execute(query, (torrent,)).fetchone()
-            texts = [name, *description.split(), *(path for path, _ in self.details(torrent).files)]
-            columns = [" ".join({word for text in texts for word in of(text)}) for of in (names.words, names.aliases)]
-            self._sql.execute("REPLACE INTO detail_words (rowid, words, aliases) VALUES (?, ?, ?)", (number, *columns))
+            update = "UPDATE detail_words SET words = ?, aliases = ? WHERE rowid = ?"
+            self._sql.execute(update, (*Words.of([name, description]), number))
 
     def supply_layers(self, torrent: bytes, piece_layers: bytes) -> bool:
         """Whether they were missing."""
@@ -103,18 +104,10 @@ class Catalogue:
         if query:
             conditions.append(_MATCHING)
             low, high = hex_bounds(query, 20) if is_hash(query) else (None, None)
-            values |= {"words": _expression(query), "low": low, "high": high}
+            values |= {"words": expression(query), "low": low, "high": high}
         select = f"{_LISTED} WHERE {' AND '.join(conditions)} ORDER BY rowid DESC LIMIT :limit OFFSET :skip"
         return [Listed(*row) for row in self._sql.execute(select, values)]
 
     def completions(self, torrent: bytes) -> int:
         query = "SELECT count(*) FROM transfers WHERE torrent = ? AND completed"
         return int(self._sql.execute(query, (torrent,)).fetchone()[0])
-
-
-def _expression(query: str) -> str:
-    """For FTS5, by the rules of a peer's search. A term holds no quote, so none can act as syntax."""
-    terms = [
-        f'("{term}" OR words : "{term}"*)' if names.is_prefix(term) else f'"{term}"' for term in names.terms(query)
-    ]
-    return " AND ".join(terms) or '""'

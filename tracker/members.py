@@ -101,6 +101,12 @@ class Members:
             raise VouchdError(f"There is no member named {name!r}.")
         return member
 
+    def afresh(self, member: Member) -> Member:
+        """After a wait, in which it may have been removed or lost its passkey."""
+        if not (found := self.find("passkey", member.passkey)):
+            raise VouchdError("That passkey is no longer valid.")
+        return found
+
     def ever_named(self, name: str) -> list[int]:
         """The ids of all who have had this name, removed or not, newest first."""
         query, wanted = "SELECT id FROM members WHERE name = ? ORDER BY id DESC", _normal(name)
@@ -122,10 +128,10 @@ class Members:
 
     def reset_passkey(self, member: Member) -> Member:
         """Whoever had the old one may have tied a peer to it, so that tie ends too."""
-        self._sql.execute(
-            "UPDATE members SET passkey = ?, peer = NULL WHERE id = ?", (secrets.token_hex(16), member.id)
-        )
-        return self.named(member.name)
+        with self._database.transaction(durable=True):
+            update = "UPDATE members SET passkey = ?, peer = NULL WHERE id = ?"
+            self._sql.execute(update, (secrets.token_hex(16), self.afresh(member).id))
+            return self.named(member.name)
 
     def tie(self, member: Member, peer: bytes) -> None:
         with self._database.transaction():

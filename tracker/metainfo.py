@@ -9,6 +9,7 @@ from fastbencode import bencode
 from config.errors import VouchdError
 from tracker import contents
 from tracker.bencoding import Malformed, entries
+from tracker.words import Words
 
 TORRENT_BYTES = 8 << 20
 _LARGEST = 1 << 50
@@ -42,6 +43,7 @@ class Metainfo(NamedTuple):
     """Bencoded. Empty in version 1, and None where they are needed and missing."""
     comment: str = ""
     tidy: bool = True
+    file_words: Words = Words()
 
     @property
     def hash(self) -> bytes:
@@ -88,6 +90,7 @@ class Metainfo(NamedTuple):
         if not 0 < (size := sum(file.size for file in files)) < _LARGEST:
             raise Malformed("its files hold nothing, or more than 1 PiB")
 
+        listed = [(_path(file.path), file.size) for file in files[: contents.LISTED_FILES]]
         return cls(
             written,
             hashes,
@@ -95,10 +98,11 @@ class Metainfo(NamedTuple):
             size,
             isinstance(private := info.get(b"private"), int) and private != 0,
             len(files),
-            [(_path(file.path), file.size) for file in files[: contents.LISTED_FILES]],
+            listed,
             layers,
             (contents.in_utf8(outer, b"comment", bytes) or b"").decode(errors="replace"),
             tidy=len(forms) == 1,
+            file_words=Words.of(path for path, _ in listed),
         )
 
 

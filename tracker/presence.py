@@ -56,9 +56,10 @@ class Presence:
         if up or down or (seeding and not client.seeding):
             self.activity.moved(member.id, torrent, up, down, whole=seeding)
         client.uploaded, client.downloaded = said.uploaded, said.downloaded
-        swarm.update(client, heard.address + said.port.to_bytes(2), seeding, heard.at)
         if said.event == "stopped":
             swarm.remove(client)
+        else:
+            swarm.update(client, heard.address + said.port.to_bytes(2), seeding, heard.at)
         self.activity.changed(member.id, torrent.hash, swarm)
         if seeding and not torrent.provider:
             self._state.torrents.adopt(torrent, member)
@@ -68,7 +69,8 @@ class Presence:
         """An announce of a torrent that is not here yet counts once it is, since a retry may be long in coming."""
         early = self._early.setdefault(member.id, {})
         early.pop(heard.said.info_hash, None)
-        early[heard.said.info_hash] = heard
+        if heard.said.event != "stopped":
+            early[heard.said.info_hash] = heard
         if len(early) > _EARLY_PER_MEMBER:
             del early[next(iter(early))]
 

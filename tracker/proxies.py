@@ -6,6 +6,7 @@ aim a swarm at anyone.
 
 import ipaddress
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ class Origin(NamedTuple):
 
     ip: IP
     doubt: str = ""
-    """Why this may be a proxy's address, if it may."""
+    """Why this may not be the client's address, if it may not."""
 
 
 class Proxies:
@@ -35,6 +36,7 @@ class Proxies:
     def __init__(self, settings: Tracker) -> None:
         self._ranges = list(map(_range, settings.proxies.replace(",", " ").split()))
         self._headers = _HEADERS if settings.proxy_header == "auto" else (settings.proxy_header,)
+        self._without_forwarded_for: set[IP] = set()
         self._is_proxy = lru_cache(maxsize=4096)(lambda ip: any(ip in listed for listed in self._ranges))
 
     def origin(self, request: web.Request) -> Origin:
@@ -44,12 +46,20 @@ class Proxies:
             return Origin(caller, doubt)
         if not present:
             return Origin(caller, f"{caller} is in tracker.proxies, but sends no {' or '.join(self._headers)} header.")
-        client = self._client(request, present[0])
-        # One of the two is the client's own word. The other may also just name a proxy further out.
-        if present[:2] == ["x-forwarded-for", "x-real-ip"]:
-            other = self._client(request, "x-real-ip")
-            if other != client and not self._is_proxy(other):
-                raise VouchdError("X-Forwarded-For and X-Real-IP differ. tracker.proxy_header must say which counts.")
+        if present[0] == "x-real-ip":
+            self._without_forwarded_for.add(caller)
+        elif present[:2] == ["x-forwarded-for", "x-real-ip"]:
+            return self._of_both(request, caller)
+        return Origin(self._client(request, present[0]))
+
+    def _of_both(self, request: web.Request, proxy: IP) -> Origin:
+        """Where they differ, one may be the client's own word. A header that the proxy has ever left out must be."""
+        if proxy in self._without_forwarded_for:
+            return Origin(self._client(request, "x-real-ip"))
+        client = self._client(request, "x-forwarded-for")
+        with suppress(VouchdError):
+            if (other := self._client(request, "x-real-ip")) != client and not self._is_proxy(other):
+                return Origin(client, "X-Forwarded-For and X-Real-IP differ, and tracker.proxy_header names neither.")
         return Origin(client)
 
     def _client(self, request: web.Request, header: str) -> IP:

@@ -42,7 +42,9 @@ MIGRATIONS = (
         number INTEGER PRIMARY KEY, torrent BLOB NOT NULL UNIQUE, description TEXT NOT NULL,
         file_count INTEGER NOT NULL, files TEXT NOT NULL, piece_layers BLOB
     );
-    CREATE VIRTUAL TABLE detail_words USING fts5 (words, aliases, tokenize = "ascii tokenchars '+#'");
+    CREATE VIRTUAL TABLE detail_words USING fts5 (
+        words, aliases, file_words, file_aliases, tokenize = "ascii tokenchars '+#'"
+    );
     CREATE TABLE removals (torrent BLOB PRIMARY KEY, name TEXT NOT NULL, reason TEXT NOT NULL);
     CREATE INDEX marks_by_content ON marks (content);
     CREATE TABLE clients (

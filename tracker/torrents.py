@@ -71,17 +71,12 @@ class Torrents:
 
     def complete(self) -> None:
         """Work out the hashes, files and words of torrents that were stored without them."""
-        query = "SELECT hash FROM torrents WHERE hash NOT IN (SELECT torrent FROM details) ORDER BY rowid"
-        for (torrent,) in self._sql.execute(query).fetchall():
+        lacking = "SELECT hash FROM torrents WHERE hash NOT IN (SELECT torrent FROM details)"
+        for (torrent,) in self._sql.execute(lacking).fetchall():
             with self._database.transaction():
-                stored = "SELECT info, name, size FROM torrents WHERE hash = ?"
-                info, name, size = self._sql.execute(stored, (torrent,)).fetchone()
-                try:
-                    metainfo = Metainfo.parse(b"d4:info%be" % info)
-                except VouchdError:
-                    metainfo = Metainfo(info, [torrent], name, size)
-                self._sql.execute("UPDATE torrents SET name = ? WHERE hash = ?", (metainfo.name, torrent))
-                self._enter(metainfo, "")
+                # Another process may be at the same work.
+                if self._sql.execute(f"{lacking} AND hash = ?", (torrent,)).fetchone():
+                    self._complete(torrent)
 
     def set_layer(self, torrent: Torrent, layer: int) -> None:
         _check_layer(layer)
@@ -142,6 +137,17 @@ class Torrents:
 
     def adopt(self, torrent: Torrent, seeder: Member) -> None:
         self._sql.execute("UPDATE torrents SET provider = ? WHERE hash = ?", (seeder.id, torrent.hash))
+
+    def _complete(self, torrent: bytes) -> None:
+        info, name, size = self._sql.execute(
+            "SELECT info, name, size FROM torrents WHERE hash = ?", (torrent,)
+        ).fetchone()
+        try:
+            metainfo = Metainfo.parse(b"d4:info%be" % info)
+        except VouchdError:
+            metainfo = Metainfo(info, [torrent], name, size)
+        self._sql.execute("UPDATE torrents SET name = ? WHERE hash = ?", (metainfo.name, torrent))
+        self._enter(metainfo, "")
 
     def _enter(self, metainfo: Metainfo, description: str) -> None:
         self._sql.executemany("REPLACE INTO hashes VALUES (?, ?)", [(one, metainfo.hash) for one in metainfo.hashes])

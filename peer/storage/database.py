@@ -77,7 +77,7 @@ class Database:
             # Without fullfsync, a commit on macOS gets no further than the drive's cache.
             self.sql.executescript("PRAGMA fullfsync = ON; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
             for number, script in enumerate(migrations[version:], version + 1):
-                self.sql.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+                self._migrate(number, script)
             # A read opens the other files. They have the database's mode, but on Windows their folder's rights.
             _version(self.sql)
         except BaseException:
@@ -159,6 +159,15 @@ class Database:
     def ledger(self, settings: Settings) -> Ledger:
         books: dict[str, Any] = {book: self.read(book, wanted) for book, wanted in LEDGER_BOOKS.items()}
         return Ledger(settings, Books(**books), self._journal)
+
+    def _migrate(self, number: int, script: str) -> None:
+        """A tracker and its operator's commands share a database, and either may get here first."""
+        try:
+            self.sql.executescript(f"BEGIN IMMEDIATE; {script} PRAGMA user_version = {number}; COMMIT;")
+        except sqlite3.OperationalError:
+            self.sql.rollback()
+            if _version(self.sql) < number:
+                raise
 
     def _journal(self, book: str, key: bytes, value: object) -> None:
         """Every poll revises hundreds of estimates, and must not wait for the disk."""

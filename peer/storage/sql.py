@@ -2,8 +2,7 @@
 
 import re
 import sqlite3
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -50,24 +49,37 @@ class Connection(sqlite3.Connection):
     def damaged(self, how: str) -> StorageError:
         return self._reported(Damaged(self.path, how))
 
-    @contextmanager
-    def explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.DatabaseError as error:
-            # Python gives the extended code, whose low byte is the primary one.
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code in _DAMAGE:
-                raise self.damaged(str(error)) from None
-            if code in _ADVICE:
-                advice = f"{_ADVICE[code]}, then try again."
-                raise self._reported(Unusable(f"Cannot use {self.path}: {error}. {advice}")) from None
-            raise
+    def explaining(self) -> "_Explaining":
+        return _Explaining(self)
+
+    def explain(self, error: sqlite3.DatabaseError) -> None:
+        """Raise it as a `StorageError`, if it is one."""
+        # Python gives the extended code, whose low byte is the primary one.
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _DAMAGE:
+            raise self.damaged(str(error)) from None
+        if code in _ADVICE:
+            advice = f"{_ADVICE[code]}, then try again."
+            raise self._reported(Unusable(f"Cannot use {self.path}: {error}. {advice}")) from None
 
     def _reported(self, error: StorageError) -> StorageError:
         for listener in self.on_trouble:
             listener(error)
         return error
+
+
+class _Explaining:
+    """Explains a failure in its block. Written as a generator, it would take as long as a simple query."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, sqlite3.DatabaseError):
+            self._connection.explain(error)
 
 
 class _Cursor(sqlite3.Cursor):

@@ -129,9 +129,11 @@ class Site:
     def page(self, member, path):
         return self.fetch(path, headers=self.session(member))[1].decode()
 
+    def token(self, member):
+        return re.search(r'name="token" value="(\w+)"', self.page(member, "/me"))[1]
+
     def post(self, member, path, **fields):
-        token = re.search(r'name="token" value="(\w+)"', self.page(member, "/me"))[1]
-        response, body = self.submit(path, fields | {"token": token}, self.session(member))
+        response, body = self.submit(path, fields | {"token": self.token(member)}, self.session(member))
         return response.status, body.decode()
 
     def announce(self, member, info_hash, headers=None, **given):

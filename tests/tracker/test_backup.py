@@ -78,7 +78,11 @@ def test_restore_replaces_no_tracker_unasked_and_none_that_runs(site, saved):
 
 @pytest.mark.parametrize(
     ("own", "floor", "left"),
-    [("[network]\nttl = 4", -50, []), ("[tracker]\ninterval = 60", -10, ["interval = 900", "floor = -50.0"])],
+    [
+        ("[network]\nttl = 4", -50, []),
+        ("[tracker] # mine\ninterval = 60\n[network]\nttl = 5", -50, ["interval = 900"]),
+        ("[tracker]\ninterval = 60\nfloor = -20", -20, ["interval = 900", "floor = -50.0"]),
+    ],
 )
 def test_restore_adds_the_settings_or_says_which_it_left(saved, tmp_path, own, floor, left):
     (new := tmp_path / "new").mkdir()

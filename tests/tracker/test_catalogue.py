@@ -2,10 +2,13 @@
 
 import re
 
+import pytest
 from fastbencode import bencode
 
+from config.errors import UsageError
 from tests.tracker.site import MIB
 from tracker.metainfo import Metainfo
+from tracker.words import Words, expression
 
 
 def add(site, name, paths=("a",), layer=1, provider=None, description="", comment=""):
@@ -71,3 +74,13 @@ def test_signing_in_leads_only_to_the_trackers_own_pages(site):
     (alder,) = site.members("alder")
     for wanted in ("//example.org", "/\\example.org", "https://example.org", "/\r\nX: y", "/.//example.org", "me"):
         assert site.submit("/sign-in", {"passkey": alder.passkey, "next": wanted})[0].headers["Location"] == "/"
+
+
+def test_odd_text_gives_only_so_many_words_and_a_search_only_so_many_terms():
+    long_words = Words.of([f"x{number}" + "a1" * 197 for number in range(1000)])
+    assert (len(long_words.whole), long_words.aliases) == (41 * 1000 - 1, "")
+    many = Words.of([" ".join(f"{number}a1b2" for number in range(30_000))])
+    assert [len(column.split()) for column in many] == [20_000, 20_000]
+    assert expression("x " * 100) == '"x"'
+    with pytest.raises(UsageError, match="16 words at most"):
+        expression(" ".join(map(str, range(17))))

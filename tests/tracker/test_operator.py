@@ -3,13 +3,20 @@
 import json
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import urlencode
 
 import pytest
 
 from config.errors import VouchdError
-from tests.tracker.site import MIB, endpoint, operator, torrent_file
+from peer.storage import database
+from peer.storage.database import Database
+from tests.tracker.site import FORM, MIB, endpoint, operator, torrent_file
+from tracker.activity import Activity
 from tracker.metainfo import Metainfo
+from tracker.schema import MIGRATIONS
 
 
 @pytest.fixture
@@ -72,7 +79,10 @@ def test_removed_torrent_stays_gone_for_members_and_the_scores_stand(site, fake,
 def test_purge_takes_back_all_but_the_bad_marks(site, fake):
     torrent, faker, ally, _ = fake
     assert (site.account(faker).uploaded, site.account(faker).steps) == (200 * MIB, 8)
+    (unwritten := Activity(site.state.database, 1)).moved(faker.id, torrent, MIB, 0, whole=True)
+    unwritten.moved(ally.id, torrent, 0, MIB, whole=True)
     site.operator("remove-torrent", torrent.hash.hex(), "--purge")
+    unwritten.flush()
     assert (site.account(faker).uploaded, site.account(faker).steps, site.account(ally).posts) == (0, -1, 0)
 
 
@@ -118,3 +128,30 @@ def test_member_sunk_by_marks_is_reinstated_once_they_are_undone(site):
     assert "--reinstate" in site.operator("undo-mark", "bully", "--all", as_json=False)
     site.operator("add-member", "victim", "--reinstate")
     assert site.state.members.named("victim").id == victim.id and site.account(victim).steps == 0
+
+
+def test_torrent_is_marked_once_even_if_its_provider_changes(site, fake):
+    torrent, faker, ally, victim = fake
+    site.state.members.remove(faker.id)
+    site.announce(ally, torrent.hash, left=0)
+    assert "marked this already" in site.post(victim, f"/t/{torrent.hash.hex()}/mark", mark="bad")[1]
+
+
+def test_form_that_is_held_back_does_not_outlast_its_members_removal(site):
+    (alder,) = site.members("alder")
+    body = urlencode({"token": site.token(alder)}).encode()
+    with closing(HTTPConnection("127.0.0.1", site.port)) as held:
+        held.request("POST", "/reset", headers=FORM | site.session(alder) | {"Content-Length": len(body)})
+        # By the time of this answer, the tracker has taken up the other request.
+        site.fetch("/style.css")
+        site.state.members.remove(alder.id)
+        held.send(body)
+        assert held.getresponse().status == 400
+    assert not site.state.members.find("id", alder.id)
+
+
+def test_two_commands_may_both_find_the_database_in_need_of_migrating(tmp_path, monkeypatch):
+    Database(file := tmp_path / "tracker.db", MIGRATIONS).close()
+    monkeypatch.setattr(database, "_prepare", lambda *_: 1)
+    with closing(Database(file, MIGRATIONS)) as second:
+        assert second.sql.execute("PRAGMA user_version").fetchone() == (len(MIGRATIONS),)

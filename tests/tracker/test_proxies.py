@@ -17,10 +17,11 @@ from tracker.url import checked_url
 FOR, REAL = "X-Forwarded-For", "X-Real-IP"
 
 
-def origin(headers, caller="10.0.0.1", proxies="10.0.0.0/8, fd00::/8 [::1]", **settings):
+def origin(headers, caller="10.0.0.1", proxies="10.0.0.0/8, fd00::/8 [::1]", earlier=(), **settings):
     transport = Mock(get_extra_info=lambda name, default=None: (caller, 1) if name == "peername" else None)
-    request = make_mocked_request("GET", "/", headers, transport=transport)
-    return Proxies(Tracker(proxies=proxies, **settings)).origin(request)
+    listed = Proxies(Tracker(proxies=proxies, **settings))
+    listed.origin(make_mocked_request("GET", "/", earlier, transport=transport))
+    return listed.origin(make_mocked_request("GET", "/", headers, transport=transport))
 
 
 @pytest.mark.parametrize(
@@ -34,6 +35,7 @@ def origin(headers, caller="10.0.0.1", proxies="10.0.0.0/8, fd00::/8 [::1]", **s
         ({FOR: "::ffff:192.0.2.7"}, "192.0.2.7"),
         ({FOR: "not mine, 198.51.100.1, 192.0.2.7, 10.9.9.9:80, fd00::1"}, "192.0.2.7"),
         ([(FOR, "198.51.100.1"), (FOR, "192.0.2.7")], "192.0.2.7"),
+        ({FOR: "192.0.2.7", REAL: "unknown"}, "192.0.2.7"),
         ({FOR: "10.0.0.5"}, "10.0.0.5"),
         ({FOR: "192.0.2.7", REAL: "192.0.2.7"}, "192.0.2.7"),
         ({FOR: "192.0.2.7, 10.0.0.2", REAL: "10.0.0.2"}, "192.0.2.7"),
@@ -48,8 +50,9 @@ def test_address_is_the_last_that_is_not_a_proxys(headers, address):
 
 def test_member_cannot_choose_its_address_by_a_header_that_the_proxy_passes_on():
     both = {FOR: "198.51.100.1", REAL: "192.0.2.7"}
-    with pytest.raises(VouchdError, match=r"tracker\.proxy_header"):
-        origin(both)
+    assert "tracker.proxy_header" in origin(both).doubt
+    assert str(origin(both, earlier={REAL: "192.0.2.8"}).ip) == "192.0.2.7"
+    assert str(origin(both, earlier={FOR: "192.0.2.8"}).ip) == "198.51.100.1"
     assert str(origin(both, proxy_header="x-real-ip").ip) == "192.0.2.7"
     assert str(origin(both, proxy_header="x-forwarded-for").ip) == "198.51.100.1"
     assert str(origin(both, caller="203.0.113.9").ip) == "203.0.113.9"

@@ -39,6 +39,7 @@ def test_client_restarted_on_the_same_port_is_listed_once(site):
     (alder, birch), film = site.members("alder", "birch"), site.torrent()
     for run in "abc":
         site.announce(alder, film, peer_id=run * 20, left=0, event="started")
+    site.announce(alder, film, peer_id="b" * 20, left=0, event="stopped")
     answer = site.announce(birch, film)
     assert (answer[b"peers"], answer[b"complete"]) == (endpoint(alder), 1)
     site.announce(alder, film, peer_id="c" * 20, left=0, event="stopped")
@@ -78,9 +79,11 @@ def test_client_of_the_new_passkey_stays_through_a_restart(site):
 
 def test_seeder_that_came_before_its_torrent_is_told_to_retry_soon_and_listed_without_doing_so(site):
     (alder, birch), film = site.members("alder", "birch"), Metainfo.parse(torrent_file()).hash
+    site.announce(birch, film, left=0, event="stopped")
     refusal = site.announce(alder, film, left=0, event="started")
     assert (refusal[b"interval"], refusal[b"retry in"]) == (30, 1) and b"not on the" in refusal[b"failure reason"]
     assert site.announce(birch, site.torrent())[b"peers"] == endpoint(alder)
+    assert site.state.torrents.get(film).provider == alder.id
 
 
 def test_early_announces_are_bounded_and_open_no_layer(site):

@@ -102,6 +102,7 @@ class Site:
             form: Form = {}
             try:
                 form = await _form(request, _FORM_BYTES)
+                member = self._state.members.afresh(member)
                 token = _text(form, "token").encode(errors="replace")
                 if request.method == "POST" and not hmac.compare_digest(token, _proof(member, "form").encode()):
                     raise VouchdError("That form is out of date. Go back, reload the page and try again.")

@@ -76,10 +76,11 @@ class TorrentPages:
         return web.Response(body=body, content_type="application/x-bittorrent", headers=headers)
 
     async def _upload(self, visit: Visit) -> web.Response:
-        member, upload, layer = visit.member, visit.form.get("torrent"), _number(visit.text("layer"))
+        upload, layer = visit.form.get("torrent"), _number(visit.text("layer"))
         async with self._reading:
             data = upload.file.read() if isinstance(upload, web.FileField) else b""
             metainfo = await asyncio.to_thread(Metainfo.parse, data)
+        member = self._state.members.afresh(visit.member)
         if not metainfo.private:
             raise VouchdError("Make the torrent private in your client, or its peers can be found without the tracker.")
         if layer > reach(member.score):

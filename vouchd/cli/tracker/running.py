@@ -107,7 +107,7 @@ def restore(
     if answer["set_aside"]:
         lines.append(f"What it replaced is in {answer['set_aside']}.")
     if answer["settings_left"]:
-        lines.append(f"{session.home.config} keeps its own [tracker] section. In the backup these differ:")
+        lines.append(f"{session.home.config} keeps its own values. The backup has:")
         lines += [f"  {line}" for line in answer["settings_left"]]
     lines.append("Passkeys that were reset since the backup, and members that were removed, are back.")
     lines.append(f"Start it with {session.command('tracker run --detach')}.")
