@@ -12,6 +12,11 @@ def layer_of(score: float) -> int:
     return 1 + bisect_right(_FIRST_SCORES, score)
 
 
+def score_to_reach(layer: int) -> int:
+    """The least that opens content in a layer from 3 on. Every member reaches those below."""
+    return _FIRST_SCORES[layer - 3]
+
+
 def step(score: float, good: bool) -> int:
     """What a mark does to a provider with this score."""
     return (_GOOD if good else _BAD)[layer_of(score) - 1]

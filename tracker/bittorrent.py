@@ -17,7 +17,7 @@ from tracker.members import Member
 from tracker.notices import Notices
 from tracker.presence import Heard, Presence
 from tracker.proxies import Proxies
-from tracker.state import State
+from tracker.state import UNAVAILABLE, State
 from tracker.swarms import Client
 from tracker.torrents import NotHere, OutOfReach
 
@@ -109,7 +109,7 @@ class BitTorrent:
 
 
 def _failure(error: VouchdError) -> Answer:
-    reason = "The tracker cannot use its database just now." if isinstance(error, StorageError) else str(error)
+    reason = UNAVAILABLE if isinstance(error, StorageError) else str(error)
     # BEP 48 spells the key with an underscore, and the clients as in BEP 3.
     answer: Answer = dict.fromkeys((b"failure reason", b"failure_reason"), reason.encode())
     return answer | _RETRY_SOON if isinstance(error, NotHere | StorageError) else answer

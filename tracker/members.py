@@ -108,8 +108,11 @@ class Members:
         return found
 
     def ever_named(self, name: str) -> list[int]:
-        """The ids of all who have had this name, removed or not, newest first."""
-        query, wanted = "SELECT id FROM members WHERE name = ? ORDER BY id DESC", _normal(name)
+        """The ids of all who have had this name, removed or not. The newest that has been active is first."""
+        query, wanted = (
+            "SELECT id FROM members WHERE name = ? ORDER BY seconds = 0 AND score = 0, id DESC",
+            _normal(name),
+        )
         if not (rows := wanted.isprintable() and self._sql.execute(query, (wanted,)).fetchall()):
             raise VouchdError(f"There has never been a member named {name!r}.")
         return [member for (member,) in rows]

@@ -27,5 +27,5 @@ class Notices:
 
     def end_period(self) -> None:
         if self._left_out:
-            log.info("Left out %s on announces, as repeats or over the limit.", count(self._left_out, "more line"))
+            log.info("Left out %s on clients, as repeats or over the limit.", count(self._left_out, "more line"))
         self._logged, self._left_out = defaultdict(set, {None: set()}), 0

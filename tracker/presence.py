@@ -62,7 +62,7 @@ class Presence:
             swarm.update(client, heard.address + said.port.to_bytes(2), seeding, heard.at)
         self.activity.changed(member.id, torrent.hash, swarm)
         if seeding and not torrent.provider:
-            self._state.torrents.adopt(torrent, member)
+            self._state.torrents.set_provider(torrent, member)
         return client
 
     def keep_early(self, member: Member, heard: Heard) -> None:

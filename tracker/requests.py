@@ -11,6 +11,7 @@ from peer.community import messages as m
 from protocol.codec import decode, encode
 from protocol.signing import Signed
 from tracker.activity import Activity
+from tracker.notices import Notices
 from tracker.state import State
 
 
@@ -21,7 +22,8 @@ class _NotHeard(VouchdError):
 class Requests:
     """Checks a peer's signed request, carries it out, and signs the answer."""
 
-    def __init__(self, state: State, activity: Activity, identity: Identity) -> None:
+    def __init__(self, state: State, activity: Activity, notices: Notices, identity: Identity) -> None:
+        self._notices = notices
         self._state, self._activity, self._notary = state, activity, m.notary_for(identity, identity.id)
 
     def routes(self) -> list[web.RouteDef]:
@@ -39,6 +41,8 @@ class Requests:
         try:
             ruling = self._rule(signed.signer, petition)
         except VouchdError as error:
+            if isinstance(error, _NotHeard):
+                self._notices.add(None, f"Refused the request of peer {signed.signer.hex()[:8]}: {error}")
             ruling = m.Ruling(petition.nonce, str(error), retry=isinstance(error, _NotHeard))
         return web.Response(body=encode(self._notary.sign(ruling)))
 

@@ -39,7 +39,7 @@ async def _serve(home: Home, state: State, on_ready: Callable[[], None]) -> None
     presence, notices = Presence(state), Notices()
     routes = [
         *BitTorrent(state, presence, notices).routes(),
-        *Requests(state, presence.activity, identity).routes(),
+        *Requests(state, presence.activity, notices, identity).routes(),
         *pages.routes(state, presence, identity.id),
     ]
     try:

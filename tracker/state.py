@@ -19,6 +19,8 @@ from tracker.torrents import Torrents
 from tracker.url import checked_url, path_of
 
 DATABASE, RULES = "tracker.db", "rules.toml"
+UNAVAILABLE = "The tracker cannot use its database just now."
+"""What members are told. The error itself names the operator's paths."""
 
 
 class State:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from config.errors import UsageError, VouchdError
 from peer.storage.database import Database
-from reputation.layers import LAYERS, layer_of, reach
+from reputation.layers import LAYERS, layer_of, reach, score_to_reach
 from tracker.catalogue import Catalogue
 from tracker.members import Member
 from tracker.metainfo import Metainfo, for_member
@@ -107,7 +107,10 @@ class Torrents:
         """A provider keeps its own torrents, whatever its score."""
         torrent = self.get(info_hash)
         if torrent.layer > reach(member.score) and torrent.provider != member.id:
-            raise OutOfReach(f"This torrent is in layer {torrent.layer}, and you are in {layer_of(member.score)}.")
+            raise OutOfReach(
+                f"This torrent is in layer {torrent.layer}, and you are in {layer_of(member.score)}. "
+                f"It takes a score of {score_to_reach(torrent.layer)}."
+            )
         return torrent
 
     def named(self, prefix: str) -> Torrent:
@@ -135,8 +138,11 @@ class Torrents:
         info, piece_layers = self._sql.execute(query, (torrent.hash,)).fetchone()
         return for_member(info, announce, piece_layers)
 
-    def adopt(self, torrent: Torrent, seeder: Member) -> None:
-        self._sql.execute("UPDATE torrents SET provider = ? WHERE hash = ?", (seeder.id, torrent.hash))
+    def set_provider(self, torrent: Torrent, provider: Member) -> None:
+        self._sql.execute("UPDATE torrents SET provider = ? WHERE hash = ?", (provider.id, torrent.hash))
+
+    def provided_by(self, member: Member) -> int:
+        return int(self._sql.execute("SELECT count(*) FROM torrents WHERE provider = ?", (member.id,)).fetchone()[0])
 
     def _complete(self, torrent: bytes) -> None:
         info, name, size = self._sql.execute(

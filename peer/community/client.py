@@ -145,9 +145,24 @@ class CommunityClient:
                 await response.content.readexactly(m.MESSAGE_BYTES)
         except asyncio.IncompleteReadError as whole:
             return whole.partial
-        except (aiohttp.ClientError, TimeoutError, ValueError):
-            raise Unreachable("The tracker cannot be reached.") from None
+        except (aiohttp.ClientError, TimeoutError, ValueError) as error:
+            raise Unreachable(f"The tracker cannot be reached{_cause(error)}.") from None
         raise Violation("The tracker's reply is too long.")
+
+
+def _cause(error: Exception) -> str:
+    match error:
+        case aiohttp.ClientResponseError(status=status):
+            return f": its URL answers with HTTP status {status}"
+        case aiohttp.ClientConnectorCertificateError():
+            return ": its certificate is not trusted"
+        case aiohttp.ClientSSLError():
+            return ": its URL does not speak HTTPS"
+        case aiohttp.ClientConnectorDNSError():
+            return ": its host name is not known"
+        case TimeoutError():
+            return ": it does not answer in time"
+    return ""
 
 
 class Refused(VouchdError):

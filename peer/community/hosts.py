@@ -91,7 +91,7 @@ class LayeredHosts:
         for host in hosts:
             self._visits.remember(ways[host])
         if ways and self._client.trouble:
-            return Called(hosts, f"Layered shares may be missing. {self._client.trouble}")
+            return Called(hosts, "Layered shares may be missing, since the last request to the tracker failed.")
         if unasked := len(ways) - len(checked) + len(scores) - len(hosts):
             return Called(hosts, f"There was no room to ask {count(unasked, 'more peer')} with a layered share.")
         return Called(hosts)

@@ -10,6 +10,7 @@ import re
 import signal
 import socket
 from contextlib import closing, redirect_stderr, redirect_stdout
+from functools import partial
 from urllib.parse import quote_from_bytes, urlencode, urlsplit
 
 import pytest
@@ -49,10 +50,6 @@ def endpoint(member, host="127.0.0.1"):
     return socket.inet_pton(socket.AF_INET6 if ":" in host else socket.AF_INET, host) + (6881 + member.id).to_bytes(2)
 
 
-def serve(home, settings):
-    server.run(home, settings, lambda: None, log_to_file=True)
-
-
 def operator(home, *arguments, status=0, as_json=True):
     """What a `vouchd tracker` command prints: its JSON, its text, or its complaint. It runs in this process."""
     as_json, line = as_json and not status, ["--home", str(home), "tracker", *map(str, arguments)]
@@ -69,8 +66,9 @@ class Site:
 
     def start(self, **changes):
         self.settings = replace(self.settings, **changes)
-        arguments = self.home, Settings(tracker=self.settings)
-        self.process = multiprocessing.get_context("forkserver").Process(target=serve, args=arguments)
+        # Nothing of the tests is passed, or the new process would spend half its start on importing them.
+        serve = partial(server.run, self.home, Settings(tracker=self.settings), int, log_to_file=True)
+        self.process = multiprocessing.get_context("forkserver").Process(target=serve)
         self.process.start()
         running = wait_for(self.home.running, "the tracker")
         self.settings = replace(self.settings, listen=f"127.0.0.1:{running['port']}")

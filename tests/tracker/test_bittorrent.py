@@ -122,7 +122,7 @@ def test_refusals_are_logged_once_each_with_who_and_why_and_strangers_cannot_cro
     site.stop()
     refusals = [line for line in site.log().splitlines() if "Refused" in line]
     assert len(refusals) == 21 and f"of 127.0.0.1 for {'0' * 40}: Unknown passkey" in refusals[0]
-    assert refusals[-1].endswith(f"alder at 127.0.0.1 for {high.hex()}: This torrent is in layer 3, and you are in 1.")
+    assert f"alder at 127.0.0.1 for {high.hex()}: This torrent is in layer 3" in refusals[-1]
     assert "Left out 33 more lines" in site.log()
 
 

@@ -38,6 +38,7 @@ def test_operator_goes_from_nothing_to_a_listed_member_and_torrent(tmp_path):
     try:
         assert operator(tmp_path, "add-member", "alder")["announce"].startswith(f"{url}/announce/")
         info_hash = operator(tmp_path, "add-torrent", film, "--layer", "2", "--description", "A heron")["info_hash"]
+        assert operator(tmp_path, "status")["url"] == url
         (alder,) = operator(tmp_path, "members")["members"]
         assert (alder["name"], alder["score"], alder["layer"], alder["hidden"]) == ("alder", 0, 1, False)
         shown = operator(tmp_path, "torrent", info_hash[:6])
@@ -94,7 +95,7 @@ def test_new_layer_drops_the_clients_that_do_not_reach_it(site):
     assert "from 1 to 6" in site.operator("set-layer", film.hex(), 7, status=2)
     assert site.operator("set-layer", film.hex().upper(), 4)["layer"] == 4
     assert site.announce(alder, film, left=0)[b"peers"] == b""
-    assert b"layer 4" in site.announce(birch, film)[b"failure reason"]
+    assert b"It takes a score of 31." in site.announce(birch, film)[b"failure reason"]
 
 
 def test_deleted_comment_earns_nothing_and_its_number_is_not_used_again(site, fake):
@@ -155,3 +156,13 @@ def test_two_commands_may_both_find_the_database_in_need_of_migrating(tmp_path, 
     monkeypatch.setattr(database, "_prepare", lambda *_: 1)
     with closing(Database(file, MIGRATIONS)) as second:
         assert second.sql.execute("PRAGMA user_version").fetchone() == (len(MIGRATIONS),)
+
+
+def test_member_removed_by_mistake_gets_its_record_and_torrent_back_even_after_being_added_anew(site, fake):
+    torrent, faker, *_ = fake
+    assert "provided 1 torrent" in site.operator("remove-member", "faker", as_json=False)
+    for line in (["add-member"], ["remove-member"], ["add-member", "--reinstate"]):
+        answer = site.operator(*line, "faker")
+    assert site.operator("announce-url", "faker") == answer and site.state.members.named("faker").id == faker.id
+    site.operator("set-provider", torrent.hash.hex(), "faker")
+    assert site.state.torrents.get(torrent.hash).provider == faker.id

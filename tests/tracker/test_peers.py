@@ -104,6 +104,11 @@ def test_community_model_ranks_by_the_tracker_turns_ratings_into_marks_and_outli
     members = dict(zip((asker, good, poor), site.members("asker", "good", "poor"), strict=True))
     with pytest.raises(VouchdError, match="tracker's id"):
         asker.client.post("join_community", url=site.state.announce_url(members[asker]), tracker="f" * 16)
+    with pytest.raises(VouchdError, match="HTTP status 404"):
+        asker.client.post("join_community", url=f"{site.state.url}/wrong/announce/{members[asker].passkey}")
+    with pytest.raises(VouchdError, match="does not know this member"):
+        asker.client.post("join_community", url=f"{site.state.url}/announce/{'0' * 32}")
+    assert f"Refused the request of peer {asker.id[:8]}" in site.log()
     for daemon, member in members.items():
         assert daemon.client.post("join_community", url=site.state.announce_url(member))["member"] == member.name
     for daemon in (good, poor, outsider):

@@ -19,7 +19,7 @@ from reputation.layers import reach
 from tracker.members import Member
 from tracker.metainfo import TORRENT_BYTES
 from tracker.presence import Presence
-from tracker.state import State
+from tracker.state import UNAVAILABLE, State
 
 Form = Mapping[str, object]
 
@@ -109,13 +109,16 @@ class Site:
                 self._presence.activity.seen(member.id, time.monotonic())
                 self._presence.refresh()
                 return await view(Visit(member, request, form))
-            except StorageError:
-                return self.page("problem", member, 503, problem="The tracker cannot use its database just now.")
             except VouchdError as error:
-                written = _text(form, "text") or _text(form, "description")
-                return self.page("problem", member, 400, problem=error, written=written)
+                return self._problem(Visit(member, request, form), error)
 
         return handle
+
+    def _problem(self, visit: Visit, error: VouchdError) -> web.Response:
+        """It shows what the member wrote, which going back may not."""
+        status, problem = (503, UNAVAILABLE) if isinstance(error, StorageError) else (400, str(error))
+        written, posted = visit.text("text") or visit.text("description"), visit.request.method == "POST"
+        return self.page("problem", visit.member, status, problem=problem, written=written, posted=posted)
 
     def _signed_in(self, request: web.Request) -> Member | None:
         number, _, proof = request.cookies.get(_COOKIE, "").partition(".")

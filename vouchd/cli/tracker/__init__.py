@@ -1,4 +1,4 @@
-"""`vouchd tracker`: the operator's commands. All but `run`, `stop` and `restore` work whether or not it is running."""
+"""`vouchd tracker`: the operator's commands. Those on its records work whether or not it is running."""
 
 import typer
 

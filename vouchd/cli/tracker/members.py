@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from config.display import plain, size
+from config.display import count, plain, size
 from vouchd.cli.client import Json
 from vouchd.cli.commands import session_of
 from vouchd.cli.session import Session
-from vouchd.cli.tracker.opening import Name, opened
+from vouchd.cli.tracker.opening import Name, opened, remark
 
 app = typer.Typer()
 
@@ -24,6 +24,17 @@ def add_member(
     """Add a member, and print its announce URL."""
     with opened(session := session_of(context)) as state:
         url = state.announce_url(state.members.reinstate(name) if reinstate else state.members.add(name))
+        if not reinstate and len(state.members.ever_named(name)) > 1:
+            remark("A removed member had this name, and this one starts from 0.")
+            remark("For the old record, remove this one and add it with --reinstate.")
+    session.tell({"announce": url}, url)
+
+
+@app.command()
+def announce_url(context: typer.Context, name: Name) -> None:
+    """Print a member's announce URL again."""
+    with opened(session := session_of(context)) as state:
+        url = state.announce_url(state.members.named(name))
     session.tell({"announce": url}, url)
 
 
@@ -32,6 +43,7 @@ def reset_passkey(context: typer.Context, name: Name) -> None:
     """Give a member a new announce URL. The old one stops working, and its clients are dropped."""
     with opened(session := session_of(context)) as state:
         url = state.announce_url(state.members.reset_passkey(state.members.named(name)))
+    remark("Its torrent files stop working, it is signed out, and a vouchd peer of its has to join again.")
     session.tell({"announce": url}, url)
 
 
@@ -39,8 +51,10 @@ def reset_passkey(context: typer.Context, name: Name) -> None:
 def remove_member(context: typer.Context, name: Name) -> None:
     """Remove a member. If it is added again it starts from 0, unless it is reinstated."""
     with opened(session := session_of(context)) as state:
-        state.members.remove(state.members.named(name).id)
-    session.tell({"name": name}, f"Removed {plain(name)}.")
+        provided = state.torrents.provided_by(member := state.members.named(name))
+        state.members.remove(member.id)
+    orphans = f" It provided {count(provided, 'torrent')}, for which the next seeder answers." if provided else ""
+    session.tell({"name": name}, f"Removed {plain(name)}.{orphans}")
 
 
 @app.command()

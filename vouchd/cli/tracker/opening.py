@@ -1,12 +1,14 @@
 """Finds a session's tracker, and its settings."""
 
 import os
+import sys
 from collections.abc import Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
+from config.display import plain
 from peer.storage.home import Home
 from vouchd.cli.session import Session
 
@@ -29,6 +31,15 @@ def settings_of(session: Session, flags: "Sequence[Assignment]" = ()) -> "Settin
 
 
 def opened(session: Session) -> "closing[State]":
-    from tracker.state import State
+    from tracker.state import DATABASE, State
 
-    return closing(State(home_of(session), settings_of(session).tracker))
+    is_new = not ((home := home_of(session)).folder / DATABASE).exists()
+    state = State(home, settings_of(session).tracker)
+    if is_new:
+        remark(f"There was no tracker in {home.folder}, so this is a new one.")
+    return closing(state)
+
+
+def remark(sentence: str) -> None:
+    """On standard error, since scripts read what a command prints."""
+    print(plain(sentence), file=sys.stderr)

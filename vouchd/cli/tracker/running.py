@@ -12,8 +12,10 @@ from config.display import count, plain, size
 from config.errors import NoDaemon
 from peer.storage.home import Home
 from peer.system.process import ask_to_stop
+from vouchd.cli.client import Json
 from vouchd.cli.commands import absolute, session_of
-from vouchd.cli.tracker.opening import home_of, opened, settings_of
+from vouchd.cli.session import Session
+from vouchd.cli.tracker.opening import home_of, opened, remark, settings_of
 
 if TYPE_CHECKING:
     from config.settings import Settings
@@ -40,14 +42,7 @@ def run(
     serve = partial(_serve, home, settings, log_to_file=in_background)
 
     def report() -> None:
-        running = home.running() or {}
-        where = f"{running['host']}:{running['port']}"
-        advice = session.command("tracker add-member NAME")
-        with opened(session) as state:
-            answer = {"pid": running["pid"], "listen": where, "url": state.url}
-        session.tell(
-            answer, f"The tracker is running on {where}, and members reach it at {answer['url']}/\nTry {advice}."
-        )
+        _report(session, f"\nTry {session.command('tracker add-member NAME')}.")
 
     if in_background:
         detach(serve)
@@ -62,12 +57,33 @@ def _serve(home: Home, settings: "Settings", on_ready: Callable[[], None], *, lo
     server.run(home, settings, on_ready, log_to_file=log_to_file)
 
 
+def _running(session: Session) -> Json:
+    if not (running := home_of(session).running()):
+        raise NoDaemon(f"No tracker is running here. Start one with {session.command('tracker run --detach')}.")
+    return running
+
+
+def _report(session: Session, advice: str = "") -> None:
+    running = _running(session)
+    where = f"{running['host']}:{running['port']}"
+    with opened(session) as state:
+        url, is_set = state.url, bool(state.settings.url)
+    if not is_set and running["host"] in ("0.0.0.0", "::") and url.startswith("http://127."):
+        remark("This machine has no default route, so its URLs name loopback. For other machines, set tracker.url.")
+    answer = {"pid": running["pid"], "listen": where, "url": url}
+    session.tell(answer, f"The tracker is running on {where}, and members reach it at {url}/{advice}")
+
+
+@app.command()
+def status(context: typer.Context) -> None:
+    """Say whether the tracker is running, and where."""
+    _report(session_of(context))
+
+
 @app.command()
 def stop(context: typer.Context) -> None:
     """Stop the tracker."""
-    session = session_of(context)
-    if not (running := home_of(session).running()):
-        raise NoDaemon(f"No tracker is running here. Start one with {session.command('tracker run --detach')}.")
+    running = _running(session := session_of(context))
     ask_to_stop(running["pid"])
     home_of(session).wait_for_exit(running["pid"])
     session.tell({"pid": running["pid"]}, "Stopped.")

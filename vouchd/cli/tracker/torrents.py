@@ -1,6 +1,5 @@
 """The operator's commands on torrents."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +12,7 @@ from vouchd.cli.client import Json
 from vouchd.cli.commands import session_of
 from vouchd.cli.community import Torrent
 from vouchd.cli.session import Session
-from vouchd.cli.tracker.opening import opened
+from vouchd.cli.tracker.opening import Name, opened, remark
 
 if TYPE_CHECKING:
     from tracker.catalogue import Listed
@@ -39,7 +38,7 @@ def add_torrent(
         member = state.members.named(provider) if provider else None
         info_hash = state.torrents.add(metainfo, layer, member, description, again=True).hex()
     for caution in metainfo.cautions:
-        print(caution, file=sys.stderr)
+        remark(caution)
     session.tell({"info_hash": info_hash}, info_hash)
 
 
@@ -106,6 +105,15 @@ def set_layer(
         state.torrents.set_layer(found := state.torrents.named(torrent), layer)
     answer = {"info_hash": found.hash.hex(), "name": found.name, "layer": layer}
     session.tell(answer, f"Moved {plain(found.name)} from layer {found.layer} to {layer}.")
+
+
+@app.command()
+def set_provider(context: typer.Context, torrent: Torrent, name: Name) -> None:
+    """Choose the member that answers for a torrent, and gets its marks from now on."""
+    with opened(session := session_of(context)) as state:
+        state.torrents.set_provider(found := state.torrents.named(torrent), member := state.members.named(name))
+    answer = {"info_hash": found.hash.hex(), "name": found.name, "provider": member.name}
+    session.tell(answer, plain(f"{member.name} provides {found.name}."))
 
 
 @app.command()
