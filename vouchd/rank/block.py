@@ -62,7 +62,8 @@ class Block:
             quoted = np.logical_xor.accumulate(chars == _QUOTE)
             if (unclosed := quoted[feeds]).any():
                 line = self.first_line + int(unclosed.argmax())
-                raise self.origin.fault(line, 'a quote is not closed. Write one inside quotes as "".')
+                advice = 'Take any line breaks out of the cell, and write a quote inside quotes as "".'
+                raise self.origin.fault(line, f"a quote is not closed on its line. {advice}")
             cuts = cuts & ~quoted
         end = np.flatnonzero(cuts | feeds)
         start, closes = np.concatenate(([0], end[:-1] + 1)), feeds.take(end)

@@ -18,6 +18,7 @@ _TAKERS = {
     *RATINGS.names["to"].split()[1:],
     *("seller", "vendor", "receiver", "recipient", "followed", "followee", "reviewee"),
 }
+_JUDGED = {"rated", "reviewed", "scored", "graded", "trusted", "endorsed", "followed", "given"}
 _PEERS = {"user", "peer", "node", "member", "account", "address"}
 _FILLERS = {"id", "name", "no", "nr", "num", "number"}
 _RECORDS = {"order", "transaction", "tx", "txn", "trade", "deal", "invoice", "review", "record", "edge", "row", "line"}
@@ -49,7 +50,9 @@ class Clues:
 
     @property
     def gives(self) -> bool:
-        return "from" in self.words or (bool(self._nouns & _GIVERS) and self.names_a_peer)
+        """As `buyer_id` and `rated_by` do."""
+        passive = self.words[-1:] == ["by"] and self.words[0] in _JUDGED
+        return "from" in self.words or passive or (bool(self._nouns & _GIVERS) and self.names_a_peer)
 
     @property
     def takes(self) -> bool:
@@ -73,12 +76,16 @@ class Clues:
     @property
     def names_no_value(self) -> bool:
         coded = bool(self.words) and self.words[-1] in _CODES | _CALENDAR and "per" not in self.words
-        return coded or self.names_a_record or self.names_a_peer or self._names_a_moment
+        return coded or self.names_a_record or self.names_a_peer or self.names_a_moment
 
     @property
     def names_a_merit(self) -> bool:
         """`stars` does, and `rating_user` does not."""
         return bool({*self.words} & _MERITS) and self.words[-1] not in _GIVERS | _TAKERS | _PEERS
+
+    @property
+    def names_a_moment(self) -> bool:
+        return bool(self.words) and self.words[-1] in _MOMENTS
 
     @property
     def holds_numbers(self) -> bool:
@@ -101,7 +108,7 @@ class Clues:
     @property
     def is_time(self) -> bool:
         """A large number could be an amount, unless the name speaks of a time too."""
-        return self.holds_times and (self._names_a_moment or not self.holds_numbers)
+        return self.holds_times and (self.names_a_moment or not self.holds_numbers)
 
     @property
     def is_direction(self) -> bool:
@@ -112,10 +119,6 @@ class Clues:
     @property
     def _nouns(self) -> set[str]:
         return {*self.words} - _FILLERS
-
-    @property
-    def _names_a_moment(self) -> bool:
-        return bool(self.words) and self.words[-1] in _MOMENTS
 
 
 def _is_time(cell: str) -> bool:

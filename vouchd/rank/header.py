@@ -1,9 +1,9 @@
 """Decides from a header which column holds what, and refuses a header that leaves it open."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from vouchd.rank.clues import Clues
-from vouchd.rank.kinds import RATINGS, Kind
+from vouchd.rank.kinds import NUMBER, RATINGS, Kind
 
 _GEPHI_EXTRAS = (["id"], ["label"], ["kind"], ["timeset"], ["interval"])
 # Among fewer rows, peers numbered 1, 2, 3 may well rate in turn.
@@ -57,15 +57,39 @@ def advice(clues: Sequence[Clues], kind: Kind) -> str:
     known = {role: [column for column in clues if _role(column, clues, kind) == role] for role in kind.names}
     take("type", [column for column in clues if column.is_direction])
     take("time", known["time"], [each for each in clues if each.holds_times or (each.holds_years and not each.name)])
+    take("time", [each for each in clues if each.names_a_moment and "time" not in roles.values()])
     first = 0 if known["from"] and known["to"] else int(_numbers_rows(clues))
-    plain = [column for column in clues[first:] if not (column.names_a_record or column.names_a_merit)]
+    # A survey's "Whom do you trust?" speaks of a merit, but holds names.
+    plain = [e for e in clues[first:] if not (e.names_a_record or (e.names_a_merit and e.holds_numbers))]
     takers = [*known["to"], *(column for column in clues if column.takes)]
     take("from", known["from"], [each for each in clues if each.gives], [e for e in plain if e not in takers], clues)
     take("to", takers, plain, clues)
     numeric = [column for column in clues if column.holds_numbers and not (column.names_no_value or column.names_an_id)]
-    take("value", [each for each in numeric if each.names_a_merit], known["value"], [e for e in numeric if e in plain])
-    example = ",".join(roles.get(column.place, "-") for column in clues)
-    return f"Say what each column holds, as in --columns {example} (- skips a column)."
+    likely = [column for column in numeric if column in plain and not column.holds_years]
+    take("value", [each for each in numeric if each.names_a_merit], known["value"], likely)
+    unvalued = " Values must be numbers; without any, each row counts 1." * ("value" not in roles.values())
+    return f"Say what each column holds, as in {_option(roles, clues)} (- skips a column).{unvalued}"
+
+
+def time_advice(clues: Sequence[Clues], places: Mapping[str, int]) -> str:
+    """How to add a time to the columns that are settled."""
+    spare = [column for column in clues if column.place not in places.values()]
+    if not spare:
+        return "Add one, with the header `time` if the others have headers."
+    likeliest = max(spare, key=lambda column: (column.holds_times, column.names_a_moment, column.place))
+    roles = {place: role for role, place in places.items()} | {likeliest.place: "time"}
+    return f"If it has one, name it, as in {_option(roles, clues)}."
+
+
+def is_matrix(first: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the same ids run along the first line and down the first column of the rows below, beside numbers."""
+    across, down = list(first[1:]), [row[0] for row in rows if row]
+    cells = (cell for row in rows for cell in row[1:] if cell)
+    return len(across) > 2 and len(down) > 2 and across[: len(down)] == down and all(map(NUMBER.fullmatch, cells))
+
+
+def _option(roles: Mapping[int, str], clues: Sequence[Clues]) -> str:
+    return "--columns " + ",".join(roles.get(column.place, "-") for column in clues)
 
 
 def _named(clues: Sequence[Clues], kind: Kind) -> dict[str, int]:
@@ -126,7 +150,8 @@ def _value(spare: Sequence[Clues], last_id: int) -> Clues | None:
         return None
     (column,) = numeric or after[:1]
     likely = [column] == after[:1] or column.names_a_merit
-    if not (numeric and likely) or column.names_no_value or column.holds_times:
+    dated = column.holds_times or (column.holds_years and not column.names_a_merit)
+    if not (numeric and likely) or column.names_no_value or dated:
         raise Unsettled(f"the header does not say whether {column.name!r} is the value")
     return column
 

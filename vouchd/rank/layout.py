@@ -36,6 +36,8 @@ class Told(NamedTuple):
     has_header: bool | None = None
     valued: bool = True
     """Whether any column but the ids matters."""
+    timed: bool = False
+    """Whether a column of times is needed."""
     is_id: Callable[[str], bool] = lambda _: False
     """No title starts with an id."""
 
@@ -68,6 +70,8 @@ def survey(data: bytes, kind: Kind, origin: Origin, warn: Warn, told: Told) -> L
         raise UsageError(f"{origin.name} holds no {kind.noun}, only a header.")
 
     first, rows = top.body[0], [split(line.text, top.separator) for line in top.body]
+    if kind is RATINGS and not told.roles:
+        _refuse_matrix(lines, top.separator, origin)
     columns = told.places or _columns(top, rows, kind, origin, told)
     if top.width < kind.ids or max(columns.values()) >= top.width:
         raise origin.fault(first.number, f"{first.text[:60]!r} has too few columns. Expected {', '.join(columns)}.")
@@ -75,6 +79,11 @@ def survey(data: bytes, kind: Kind, origin: Origin, warn: Warn, told: Told) -> L
         warn(origin.at(line.number, _skipping(line, top, kind, told)))
     if doubt := _doubt(top, rows, columns, kind, told, konect=bool(konect)):
         warn(origin.at((top.header or first).number, doubt))
+    if told.timed and "time" not in columns:
+        advice = header.time_advice(Clues.of(top.names or [""] * top.width, rows), columns)
+        raise UsageError(
+            f"--model combined needs a column of times, and finds none for certain in {origin.name}. {advice}"
+        )
 
     named = bool(told.roles) or kind.is_header(top.names)
     undirected = konect[1] == "sym" if konect else bool(re.search(r"^# *Undirected graph", remarks, re.MULTILINE))
@@ -109,6 +118,13 @@ def _top(lines: Sequence[Line], comments: Sequence[Line], kind: Kind, told: Told
     if above and not titles and (names := opening.commented_header(above[-1], separator, width, kind)):
         return _Top(separator, width, [], above[-1], names, body)
     return _Top(separator, width, titles, None, [], body)
+
+
+def _refuse_matrix(lines: Sequence[Line], separator: str, origin: Origin) -> None:
+    first, *rows = (split(line.text, separator) for line in lines)
+    # Among numbers, only an empty corner tells a matrix from a few ratings that happen to look like one.
+    if header.is_matrix(first, rows) and (not first[0] or _is_worded(first)):
+        raise origin.fault(lines[0].number, "this is a matrix. Give one rating on each line, as from,to,value.")
 
 
 def _is_worded(cells: Sequence[str]) -> bool:
@@ -171,6 +187,9 @@ def _doubt(
         unread = [column for column in clues[max(columns[role] for role in kind.id_roles) :] if column.holds_numbers]
         if "value" not in columns and any(column.place not in columns.values() for column in unread):
             return "no column is named as the value, so each row counts 1."
+        if "value" in columns and not (value := clues[columns["value"]]).names_a_merit and not kind.role(value.name):
+            advice = "--columns changes that." if kind is RATINGS else "If it is none, remove that column."
+            return f"{value.name!r} is read as the value. {advice}"
         return ""
     if kind is RATINGS and told.has_header is None and top.width == kind.ids and _stands_apart(rows):
         return f"{top.body[0].text[:60]!r} is read as a rating. If it is a header, give --csv-header."

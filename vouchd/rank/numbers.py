@@ -52,14 +52,20 @@ def _dates(table: Table, written: Mask, day_first: bool | None) -> Floats:
     """A column keeps to one order of day and month, so a 13 anywhere in it settles the order for all."""
     texts = [text.decode() for text in table.columns["time"].texts[written].tolist()]
     one = np.array([dates.seconds(text, day_first=day_first is not False) for text in texts])
+    doubtful = np.zeros_like(written)
     if day_first is not None:
+        doubtful[written] = [
+            math.isnan(moment) and dates.is_date(text) for moment, text in zip(one, texts, strict=True)
+        ]
+        if doubtful.any():
+            given, first = ("dmy", "month") if day_first else ("mdy", "day")
+            raise table.fault("time", doubtful, f"has the {first} first, against --date-order {given}. Mend either.")
         return one
     other = one.copy()
     for place, text in enumerate(texts):
         if dates.has_year_last(text):
             other[place] = dates.seconds(text, day_first=False)
     by_day, by_month = np.isnan(other) & ~np.isnan(one), np.isnan(one) & ~np.isnan(other)
-    doubtful = np.zeros_like(written)
     if by_day.any() and by_month.any():
         doubtful[written] = by_month
         example = texts[by_day.argmax()]

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from config.errors import UsageError
+from reputation.eigentrust import Floats
 from reputation.ranking import Ratings
-from vouchd.rank import numbers
+from vouchd.rank import dates, numbers
 from vouchd.rank.clues import DIRECTIONS, RECENT
 from vouchd.rank.column import Mask, Texts
 from vouchd.rank.kinds import RATINGS
@@ -30,13 +31,13 @@ def read_ratings(
     day_first: bool | None = None,
 ) -> tuple[Texts, Ratings]:
     """The ids in sorted order, and the ratings by position in it. Unless `valued`, only who rates whom matters."""
-    table = _table(path, warn, timed, Told(roles, has_header, valued))
+    table = _table(path, warn, Told(roles, has_header, valued, timed))
     values, times = numbers.values(table), numbers.times(table, day_first) if timed else None
     if not table.layout.named and table.layout.width == 3 and RECENT[0] < values.min() <= values.max() < RECENT[1]:
         advice = "Say which with --columns from,to,time or --columns from,to,value."
         raise table.origin.fault(table.lines[0], f"the third column could hold times or values. {advice}")
-    if times is not None and np.abs(times).max() < _EARLY:
-        warn(f"{table.origin.name}: times are read as Unix seconds, which puts all of these before 1974.")
+    if times is not None:
+        _remark_on_early(table, times, warn)
     (ids, raters), (_, rated) = table.columns["from"], table.columns["to"]
     ratings = Ratings(raters.astype(np.intp), rated.astype(np.intp), values, times)
     if "type" in table.columns and (mutual := _undirected_rows(table, warn)).any():
@@ -47,18 +48,27 @@ def read_ratings(
     return ids, ratings
 
 
-def _table(path: Path, warn: Warn, timed: bool, told: Told) -> Table:
+def _table(path: Path, warn: Warn, told: Told) -> Table:
     known = [role for role in told.roles if role != "-"]
     if told.roles and (len({*known}) < len(known) or not {"from", "to"} <= {*known} <= {*RATINGS.names, "type"}):
         raise UsageError("--columns takes from, to, value, time and type, once each at most, and - to skip a column.")
     data, origin = load(path)
     layout = survey(data, RATINGS, origin, warn, told)
-    if timed and "time" not in layout.columns:
-        advice = "If it has one, name it, as in --columns from,to,value,time."
-        raise UsageError(
-            f"--model combined needs a column of times, and finds none for certain in {origin.name}. {advice}"
-        )
-    return read_table(data, layout, origin, ["from", "to", "value", "type", *["time"] * timed])
+    return read_table(data, layout, origin, ["from", "to", "value", "type", *["time"] * told.timed])
+
+
+def _remark_on_early(table: Table, times: Floats, warn: Warn) -> None:
+    """A stray 2024, 45352 or 0 among real times would make its vote fade to nothing."""
+    early = np.abs(times) < _EARLY
+    if early.all():
+        warn(f"{table.origin.name}: times are read as Unix seconds, which puts all of these before 1974.")
+    elif early.any() and times.max() > RECENT[0]:
+        texts, codes = table.columns["time"]
+        for row in np.flatnonzero(early):
+            if not dates.is_date(text := texts[codes[row]].decode()):
+                complaint = "is read as Unix seconds, which puts it before 1974. Write it as a date."
+                warn(table.origin.at(int(table.lines[row]), f"{text!r} {complaint}"))
+                return
 
 
 def _undirected_rows(table: Table, warn: Warn) -> Mask:

@@ -90,3 +90,17 @@ def test_dates_that_could_be_two_are_refused_with_advice(rank, earlier, later, m
     run = scored(rank, earlier, later)
     assert (run.status, run.out) == (2, "")
     assert message in run.err
+
+
+@pytest.mark.parametrize(("date", "order", "first"), [("03/14/2024", "dmy", "month"), ("14/03/2024", "mdy", "day")])
+def test_date_against_the_given_order_says_so(rank, date, order, first):
+    run = scored(rank, "01/02/2024", date, "--date-order", order)
+    assert (run.status, run.out) == (2, "")
+    assert f"line 3: '{date}' has the {first} first, against --date-order {order}" in run.err
+
+
+@pytest.mark.parametrize("later", ["2024-03-01", MARCH])
+@pytest.mark.parametrize("stray", ["2024", "45352", "202403", "0"])
+def test_small_number_among_real_times_is_pointed_out(rank, stray, later):
+    assert f"line 2: '{stray}' is read as Unix seconds" in scored(rank, stray, later).err
+    assert "1974" not in scored(rank, "1971-01-01", later).err

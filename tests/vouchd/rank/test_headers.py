@@ -39,6 +39,9 @@ def distance(run, rows, *, valued=True):
         ("from,to,amount,stars", "ftov", "from,to,-,value"),
         ("from,to,value,weight", "ftvo", "from,to,value,-"),
         ("from,to,year", "fty", "from,to,-"),
+        ("from,to,since", "fty", "from,to,-"),
+        ("user,rated_by,score", "tfv", "to,from,value"),
+        ("buyer,seller,stars,when", "ftvo", "from,to,value,time"),
         ("from,to,stamp", "ftu", "from,to,time"),
         ("level,from,to", "vft", "value,from,to"),
         ("order,buyer_id,seller_id,stars", "oftv", "-,from,to,value"),
@@ -103,8 +106,10 @@ def test_header_that_settles_the_columns_is_read_without_a_word(rank, rows, head
         ("s,t,w", "ftv", "'s' as from, 't' as to"),
         ("id,friend_id,weight", "ftv", "'id' as from"),
         ("rating_user,rated_user,level,comment", "ftvc", "'level' as value"),
+        ("bought_by,sold_by,stars", "ftv", "'bought_by' as from"),
         ("follower,followed", "ft", "'follower' as from"),
         ("user_id,friend_id", "ft", "'user_id' as from"),
+        ("from,to,price", "ftv", "'price' is read as the value"),
         ("from,to,order_id", "fto", "each row counts 1"),
     ],
 )
@@ -112,6 +117,34 @@ def test_reading_by_position_is_spelt_out(rank, rows, header, cells, remark):
     run = rank("lt", "--pre-trusted", rows[0][0], lt=written(header, cells, rows))
     assert remark in run.err
     assert distance(run, rows, valued="v" in cells) < 1e-8
+
+
+def test_survey_is_offered_its_columns(rank):
+    run = rank("lt", lt=written("Timestamp,Your name,Whom do you trust?,How much (1-5)", "dftv", NAMES))
+    assert "--columns time,from,to,value " in run.err
+
+
+def test_skipping_words_is_said_to_count_every_row(rank):
+    run = rank("lt", lt="from,to,trusted\na,b,yes\na,c,no\n")
+    assert (run.status, "Values must be numbers; without any, each row counts 1." in run.err) == (2, True)
+
+
+@pytest.mark.parametrize(("corner", "ids"), [("", "abc"), ("name", "abc"), ("", "123")])
+def test_matrix_is_refused(rank, corner, ids):
+    run = rank("lt", lt="{0},{1},{2},{3}\n{1},0,1,2\n{2},1,0,3\n{3},1,1,0\n".format(corner, *ids))
+    assert (run.status, "line 1: this is a matrix" in run.err) == (2, True)
+
+
+def test_line_break_in_a_cell_is_named_as_a_cause(rank):
+    run = rank("lt", lt='from,to,value,comment\na,b,1,"good\nseller"\n')
+    assert (run.status, "line 2: a quote is not closed on its line. Take any line breaks" in run.err) == (2, True)
+
+
+def test_advice_on_times_keeps_the_other_columns(rank):
+    text = written("order,buyer,seller,stars,day,note", "oftvdc", NUMBERS)
+    run = rank("lt", "--model", "combined", "--columns", "-,from,to,value", lt=text)
+    assert "as in --columns -,from,to,value,time,-." in run.err
+    assert "Add one" in rank("lt", "--model", "combined", lt=written("from,to,value", "ftv", NUMBERS)).err
 
 
 def test_row_numbers_are_found_where_they_look_like_ids(rank):
