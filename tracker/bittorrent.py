@@ -46,8 +46,7 @@ class BitTorrent:
         async def handle(request: web.Request) -> web.Response:
             member, passkey = None, request.match_info.get("passkey", "")
             try:
-                self._presence.follow_changes()
-                if not (member := self._state.members.find("passkey", passkey) if passkey.isascii() else None):
+                if not (member := self._presence.caller(passkey)):
                     raise VouchdError("Unknown passkey. Download the torrent again from the tracker.")
                 answer = serve(member, request)
             except VouchdError as error:
@@ -61,7 +60,7 @@ class BitTorrent:
         said, origin = Announce.parse(request.rel_url.raw_query_string), self._proxies.origin(request)
         heard = Heard(said, origin.ip.packed, time.time())
         try:
-            torrent = self._state.torrents.open(member, said.info_hash)
+            torrent = self._presence.torrent(said.info_hash).opened_by(member)
         except NotHere:
             self._presence.keep_early(member, heard)
             raise
@@ -92,7 +91,7 @@ class BitTorrent:
         self._presence.activity.flush()
         for info_hash in hashes[:_MOST_SCRAPED]:
             with suppress(OutOfReach):
-                torrent = self._state.torrents.open(member, info_hash)
+                torrent = self._presence.torrent(info_hash).opened_by(member)
                 swarm, done = self._presence.swarm(torrent.hash), self._state.catalogue.completions(torrent.hash)
                 files[info_hash] = {b"complete": swarm.seeders, b"incomplete": swarm.leechers, b"downloaded": done}
         return {b"files": files}

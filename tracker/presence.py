@@ -15,6 +15,9 @@ from tracker.swarms import Client, Swarm
 from tracker.torrents import OutOfReach, Torrent
 
 _EARLY_PER_MEMBER = 16
+_CALLER = (
+    "SELECT id, name, passkey, score, EXISTS (SELECT 1 FROM changes WHERE number > ?) FROM members WHERE passkey = ?"
+)
 
 
 class Heard(NamedTuple):
@@ -33,6 +36,7 @@ class Presence:
         self.activity = Activity(state.database, self._lifetime)
         self._hidden = state.members.hidden()
         self._swarms: defaultdict[bytes, Swarm] = defaultdict(lambda: Swarm(self._hidden))
+        self._torrents: dict[bytes, Torrent] = {}
         self._early: dict[int, dict[bytes, Heard]] = {}
         self._followed = self._forgotten = 0
         for torrent, packed in self._sql.execute("SELECT torrent, clients FROM clients"):
@@ -43,6 +47,20 @@ class Presence:
 
     def swarm(self, torrent: bytes) -> Swarm:
         return self._swarms.get(torrent) or Swarm()
+
+    def caller(self, passkey: str) -> Member | None:
+        """The member that has it, once all changes are followed. This is the only query that most announces need."""
+        if not (row := passkey.isascii() and self._sql.execute(_CALLER, (self._followed, passkey)).fetchone()):
+            return None
+        if not row[-1]:
+            return Member(*row[:-1])
+        self.follow_changes()
+        return self.caller(passkey)
+
+    def torrent(self, info_hash: bytes) -> Torrent:
+        if not (torrent := self._torrents.get(info_hash)):
+            torrent = self._torrents[info_hash] = self._state.torrents.get(info_hash)
+        return torrent
 
     def record(self, member: Member, torrent: Torrent, heard: Heard) -> Client:
         said, swarm, seeding = heard.said, self._swarms[torrent.hash], heard.said.left == 0
@@ -79,6 +97,7 @@ class Presence:
         query = "SELECT number, member, torrent FROM changes WHERE number > ? ORDER BY number"
         for number, member, torrent in self._sql.execute(query, (self._followed,)).fetchall():
             if torrent:
+                self._torrents.clear()
                 self._review(torrent)
             else:
                 self._early.pop(member, None)

@@ -56,7 +56,7 @@ MIGRATIONS = (
         INSERT INTO changes (member) VALUES (old.id);
     END;
     CREATE TRIGGER torrent_added AFTER INSERT ON torrents BEGIN INSERT INTO changes (torrent) VALUES (new.hash); END;
-    CREATE TRIGGER torrent_moved AFTER UPDATE OF layer ON torrents BEGIN
+    CREATE TRIGGER torrent_changed AFTER UPDATE OF layer, provider ON torrents BEGIN
         INSERT INTO changes (torrent) VALUES (new.hash);
     END;
     CREATE TRIGGER torrent_removed AFTER DELETE ON torrents BEGIN INSERT INTO changes (torrent) VALUES (old.hash); END;

@@ -1,6 +1,6 @@
 """The torrents: adding and removing them, and which of them a member may reach."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from config.errors import UsageError, VouchdError
 from peer.storage.database import Database
@@ -32,6 +32,15 @@ class Torrent(NamedTuple):
     layer: int
     provider: int | None
     """Who answers for it: the member that added it, or else the first to seed it."""
+
+    def opened_by(self, member: Member) -> Self:
+        """A provider keeps its own torrents, whatever its score."""
+        if self.layer > reach(member.score) and self.provider != member.id:
+            raise OutOfReach(
+                f"This torrent is in layer {self.layer}, and you are in {layer_of(member.score)}. "
+                f"It takes a score of {score_to_reach(self.layer)}."
+            )
+        return self
 
 
 class Removal(NamedTuple):
@@ -104,14 +113,7 @@ class Torrents:
         raise NotHere("This torrent is not on the tracker.")
 
     def open(self, member: Member, info_hash: bytes) -> Torrent:
-        """A provider keeps its own torrents, whatever its score."""
-        torrent = self.get(info_hash)
-        if torrent.layer > reach(member.score) and torrent.provider != member.id:
-            raise OutOfReach(
-                f"This torrent is in layer {torrent.layer}, and you are in {layer_of(member.score)}. "
-                f"It takes a score of {score_to_reach(torrent.layer)}."
-            )
-        return torrent
+        return self.get(info_hash).opened_by(member)
 
     def named(self, prefix: str) -> Torrent:
         return self.get(self.hash_from(prefix))
