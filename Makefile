@@ -19,7 +19,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .DELETE_ON_ERROR:
 .PHONY: install demo test bench lint fuzz dist image offline-image lock clean
 .PHONY: test-kills test-lines test-scale test-nat test-compat test-windows test-newest test-lowest test-package
-.PHONY: test-clients test-containers test-stack
+.PHONY: test-slow test-clients test-containers test-stack
 
 install: $(VENV)/installed
 
@@ -28,7 +28,10 @@ demo: install
 
 # The tests of a file may share daemons, so a file stays with one worker.
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder -m "not slow"
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder -m slow
 
 bench: $(VENV)/installed .venv-baselines/installed $(RELEASES:%=.versions/%/installed)
 	$(BIN)/python -m benchmarks $(ROWS)

@@ -19,6 +19,17 @@ PATIENT = {
     "trust.lookup_timeout": 30,
     "epochs.row_window": 2,
 }
+# What `make test` leaves to `make test-slow`: the browser, the guides, and whole networks under attack.
+SLOW = (
+    *("tests/peer/web/", "tests/tracker/test_pages.py", "tests/test_guides.py", "tests/fuzz/test_daemon.py"),
+    *("tests/testbed/test_sim.py", "tests/testbed/test_swarm.py", "tests/testbed/test_demo.py"),
+    *("tests/protocol/epoch/test_lies.py", "tests/protocol/epoch/test_churn.py"),
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.startswith(SLOW):
+        item.add_marker("slow")
 
 
 def pytest_sessionstart():

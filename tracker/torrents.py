@@ -26,6 +26,8 @@ class NotHere(OutOfReach):
 
 
 class Torrent(NamedTuple):
+    """What an announce needs to know of a torrent."""
+
     hash: bytes
     name: str
     size: int
