@@ -40,11 +40,17 @@ def test_every_setting_has_a_docstring():
         assert list(generate.meanings(section.type)) == [key.name for key in fields(section.type)]
 
 
+def descendants(base):
+    for child in base.__subclasses__():
+        yield child
+        yield from descendants(child)
+
+
 def test_protocol_page_has_a_row_for_every_message_with_its_fields():
     for module in walk_packages(protocol.__path__, "protocol."):
         import_module(module.name)
     rows = (generate.FOLDER / "protocol.md").read_text(encoding="utf-8").splitlines()
-    for message in (*Message.__subclasses__(), *Content.__subclasses__()):
+    for message in (*descendants(Message), *descendants(Content)):
         if message.__module__.startswith("protocol."):
             kind = message.__name__.lower()
             text = "".join(row for row in rows if row.startswith(f"| `{kind}` |"))
