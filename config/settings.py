@@ -116,7 +116,7 @@ class Limits(Section, frozen=True):
     calls_per_second: Positive = 50
     """Calls taken from one such host."""
     drop_for: Positive = 600
-    """How long a peer is refused after three offences within that time, and a host after thirty."""
+    """How long an offender is refused. In that time a peer is forgiven two offences, and a host 29, evenly."""
     offenders: Count = 10_000
     """Peers and hosts whose calls and offences are kept count of."""
     buffered_bytes: Count = 48 << 20
