@@ -15,7 +15,7 @@ from config.errors import UsageError
 from peer.system.terminal import is_terminal
 from vouchd.cli import rank_why
 from vouchd.cli.commands import session_of
-from vouchd.cli.rank_syntax import located, refuse, says_basic_compute
+from vouchd.cli.rank_syntax import located, refuse, says_basic_compute, was_given
 from vouchd.cli.session import Session
 from vouchd.rank.job import Dialect, Job, Pace, Voting
 
@@ -44,9 +44,7 @@ def rank(
     pre_trust: Annotated[str | None, Option("--pre-trust", "-p", metavar="FILE", help="Rows of id, value.")] = None,
     pre_trusted: Annotated[list[str] | None, Option(metavar="ID", help="A pre-trusted peer; may be repeated.")] = None,
     why: Annotated[str | None, Option(metavar="ID", help="Explain this peer's score instead of listing all.")] = None,
-    alpha: Annotated[
-        float | None, Option("--alpha", "-a", metavar="A", help=f"The weight of pre-trust.  [default: {_ALPHA}]")
-    ] = None,
+    alpha: Annotated[float, Option("--alpha", "-a", metavar="A", help="The weight of pre-trust.")] = _ALPHA,
     epsilon: Annotated[float, Option("--epsilon", "-e", metavar="EPS", help="The error allowed, in L1.")] = _EPSILON,
     max_iterations: Annotated[int, Option(metavar="N", help="Fail if N rounds do not do; 0 is as needed.")] = 0,
     initial_trust: Annotated[
@@ -91,7 +89,7 @@ def rank(
     if pre_trust and pre_trusted:
         raise UsageError("Give -p or --pre-trusted, not both, since their weights cannot be compared.")
     for valid, rule in (
-        (alpha is None or 0 <= alpha <= 1, "-a must be from 0 to 1"),
+        (0 <= alpha <= 1, "-a must be from 0 to 1"),
         (epsilon == 0 or 1e-300 <= epsilon <= 1, "-e must be from 1e-300 to 1, or 0 for the default"),
         (max_iterations >= 0, "--max-iterations must be 0 or more"),
         (min(flat_tail, num_leaders, check_freq) >= 0, "--flat-tail, --num-leaders and --check-freq must be 0 or more"),
@@ -110,7 +108,7 @@ def rank(
         pretrust=located(pre_trust),
         pretrusted=pre_trusted or (),
         initial_trust=located(initial_trust),
-        a=(_GO_ALPHA if whole else _ALPHA) if alpha is None else alpha,
+        a=_GO_ALPHA if whole and not was_given(context, "alpha") else alpha,
         epsilon=epsilon or _EPSILON,
         max_rounds=max_iterations or None,
         pace=Pace(min_iterations if min_iterations > 0 else every, every, flat_tail, num_leaders),
@@ -121,7 +119,7 @@ def rank(
     # -l and -p are as much this command's own, so they alone draw no remark on the defaults.
     respelt = csv_header is not None or ratings != Path(source or "") or output == "" or pre_trust == ""
     foreign = local or (local_trust and (respelt or job.initial_trust or job.pace != Pace() or job.dialect.raw_ids))
-    if foreign and not whole and alpha is None:
+    if foreign and not whole and not was_given(context, "alpha"):
         _warn(f"Scores differ from go-eigentrust's, whose alpha is {_GO_ALPHA} and not {_ALPHA}. Give -a {_GO_ALPHA}.")
     if (foreign or whole) and job.epsilon > _EPSILON:
         _warn(

@@ -51,6 +51,11 @@ def says_basic_compute(context: typer.Context) -> bool:
     return bool(context.meta.get("basic compute"))
 
 
+def was_given(context: typer.Context, parameter: str) -> bool:
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name == "COMMANDLINE"
+
+
 def refuse(given: dict[str, object]) -> None:
     """Stops at any flag that was given and cannot be honoured."""
     for flag, value in given.items():
