@@ -83,7 +83,7 @@ test-clients: $(VENV)/installed-dev .versions/clients/unpacked
 test-windows: export VOUCHD_WINE = $(CURDIR)/.versions/windows
 test-windows: .versions/windows/installed
 	$(WINDOWS) vouchd-testbed demo
-	$(WINDOWS) python -m pytest --numprocesses 4 --dist worksteal --color=no $(ON_WINDOWS)
+	$(WINDOWS) python -m pytest --numprocesses 4 --dist worksteal --timeout 400 --color=no $(ON_WINDOWS)
 	$(BIN)/python -m pytest tests/windows
 
 # `make clean` has the next run fetch whichever Python is newest by then.
