@@ -88,7 +88,7 @@ class Members:
         with self._database.transaction():
             if self.find("name", name):
                 raise VouchdError(f"{name} is a member already. `vouchd tracker reset-passkey` gives a new URL.")
-            self._sql.execute("INSERT INTO members (name, passkey) VALUES (?, ?)", (name, secrets.token_hex(16)))
+            self._sql.execute("INSERT INTO members (name, passkey) VALUES (?, ?)", (name, _new_passkey()))
         return self.named(name)
 
     def find(self, column: str, value: object) -> Member | None:
@@ -123,7 +123,7 @@ class Members:
             member = self.ever_named(name)[0]
             if self.find("name", _normal(name)):
                 raise VouchdError(f"{_normal(name)} is a member already.")
-            self._sql.execute("UPDATE members SET passkey = ? WHERE id = ?", (secrets.token_hex(16), member))
+            self._sql.execute("UPDATE members SET passkey = ? WHERE id = ?", (_new_passkey(), member))
             if not self.rescore(member):
                 advice = "Undo the marks that put it there, or add it anew."
                 raise VouchdError(f"Its score is still below {self._settings.floor:g}. {advice}")
@@ -133,7 +133,7 @@ class Members:
         """Whoever had the old one may have tied a peer to it, so that tie ends too."""
         with self._database.transaction(durable=True):
             update = "UPDATE members SET passkey = ?, peer = NULL WHERE id = ?"
-            self._sql.execute(update, (secrets.token_hex(16), self.afresh(member).id))
+            self._sql.execute(update, (_new_passkey(), self.afresh(member).id))
             return self.named(member.name)
 
     def tie(self, member: Member, peer: bytes) -> None:
@@ -168,6 +168,10 @@ class Members:
             for fallen in (one for one in accounts if one.score < self._settings.floor):
                 self.remove(fallen.id)
         return [one for one in accounts if one.score >= self._settings.floor]
+
+
+def _new_passkey() -> str:
+    return secrets.token_hex(16)
 
 
 def _normal(name: str) -> str:

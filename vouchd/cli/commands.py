@@ -1,5 +1,6 @@
 """What commands are made of: their session, and the kinds of argument that they take."""
 
+import sys
 from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from config.display import plain
 from config.paths import expanded
 from vouchd.cli.client import Json
 from vouchd.cli.session import Session
@@ -48,6 +50,11 @@ class Amendment(StrEnum):
 def session_of(context: typer.Context) -> Session:
     session: Session = context.obj
     return session
+
+
+def remark(sentence: str) -> None:
+    """On standard error, since scripts read what a command prints."""
+    print(plain(sentence), file=sys.stderr)
 
 
 def absolute(path: Path) -> str:

@@ -14,7 +14,7 @@ from config.display import plain
 from config.errors import UsageError
 from peer.system.terminal import is_terminal
 from vouchd.cli import rank_why
-from vouchd.cli.commands import session_of
+from vouchd.cli.commands import remark, session_of
 from vouchd.cli.rank_syntax import located, refuse, says_basic_compute, was_given
 from vouchd.cli.session import Session
 from vouchd.rank.job import Dialect, Job, Pace, Voting
@@ -120,9 +120,9 @@ def rank(
     respelt = csv_header is not None or ratings != Path(source or "") or output == "" or pre_trust == ""
     foreign = local or (local_trust and (respelt or job.initial_trust or job.pace != Pace() or job.dialect.raw_ids))
     if foreign and not whole and not was_given(context, "alpha"):
-        _warn(f"Scores differ from go-eigentrust's, whose alpha is {_GO_ALPHA} and not {_ALPHA}. Give -a {_GO_ALPHA}.")
+        remark(f"Scores differ from go-eigentrust's, whose alpha is {_GO_ALPHA} and not {_ALPHA}. Give -a {_GO_ALPHA}.")
     if (foreign or whole) and job.epsilon > _EPSILON:
-        _warn(
+        remark(
             "Scores may differ from go-eigentrust's by about -e, which bounds the error here and the last step there."
         )
     _run(session_of(context), job, output, why)
@@ -137,18 +137,14 @@ def _check_files(job: Job, output: str | None) -> None:
         raise UsageError(f"-o would overwrite {output}, which is an input. Name another file.")
 
 
-def _warn(warning: str) -> None:
-    print(plain(warning), file=sys.stderr)
-
-
 def _run(session: Session, job: Job, output: str | None, why: str | None) -> None:
     from vouchd.rank import explanation
     from vouchd.rank.output import best_first, write_csv
     from vouchd.rank.scoring import read_network, score
 
-    network = read_network(job, _warn)
+    network = read_network(job, remark)
     peer = None if why is None else explanation.find(why, network)
-    result = score(network, job, _warn)
+    result = score(network, job, remark)
     answer = None if peer is None else explanation.explain(peer, network, result, job)
     ids = network.ids
     # The ratings are the largest thing held, and the ranking is about to take room too.

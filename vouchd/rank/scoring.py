@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.display import count
 from reputation.eigentrust import Floats
 from reputation.ranking import Ratings, standings, summed, vote_scores
 from vouchd.rank import differences
@@ -72,7 +73,7 @@ def _remark(network: Network, ratings: Ratings, job: Job, warn: Warn) -> None:
         warn(f"{twins[0]!r} and {twins[1]!r} count as two peers. If they are one, spell every id in one way.")
     own = int(np.count_nonzero(ratings.raters == ratings.rated))
     if (negative := int(np.count_nonzero(pairs.values < 0))) or own:
-        counts = f"{own:,} self-rating{'s' * (own != 1)} and {negative:,} negative sum{'s' * (negative != 1)}"
+        counts = f"{count(own, 'self-rating')} and {count(negative, 'negative sum')}"
         warn(f"{counts} give no trust.{' Negative sums still count as bad votes.' if job.voting and negative else ''}")
     if pretrusted.any() and not (pretrusted[pairs.raters] & (pairs.values > 0)).any():
         warn("The pre-trusted peers rate nobody positively, so nobody else gets any trust.")

@@ -8,9 +8,9 @@ from typer import Option
 
 from config.display import count, plain, size
 from vouchd.cli.client import Json
-from vouchd.cli.commands import session_of
+from vouchd.cli.commands import remark, session_of
 from vouchd.cli.session import Session
-from vouchd.cli.tracker.opening import Name, opened, remark
+from vouchd.cli.tracker.opening import Name, opened
 
 app = typer.Typer()
 

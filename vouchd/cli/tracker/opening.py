@@ -1,15 +1,14 @@
 """Finds a session's tracker, and its settings."""
 
 import os
-import sys
 from collections.abc import Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from config.display import plain
 from peer.storage.home import Home
+from vouchd.cli.commands import remark
 from vouchd.cli.session import Session
 
 if TYPE_CHECKING:
@@ -38,8 +37,3 @@ def opened(session: Session) -> "closing[State]":
     if is_new:
         remark(f"There was no tracker in {home.folder}, so this is a new one.")
     return closing(state)
-
-
-def remark(sentence: str) -> None:
-    """On standard error, since scripts read what a command prints."""
-    print(plain(sentence), file=sys.stderr)

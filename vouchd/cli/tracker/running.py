@@ -13,9 +13,9 @@ from config.errors import NoDaemon
 from peer.storage.home import Home
 from peer.system.process import ask_to_stop
 from vouchd.cli.client import Json
-from vouchd.cli.commands import absolute, session_of
+from vouchd.cli.commands import absolute, remark, session_of
 from vouchd.cli.session import Session
-from vouchd.cli.tracker.opening import home_of, opened, remark, settings_of
+from vouchd.cli.tracker.opening import home_of, opened, settings_of
 
 if TYPE_CHECKING:
     from config.settings import Settings

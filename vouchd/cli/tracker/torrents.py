@@ -9,10 +9,10 @@ from typer import Argument, Option
 from config.display import count, plain, size
 from config.errors import UsageError
 from vouchd.cli.client import Json
-from vouchd.cli.commands import session_of
+from vouchd.cli.commands import remark, session_of
 from vouchd.cli.community import Torrent
 from vouchd.cli.session import Session
-from vouchd.cli.tracker.opening import Name, opened, remark
+from vouchd.cli.tracker.opening import Name, opened
 
 if TYPE_CHECKING:
     from tracker.catalogue import Listed
