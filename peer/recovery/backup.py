@@ -111,9 +111,11 @@ def _carry_confidences(sql: sqlite3.Connection, restored: database.Database) -> 
 
 
 def _carry_copies(sql: sqlite3.Connection, restored: database.Database) -> None:
-    """Downloads that came after the backup may lie in a share, and must not pass for the user's own files."""
+    """Downloads made since the backup must not pass for the user's own files, nor those since unshared come back."""
     for path, copy in _entries(sql, "copies", tuple[bytes, str]):
         restored.put("copies", path, copy)
+    for path, how in _entries(sql, "withheld", str):
+        restored.put("withheld", path, how)
     with restored.transaction(durable=True):
         folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
         restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)

@@ -24,6 +24,9 @@ from protocol.members.messages import Decree
 from protocol.members.redeeming import Issued
 from reputation.dealing import Dealing
 
+_GUARDS = "copies", "fetched_folders", "share_terms", "mounts"
+"""The books that tell which files in a share are unjudged downloads, whom it is kept for, and which disk it is on."""
+
 
 def check(home: Home) -> None:
     """Raises `Damaged`, and changes nothing."""
@@ -66,37 +69,58 @@ def set_aside(home: Home, damage: Damaged) -> str:
     return f"{damage.finding}. It is now in {aside}; the identity and {kept} of its entries were kept."
 
 
-def _salvage(home: Home, fresh: Database) -> int:
+def worth_keeping() -> tuple[dict[str, Any], dict[bytes, Any]]:
+    """The type of each book, and of each entry of `state`, that neither the disk nor other peers can supply again."""
     from peer.community.client import Tracker
+    from peer.community.messages import MarkSource
 
-    # The rest is built again: the index from the disk, and epochs, scores and the tree from the neighbours.
-    books: dict[str, Any] = {"contacts": Known, "downloads": Download, "dealings": Dealing, "shares": bool}
-    books |= {"copies": tuple[bytes, str], **LEDGER_BOOKS}
-    books |= {"invites": Issued, "notices": Notice, "decrees": Decree, "forgotten": bool}
-    books |= {"share_terms": Terms, "fetched_folders": FetchedFolder, "withheld": str, "wishes": Wish, "hosts": bool}
-    state = {b"network": Enrolment, b"community": Tracker}
+    books: dict[str, Any] = {
+        **LEDGER_BOOKS,
+        "dealings": Dealing,
+        "marks": MarkSource,
+        "contacts": Known,
+        "forgotten": bool,
+        "hosts": bool,
+        "invites": Issued,
+        "notices": Notice,
+        "decrees": Decree,
+        "shares": bool,
+        "share_terms": Terms,
+        "mounts": str,
+        "downloads": Download,
+        "wishes": Wish,
+        "download_folders": bytes,
+        "copies": tuple[bytes, str],
+        "fetched_folders": FetchedFolder,
+        "withheld": str,
+    }
+    state: dict[bytes, Any] = {b"network": Enrolment, b"community": Tracker, b"relay": tuple[int, int]}
+    return books, state | {b"map port": bool, b"folder news": bool}
+
+
+def _salvage(home: Home, fresh: Database) -> int:
+    books, state = worth_keeping()
     with suppress(OSError, Violation):
         fresh.put("state", b"network", decode(home.network.read_bytes(), Enrolment))
-    copies_lost = False
+    guard_lost = False
     for row in _rows(home.database, "SELECT book, key, value FROM entries"):
         if row is None:
-            copies_lost = True
+            guard_lost = True
             continue
         book, key, value = row
         if wanted := state.get(key) if book == "state" else books.get(book):
             try:
                 fresh.put(book, bytes(key), decode(value, wanted))
             except (Violation, TypeError):
-                copies_lost |= book in ("copies", "share_terms", "fetched_folders")
+                guard_lost |= book in _GUARDS
     if fresh.read("fetched_folders", FetchedFolder):
         for row in _rows(home.database, "SELECT * FROM fetched"):
             if row is None:
-                copies_lost = True
+                guard_lost = True
             else:
                 fresh.sql.execute("INSERT OR IGNORE INTO fetched VALUES (?, ?, ?, ?)", row)
-    if copies_lost:
-        # Nothing tells any more which files in a share are unjudged downloads, or whom a share is kept for.
-        fresh.sql.execute("DELETE FROM entries WHERE book IN ('shares', 'share_terms')")
+    if guard_lost:
+        fresh.sql.execute("DELETE FROM entries WHERE book IN ('shares', 'share_terms', 'mounts')")
     return int(fresh.sql.execute("SELECT count(*) FROM entries").fetchone()[0])
 
 

@@ -1,6 +1,7 @@
 """Damaged databases, and what else a home must survive."""
 
 import os
+import re
 import sqlite3
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from peer.system.privacy import is_private
 from peer.system.process import die
 from protocol.codec import encode
 from protocol.invite import Invite
+from tests.manual import ROOT
 from tests.peer.scenes import get_and_rate
 from tests.systems import loosen
 from vouchd.cli.client import Client
@@ -76,6 +78,26 @@ def test_damaged_database_is_set_aside_whole_and_the_network_stays_closed(home, 
     with closing(Database(home.database)) as database:
         assert database.get("state", b"network", Enrolment) == CLOSED
         assert len(database.read("stances", str)) >= least_kept
+
+
+def test_every_book_in_the_manual_is_kept_unless_it_can_be_built_again():
+    table = (ROOT / "docs/reference/daemon.md").read_text(encoding="utf-8").partition("| Book | Key | Value |")[2]
+    listed = set()
+    for books, key in re.findall(r"^\| (`.+?) \| (.+?) \|", table, re.MULTILINE):
+        listed.update(re.findall("`(.+?)`", key if books == "`state`" else books))
+    books, state = recovery.worth_keeping()
+    built_again = {"epoch", "scores", "members", "paillier", "tree", "acceptances", "unworded"}
+    assert listed - built_again == {*books, *map(bytes.decode, state)}
+
+
+def test_shares_are_dropped_when_nothing_tells_which_disk_they_were_on(home):
+    with closing(Database(home.database)) as database:
+        database.put("mounts", b"/music", "disk:inode:generation")
+        database.put("state", b"map port", True)
+    spoil(home, "mounts")
+    recovery.set_aside(home, Damaged(home.database, "an entry cannot be read"))
+    with closing(Database(home.database)) as database:
+        assert (database.read("shares", bool), database.get("state", b"map port", bool)) == ({}, True)
 
 
 def test_detached_start_reports_damage_on_the_terminal(home):

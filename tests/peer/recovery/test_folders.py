@@ -4,7 +4,15 @@ import pytest
 
 from config.errors import Damaged
 from peer.recovery import backup, damage
-from tests.peer.scenes import browse, friends, has_neighbours, indexed, offer_all, search
+from testbed.cluster import wait_for
+from tests.peer.scenes import browse, friends, get_and_rate, has_neighbours, indexed, offer_all, offered, search, warned
+
+
+def recover(owner, way, file):
+    if way == "restore":
+        backup.restore(owner.home, file, force=True)
+    else:
+        damage.set_aside(owner.home, Damaged(owner.home.database, "so it is taken to be"))
 
 
 @pytest.mark.parametrize("way", ["restore", "salvage"])
@@ -16,11 +24,27 @@ def test_share_for_friends_and_unrated_folder_stay_hidden(cluster, tmp_path, way
     owner.client.post("get", what="album", to=str(owner.shared))
     offer_all(owner, {"beach.jpg": b"beach"}, owner.shared / "Family", audience="vouched")
     owner.stop()
-    if way == "restore":
-        backup.restore(owner.home, tmp_path / "backup", force=True)
-    else:
-        damage.set_aside(owner.home, Damaged(owner.home.database, "so it is taken to be"))
+    recover(owner, way, tmp_path / "backup")
     indexed(owner.start())
     has_neighbours(other, 1)
     assert [entry["name"] for entry in browse(other, owner, "shared")["entries"]] == ["open.txt"]
     assert not search(other, "beach") and owner.status()["shared_files"] == 2
+
+
+@pytest.mark.parametrize("way", ["restore", "salvage"])
+def test_unshared_download_and_another_folder_at_a_shares_path_stay_hidden(cluster, tmp_path, way):
+    owner, other = friends(cluster, "owner", "other")
+    other.offer("notes.txt", b"notes")
+    notes = get_and_rate(owner, "notes", "good")["hash"]
+    owner.offer("song.txt", b"song")
+    wait_for(lambda: offered(owner) == ["notes.txt", "song.txt"], "both files")
+    owner.client.post("backup", file=str(tmp_path / "backup"))
+    owner.client.post("unshare", hash=notes)
+    owner.stop()
+    owner.shared.rename(tmp_path / "away")
+    owner.shared.mkdir()
+    (owner.shared / "taxes.txt").write_text("taxes")
+    recover(owner, way, tmp_path / "backup")
+    owner.start()
+    wait_for(lambda: warned(owner, "another disk or folder") and not owner.status()["indexing"], "the warning")
+    assert offered(owner) == []
