@@ -14,8 +14,6 @@ from vouchd.rank.table import Table
 _LARGEST = 1e100
 # As seconds this is the year 5138, and as milliseconds 1973.
 _LATEST = 1e11
-# As seconds, a column of nothing but these would lie wholly on 1 January 1970.
-_LOOKALIKES = {"a year": (1900, 2100), "a spreadsheet's count of days": (25_569, 73_050)}
 _GROUPED = re.compile(rb"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMERALS = "0123456789.,+-−eE".encode()
 _TIME_ADVICE = "Give Unix seconds, or a date like 2024-01-31 18:30 +01:00 or 31 Jan 2024, with the year in full."
@@ -42,9 +40,6 @@ def times(table: Table, day_first: bool | None = None) -> Floats:
     seconds[written] = _dates(table, written, day_first)
     if (faulty := ~(np.abs(seconds) < _LATEST)).any():
         raise table.fault("time", faulty, f"is not a time. {_TIME_ADVICE}")
-    for lookalike, (low, high) in _LOOKALIKES.items():
-        if low <= seconds.min() < seconds.max() <= high:
-            raise table.fault("time", seconds >= low, f"looks like {lookalike}, and not like seconds. {_TIME_ADVICE}")
     return seconds[codes]
 
 

@@ -18,6 +18,8 @@ from vouchd.rank.table import Table, read_table
 
 # As a Unix time this is in 1973.
 _EARLY = 1e8
+# Seconds since the start of a log can lie in these ranges too, so such a column is read, with a warning.
+_LOOKALIKES = {"years": (1900, 2100), "a spreadsheet's counts of days": (25_569, 73_050)}
 
 
 def read_ratings(
@@ -62,6 +64,9 @@ def _remark_on_early(table: Table, times: Floats, warn: Warn) -> None:
     early = np.abs(times) < _EARLY
     if early.all():
         warn(f"{table.origin.name}: times are read as Unix seconds, which puts all of these before 1974.")
+        for lookalike, (low, high) in _LOOKALIKES.items():
+            if low <= times.min() < times.max() <= high:
+                warn(f"If they are {lookalike}, old votes fade too little. Write them as dates, like 2024-01-31.")
     elif early.any() and times.max() > RECENT[0]:
         texts, codes = table.columns["time"]
         for row in np.flatnonzero(early):

@@ -82,14 +82,21 @@ def test_vote_from_two_days_earlier_weighs_a_quarter(rank, earlier, later, flags
         ("01.02.2024 10:00", "03.03.2024", "Give --date-order dmy or --date-order mdy"),
         ("13/02/2024", "02/14/2024", "line 3: '02/14/2024' has the month first, and '13/02/2024' the day"),
         ("1-Mar-24", "2024-03-01", "with the year in full"),
-        ("2023", "2024", "line 2: '2023' looks like a year"),
-        ("45350", "45352.5", "line 2: '45350' looks like a spreadsheet's count of days"),
     ],
 )
 def test_dates_that_could_be_two_are_refused_with_advice(rank, earlier, later, message):
     run = scored(rank, earlier, later)
     assert (run.status, run.out) == (2, "")
     assert message in run.err
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later", "lookalike"), [(2023, 2024, "years"), (26_800, 70_000, "a spreadsheet's counts of days")]
+)
+def test_numbers_are_seconds_whatever_else_they_look_like(rank, earlier, later, lookalike):
+    run, weight = scored(rank, earlier, later), 0.5 ** ((later - earlier) / 86400)
+    assert run.scores["b"] == pytest.approx(weight / (1 + weight))
+    assert f"If they are {lookalike}" in run.err
 
 
 @pytest.mark.parametrize(("date", "order", "first"), [("03/14/2024", "dmy", "month"), ("14/03/2024", "mdy", "day")])
