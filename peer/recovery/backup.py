@@ -16,6 +16,7 @@ from config.settings import Settings
 from peer.recovery import archive
 from peer.recovery.receipts import Restored, Saved
 from peer.sharing import secrecy
+from peer.sharing.fetched import FetchedFolder
 from peer.sharing.roots import Terms, tightened
 from peer.storage import database
 from peer.storage.home import Home
@@ -79,7 +80,7 @@ def _check_unshared(file: Path, home: Home, copy: database.Database) -> None:
 
 
 def _carry_over(old: Home, new: Home) -> None:
-    """A restore must show nobody what the home it replaces kept from them. That home may be damaged in places."""
+    """What the replaced home restricted or withheld stays so. That home may be damaged in places."""
     for carry in (_carry_terms, _carry_confidences, _carry_copies) if old.database.exists() else ():
         with (
             suppress(VouchdError, sqlite3.Error),
@@ -117,8 +118,9 @@ def _carry_copies(sql: sqlite3.Connection, restored: database.Database) -> None:
     for path, how in _entries(sql, "withheld", str):
         restored.put("withheld", path, how)
     with restored.transaction(durable=True):
-        folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
-        restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)
+        for place, folder in _entries(sql, "fetched_folders", FetchedFolder):
+            if folder.withheld or not restored.get("fetched_folders", place, FetchedFolder):
+                restored.put("fetched_folders", place, folder)
         restored.sql.executemany("REPLACE INTO fetched VALUES (?, ?, ?, ?)", sql.execute("SELECT * FROM fetched"))
 
 

@@ -32,14 +32,16 @@ def test_share_for_friends_and_unrated_folder_stay_hidden(cluster, tmp_path, way
 
 
 @pytest.mark.parametrize("way", ["restore", "salvage"])
-def test_unshared_download_and_another_folder_at_a_shares_path_stay_hidden(cluster, tmp_path, way):
+def test_unshared_downloads_and_another_folder_at_a_shares_path_stay_hidden(cluster, tmp_path, way):
     owner, other = friends(cluster, "owner", "other")
     other.offer("notes.txt", b"notes")
-    notes = get_and_rate(owner, "notes", "good")["hash"]
+    offer_all(other, {"Album/track.flac": b"track"})
+    fetched = [get_and_rate(owner, words, "good")["hash"] for words in ("notes", "album")]
     owner.offer("song.txt", b"song")
-    wait_for(lambda: offered(owner) == ["notes.txt", "song.txt"], "both files")
+    wait_for(lambda: offered(owner) == ["notes.txt", "song.txt", "track.flac"], "the files")
     owner.client.post("backup", file=str(tmp_path / "backup"))
-    owner.client.post("unshare", hash=notes)
+    for one in fetched:
+        owner.client.post("unshare", hash=one)
     owner.stop()
     owner.shared.rename(tmp_path / "away")
     owner.shared.mkdir()
