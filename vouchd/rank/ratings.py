@@ -67,11 +67,12 @@ def _remark_on_early(table: Table, times: Floats, warn: Warn) -> None:
         for lookalike, (low, high) in _LOOKALIKES.items():
             if low <= times.min() < times.max() <= high:
                 warn(f"If they are {lookalike}, old votes fade too little. Write them as dates, like 2024-01-31.")
-    elif early.any() and times.max() > RECENT[0]:
+    elif early.any():
         texts, codes = table.columns["time"]
         for row in np.flatnonzero(early):
-            if not dates.is_date(text := texts[codes[row]].decode()):
-                complaint = "is read as Unix seconds, which puts it before 1974. Write it as a date."
+            # Among seconds, 20240301 is seconds too.
+            if not dates.is_date(text := texts[codes[row]].decode()) or text == f"{times[row]:.0f}":
+                complaint = "is read as Unix seconds, which puts it before 1974. Write it like 2024-01-31."
                 warn(table.origin.at(int(table.lines[row]), f"{text!r} {complaint}"))
                 return
 

@@ -111,3 +111,8 @@ def test_date_against_the_given_order_says_so(rank, date, order, first):
 def test_small_number_among_real_times_is_pointed_out(rank, stray, later):
     assert f"line 2: '{stray}' is read as Unix seconds" in scored(rank, stray, later).err
     assert "1974" not in scored(rank, "1971-01-01", later).err
+
+
+@pytest.mark.parametrize(("stray", "later"), [("20240301", MARCH), ("2020", "1980-01-01")])
+def test_date_that_is_taken_for_seconds_is_pointed_out(rank, stray, later):
+    assert f"line 2: '{stray}' is read as Unix seconds" in scored(rank, stray, later).err
