@@ -14,7 +14,7 @@ from testbed.report.studies import ablation, estimation, forgery, invitations, s
 
 def assemble(plan: Plan, keep: Path | None) -> list[Section]:
     # One pool for everything, the longest runs first, so that no core idles at the end.
-    swaps, invited, forgeries, ablated, table = _run(
+    swaps, invited, forgeries, ablated, table = run_batches(
         [
             swapping.jobs(plan) if "swapping" in plan.studies else {},
             invitations.jobs(plan) if "invitations" in plan.studies else {},
@@ -38,7 +38,7 @@ def assemble(plan: Plan, keep: Path | None) -> list[Section]:
     return sections
 
 
-def _run(batches: list[Jobs], keep: Path | None) -> list[Runs]:
+def run_batches(batches: list[Jobs], keep: Path | None) -> list[Runs]:
     """Each batch with runs in place of its jobs. A job that several ask for is run once."""
     key = msgspec.json.encode
     distinct = {key(job): job for batch in batches for jobs in batch.values() for job in jobs}

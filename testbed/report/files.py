@@ -43,7 +43,7 @@ def write(page: Path, plan: Plan, sections: Sequence[Section]) -> list[Path]:
             if isinstance(export, Table):
                 texts[f"{name}.md"] = _markdown(export)
             else:
-                texts[f"{name}.svg"] = _standalone(export)
+                texts[f"{name}.svg"] = standalone(export)
     beside = {page.with_name(f"{page.stem}-{name}"): text for name, text in texts.items()}
     html = _TEMPLATES.get_template("page.html").render(plan=plan, sections=sections)
     for path, text in {page: html, **beside}.items():
@@ -72,6 +72,7 @@ def _markdown(table: Table) -> str:
     return f"{table.caption}\n\n" + "".join(map(line, [table.headings, rule, *rows]))
 
 
-def _standalone(chart: Markup) -> str:
+def standalone(chart: Markup) -> str:
+    """A chart as a file of its own, with the style that the page would give it."""
     style = _TEMPLATES.get_template("chart.css").render()
     return f"{str(chart).removesuffix('</svg>')}<style>{style}</style></svg>\n"
