@@ -5,7 +5,7 @@ import importlib
 import sys
 from pathlib import Path
 
-from fuzz import TARGETS
+from fuzz import INSTRUMENTED, TARGETS
 
 # Seeds that differ only in what compiled code does with them look alike to libFuzzer, which would drop them.
 _FLAGS = "-keep_seed=1", "-len_control=0", "-max_len=4096", "-timeout=20", "-print_final_stats=1"
@@ -22,7 +22,7 @@ def main() -> None:
     except ImportError:
         sys.exit("atheris is not installed. Run `make fuzz`, which fetches it.")
 
-    with atheris.instrument_imports(include=["config", "crypto", "fuzz", "peer", "protocol", "tracker"]):
+    with atheris.instrument_imports(include=INSTRUMENTED):
         target = importlib.import_module(f"fuzz.{options.target}")
     (corpus := options.folder / options.target).mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target.seeds()):

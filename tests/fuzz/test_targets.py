@@ -1,10 +1,12 @@
 import importlib
+import tomllib
 from random import Random
 
 import msgpack
 import pytest
 
-from fuzz import TARGETS, announce, message, shapes
+from fuzz import INSTRUMENTED, TARGETS, announce, message, shapes
+from tests.manual import ROOT
 
 ROUNDS = {"ratings": 400}
 
@@ -23,6 +25,11 @@ def test_mutated_input_is_refused_or_read_faithfully(name):
     assert all(map(target.check, seeds))
     taken = {target.check(mutated(*rng.choices(seeds, k=2), rng)) for _ in range(ROUNDS.get(name, 3000))}
     assert taken == {True, False}
+
+
+def test_fuzzer_sees_into_every_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert set(project["tool"]["importlinter"]["root_packages"]) <= set(INSTRUMENTED)
 
 
 def test_no_field_of_any_message_lets_in_nan_or_raises_a_foreign_error():
