@@ -58,6 +58,8 @@ def _folders(folders: list[Result], what: str) -> tuple[list[Result], bool]:
 async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Result], bool]:
     exact = [result for result in results if same_name(result.sighting.name, what)]
     stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
+    if exact and _may_be_echo(call, what, exact, stems, results):
+        exact = []
     first = exact or (stems and [min([*stems, *results], key=_doubt)])
     by_id = call.known_files(what)
     if not (exact or stems) and (file := one_of(what, by_id)):
@@ -74,6 +76,20 @@ async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Res
     usable = [result for result in exact or results if result.score.verdict != "avoid"]
     outdone = any(_doubt(other) < _doubt(best) for other in others)
     return [best, *namesakes, *others], len(usable) <= 1 and not (namesakes or outdone)
+
+
+def _may_be_echo(call: Call, what: str, exact: list[Result], stems: list[Result], results: list[Result]) -> bool:
+    """Whether strangers alone offer the bare words as a name, where something better is to be had.
+
+    Any key can answer a query with its own words, and would otherwise be chosen for every `get` of words.
+    """
+
+    def from_known(offers: list[Result]) -> bool:
+        return any(call.node.standings.knows(source) for offer in offers for source in offer.sources)
+
+    if PurePosixPath(what).suffix or from_known(exact):
+        return False
+    return from_known(stems) or min(map(_doubt, results)) < min(map(_doubt, exact))
 
 
 def _doubt(result: Result) -> int:

@@ -35,6 +35,17 @@ def test_name_without_its_extension_is_never_beyond_doubt_and_beats_no_better_ve
         asker.client.post("get", what="dune", choose=True)
 
 
+def test_stranger_that_echoes_the_words_as_a_name_is_chosen_only_for_want_of_better(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    for name in ("atlas", "sky tides", "Makefile", "Makefile.am"):
+        stranger.offer(name, name.encode())
+    for name in ("atlas.bin", "Tides of the Sky.txt"):
+        founder.offer(name, name.encode())
+    get_and_rate(asker, "Tides of the Sky.txt", "good")
+    meant = {"atlas": "atlas.bin", "sky tides": "Tides of the Sky.txt", "Makefile": "Makefile"}
+    assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
+
+
 def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):
     source, asker = friends(cluster, "source", "asker")
     source.offer("other.txt", b"other")
