@@ -65,7 +65,8 @@ class Slots:
         ahead = line[: line.index(peer)] if peer in line else line
         free = self._settings.slots - len(self._leases)
         if not held and free <= sum(self._goes_before(self._line[who].standing, standing) for who in ahead):
-            if free > 0 or not (loser := self._displaced_by(standing) or self._undeserving(host, untried)):
+            outranked = None if free > 0 else self._displaced_by(standing)
+            if not (loser := outranked or self._undeserving(host, untried)):
                 self._queue(peer, _Lease(standing, now + _PLACE_KEPT_SECONDS, host, now))
                 return False
             del self._leases[loser]

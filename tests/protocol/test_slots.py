@@ -72,6 +72,15 @@ def test_free_slot_is_kept_for_the_head_of_the_line_until_that_stops_asking():
     assert admitted(slots, "fair", now=16) == "fair"
 
 
+def test_holder_that_does_not_read_gives_way_though_a_free_slot_is_kept_for_the_line():
+    slots = held_by("new newer")
+    assert not slots.admit(b"waiting", 0, 0)
+    slots.release(b"newer")
+    assert not slots.admit(b"honest", 0, 0)
+    assert slots.admit(b"honest", 0, 0, untried={b"new"})
+    assert slots.admit(b"waiting", 0, 0)
+
+
 def test_holder_makes_way_after_its_turn_but_only_if_someone_waits():
     slots = Slots(Sharing(slots=1, slot_lease=1000, turn=60), 0.01)
     assert [admitted(slots, "good", now) for now in (0, 100)] == ["good", "good"]
