@@ -1,5 +1,6 @@
 """Which file or folder a `get` means."""
 
+import re
 from functools import partial
 from pathlib import PurePosixPath
 
@@ -10,6 +11,9 @@ from peer.downloads.errand import changed_to
 from peer.search.asking import Result, query_for
 from protocol.query import Sighting
 from reputation import names
+
+_EXTENSION = re.compile(r"\.\d?[a-z][a-z\d]{0,6}$", re.IGNORECASE)
+"""`.7z` and `.epub` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
 
 
 class NotOffered(VouchdError):
@@ -25,7 +29,8 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
 
     A folder is meant if no file has the words in its own name, or if they end in a slash. An exact name comes before
     a better score, and before a short id. A long id is no name, or anyone could offer a file of that name in place of
-    the one that was meant. Nor does a name without its extension beat a better verdict.
+    the one that was meant. Nor does a name without its extension beat a better verdict, nor bare words that only
+    strangers offer as a name, since any key can answer a query with its own words.
     """
     if is_id(what) and len(what) >= ID_NOT_WORD and (sighting := await call.find_file(what)):
         return [await _offered(call, sighting)], True
@@ -58,7 +63,8 @@ def _folders(folders: list[Result], what: str) -> tuple[list[Result], bool]:
 async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Result], bool]:
     exact = [result for result in results if same_name(result.sighting.name, what)]
     stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
-    if exact and _may_be_echo(call, what, exact, stems, results):
+    may_be_echo = bool(exact) and not (_EXTENSION.search(what) or _from_known(call, exact))
+    if may_be_echo and (_from_known(call, stems) or min(map(_doubt, results)) < min(map(_doubt, exact))):
         exact = []
     first = exact or (stems and [min([*stems, *results], key=_doubt)])
     by_id = call.known_files(what)
@@ -75,21 +81,12 @@ async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Res
     namesakes = [one for one in namesakes if one.sources and one.sighting.file != (exact or stems)[0].sighting.file]
     usable = [result for result in exact or results if result.score.verdict != "avoid"]
     outdone = any(_doubt(other) < _doubt(best) for other in others)
-    return [best, *namesakes, *others], len(usable) <= 1 and not (namesakes or outdone)
+    contested = may_be_echo and (not exact or _from_known(call, results))
+    return [best, *namesakes, *others], len(usable) <= 1 and not (namesakes or outdone or contested)
 
 
-def _may_be_echo(call: Call, what: str, exact: list[Result], stems: list[Result], results: list[Result]) -> bool:
-    """Whether strangers alone offer the bare words as a name, where something better is to be had.
-
-    Any key can answer a query with its own words, and would otherwise be chosen for every `get` of words.
-    """
-
-    def from_known(offers: list[Result]) -> bool:
-        return any(call.node.standings.knows(source) for offer in offers for source in offer.sources)
-
-    if PurePosixPath(what).suffix or from_known(exact):
-        return False
-    return from_known(stems) or min(map(_doubt, results)) < min(map(_doubt, exact))
+def _from_known(call: Call, results: list[Result]) -> bool:
+    return any(call.node.standings.knows(source) for result in results for source in result.sources)
 
 
 def _doubt(result: Result) -> int:

@@ -37,12 +37,14 @@ def test_name_without_its_extension_is_never_beyond_doubt_and_beats_no_better_ve
 
 def test_stranger_that_echoes_the_words_as_a_name_is_chosen_only_for_want_of_better(cluster):
     founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
-    for name in ("atlas", "sky tides", "Makefile", "Makefile.am"):
+    for name in ("atlas 24.04", "sky tides", "Makefile", "Makefile.am"):
         stranger.offer(name, name.encode())
-    for name in ("atlas.bin", "Tides of the Sky.txt"):
+    for name in ("atlas 24.04.iso", "Tides of the Sky.txt"):
         founder.offer(name, name.encode())
+    with pytest.raises(VouchdError, match="could mean several"):
+        asker.client.post("get", what="sky tides", choose=True)
     get_and_rate(asker, "Tides of the Sky.txt", "good")
-    meant = {"atlas": "atlas.bin", "sky tides": "Tides of the Sky.txt", "Makefile": "Makefile"}
+    meant = {"atlas 24.04": "atlas 24.04.iso", "sky tides": "Tides of the Sky.txt", "Makefile": "Makefile"}
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
 
 
