@@ -65,8 +65,10 @@ class Slots:
         ahead = line[: line.index(peer)] if peer in line else line
         free = self._settings.slots - len(self._leases)
         if not held and free <= sum(self._goes_before(self._line[who].standing, standing) for who in ahead):
-            outranked = None if free > 0 else self._displaced_by(standing)
-            if not (loser := outranked or self._undeserving(host, untried)):
+            loser = self._deaf(untried)
+            if free <= 0:
+                loser = self._displaced_by(standing) or loser or self._over_its_share(host)
+            if not loser:
                 self._queue(peer, _Lease(standing, now + _PLACE_KEPT_SECONDS, host, now))
                 return False
             del self._leases[loser]
@@ -99,8 +101,14 @@ class Slots:
         weakest = holders[1] if reserved and newcomers == 1 else holders[0]
         return weakest if self._leases[weakest].standing < standing else None
 
-    def _undeserving(self, host: str, untried: Container[bytes]) -> bytes | None:
+    def _deaf(self, untried: Container[bytes]) -> bytes | None:
+        return next((who for who in self._newcomers() if who in untried), None)
+
+    def _over_its_share(self, host: str) -> bytes | None:
         """Keys are free, so newcomers share their slots out by host."""
-        newcomers = {who: lease.host for who, lease in self._leases.items() if lease.standing < self._newcomer_below}
-        held = Counter(newcomers.values())
-        return next((who for who, where in newcomers.items() if who in untried or held[where] > held[host] + 1), None)
+        held = Counter((newcomers := self._newcomers()).values())
+        return next((who for who, where in newcomers.items() if held[where] > held[host] + 1), None)
+
+    def _newcomers(self) -> dict[bytes, str]:
+        """Those that hold a slot, with their hosts."""
+        return {who: lease.host for who, lease in self._leases.items() if lease.standing < self._newcomer_below}

@@ -81,6 +81,13 @@ def test_holder_that_does_not_read_gives_way_though_a_free_slot_is_kept_for_the_
     assert slots.admit(b"waiting", 0, 0)
 
 
+def test_holders_from_one_host_keep_their_slots_while_another_is_free():
+    slots = Slots(Sharing(slots=3), 0.01)
+    assert [slots.admit(bytes([number]), 0, 0, "192.0.2.1") for number in range(4)] == [True, True, True, False]
+    slots.release(b"\0")
+    assert not slots.admit(b"late", 0, 0, "192.0.2.2")
+
+
 def test_holder_makes_way_after_its_turn_but_only_if_someone_waits():
     slots = Slots(Sharing(slots=1, slot_lease=1000, turn=60), 0.01)
     assert [admitted(slots, "good", now) for now in (0, 100)] == ["good", "good"]
