@@ -118,8 +118,11 @@ def _carry_copies(sql: sqlite3.Connection, restored: database.Database) -> None:
     for path, how in _entries(sql, "withheld", str):
         restored.put("withheld", path, how)
     with restored.transaction(durable=True):
+        # Unread, so that a damaged one is found at the next start, which then drops the shares.
+        folders = sql.execute("SELECT * FROM entries WHERE book = 'fetched_folders'")
+        restored.sql.executemany("INSERT OR IGNORE INTO entries VALUES (?, ?, ?)", folders)
         for place, folder in _entries(sql, "fetched_folders", FetchedFolder):
-            if folder.withheld or not restored.get("fetched_folders", place, FetchedFolder):
+            if folder.withheld:
                 restored.put("fetched_folders", place, folder)
         restored.sql.executemany("REPLACE INTO fetched VALUES (?, ?, ?, ?)", sql.execute("SELECT * FROM fetched"))
 
