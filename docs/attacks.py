@@ -87,7 +87,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help="a scenario, invitations, ablation or chart; by default all"
     )
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep finished runs here, and resume from them")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="resume from the runs here, made by this code")
     asked = parser.parse_args()
     if unknown := set(asked.parts).difference(known):
         parser.error(f"there is no part {unknown.pop()!r}. Choose from {', '.join(known)}.")
