@@ -38,6 +38,9 @@ class Bucket:
         self._tokens = tokens - amount if enough else tokens
         return enough
 
+    def holds(self, now: float, amount: float) -> bool:
+        return min(self._tokens + (now - self._at) * self._rate, self._burst) >= amount
+
 
 class Throttle:
     """A rate that many streams share. Each books its next slice on one timeline, so they take turns."""

@@ -30,10 +30,10 @@ class PaillierPool:
         self._for_others, self._for_self = (ThreadPoolExecutor(1, initializer=release_gil) for _ in range(2))
 
     def admits(self, peer: bytes, work: float) -> bool:
-        """One peer gets half of the whole."""
+        """One peer gets half of the whole, and pays only for work that is admitted."""
         ration = self._rations[peer] = self._rations.get(peer) or Bucket(self._rate / 2, _SECONDS_SAVED_UP)
         now = time.monotonic()
-        return ration.take(now, work) and self._total.take(now, work)
+        return ration.holds(now, work) and self._total.take(now, work) and ration.take(now, work)
 
     async def for_others(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._for_others, work)

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from config import wire
-from config.errors import PeerError, Violation
+from config.errors import OwnFault, PeerError, Violation
 from config.settings import Privacy
 from crypto.paillier import PublicKey
 from peer.conduct import Conduct
@@ -19,7 +19,7 @@ from protocol.check import Confirmed
 from protocol.flood import Arrival, flood_of
 from protocol.poll import Poll
 from protocol.private import ballots
-from protocol.private.messages import PrivateBallot, PrivatePoll, Reconfirm, Zero
+from protocol.private.messages import Declined, IsZero, PrivateBallot, PrivatePoll, Reconfirm, Zero
 from protocol.signing import Signed
 
 
@@ -62,10 +62,11 @@ class Voter:
         cast, me = await self._pool.for_others(lambda: ballots.encrypted(votes, key)), self._switchboard.me()
         return self._hand_in(self._notary.sign(PrivateBallot(flood, cast, me.address, me.name)), poll, flood)
 
-    async def _on_reconfirm(self, link: Link, request: Reconfirm) -> Confirmed:
+    async def _on_reconfirm(self, link: Link, request: Reconfirm) -> Confirmed | Declined:
+        """A denial marks the ballot as forged, so a voter that lacks the ration or the helper to tell declines."""
         with suppress(PeerError):
             return Confirmed(self._conduct.confirms(await self._would_cast(request)))
-        return Confirmed(False)
+        return Declined()
 
     async def _would_cast(self, request: Reconfirm) -> bool:
         poll, key = request.poll, self._key(request.poll)
@@ -75,8 +76,13 @@ class Voter:
             return False
         claimed, held = ballots.ciphertexts(ballot.votes, key), self._conduct.private_votes(poll)
         if not self._pool.admits(b"checks", (1 + 2 * len(claimed)) * key.cost):
-            return False
+            raise OwnFault("the ration for checks is spent")
         question = await self._pool.for_others(lambda: ballots.difference(claimed, held, key, random.SystemRandom()))
-        if (helper := poll.helper.signer) == self._notary.me:
-            return await self._helper.answer(helper, question) == Zero(True)
-        return (await (await self._switchboard.shared_link(helper)).request(question, Zero)).zero
+        return (await self._ask(poll.helper.signer, question)).zero
+
+    async def _ask(self, helper: bytes, question: IsZero) -> Zero:
+        if helper != self._notary.me:
+            return await (await self._switchboard.shared_link(helper)).request(question, Zero)
+        if isinstance(answer := await self._helper.answer(helper, question), Zero):
+            return answer
+        raise OwnFault("the helper's ration is spent")

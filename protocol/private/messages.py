@@ -45,7 +45,10 @@ class PrivateBallot(Message, frozen=True):
 
 
 class Reconfirm(Message, frozen=True):
-    """Asks a voter that has forgotten a ballot to compare it with its ledger. The answer is `Confirmed`."""
+    """Asks a voter that has forgotten a ballot to compare it with its ledger.
+
+    The answer is `Confirmed`, or `Declined` if the voter cannot tell just now.
+    """
 
     poll: PrivatePoll
     ballot: Signed

@@ -132,6 +132,19 @@ def test_ballot_is_confirmed_through_the_helper_when_the_voter_has_forgotten_it_
     assert why(village.asker, village.real)["private"]["ballots"] == 3
 
 
+@pytest.mark.parametrize(("short", "work", "checked"), [("voter", 0.4, 3), ("helper", 0.01, 0)])
+def test_voter_that_cannot_tell_for_want_of_a_ration_does_not_deny_its_ballot(cluster, short, work, checked):
+    """The voter's ration pays for a ballot of two votes and not for its check. The helper's pays for no check."""
+    village = Village(cluster, everyone={"limits.ballots_remembered": 0})
+    daemon = village.helper if short == "helper" else village.voters[0]
+    daemon.stop()
+    daemon.settings["privacy.work_per_second"] = work
+    daemon.start()
+    wait_for(lambda: daemon.status()["neighbours"], "its links")
+    village.asker.client.post("vouch", peer=village.cheat.id)
+    assert village.search()["votes"] == {"received": 4, "checked": checked, "failed": 0}
+
+
 def test_cap_on_ballots_keeps_the_voters_of_highest_standing(cluster):
     village = Village(cluster, asker={"privacy.ballots": 3})
     for name in ("small", "large"):
@@ -186,3 +199,10 @@ def test_many_peers_together_get_no_more_than_the_whole_ration():
     pool = PaillierPool(Settings())
     assert [pool.admits(b"one", 100) for _ in range(4)] == [True, True, True, False]
     assert [pool.admits(bytes([peer]), 100) for peer in range(4)] == [True, True, True, False]
+
+
+def test_peer_does_not_pay_for_work_that_the_whole_ration_refuses():
+    pool = PaillierPool(Settings())
+    assert pool.admits(b"one", 300) and pool.admits(b"two", 100)
+    assert not pool.admits(b"three", 300)
+    assert pool.admits(b"three", 200)
