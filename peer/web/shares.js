@@ -79,6 +79,16 @@ async function changeLayer(share, select) {
   }
 }
 
+/** The form may name a folder that is shared already. What it leaves blank stays, so only a lower layer can widen that. */
+async function submit(fields, form) {
+  const share = shares.value?.shares.find(({ folder }) => folder === fields.folder.replace(/(?<=.)[\\/]+$/, ""));
+  const layer = Number(fields.layer);
+  const lowers = layer > 0 && layer < share?.layer;
+  if (!lowers || (await confirmWidening({ ...share, audience: fields.audience || share.audience, layer }))) {
+    await add(fields, form);
+  }
+}
+
 function layerChoice(chosen, props) {
   const choices = [[null, "No layer"], ...LAYERS.map((layer) => [layer, `Layer ${layer}`])];
   const option = ([layer, label]) => h("option", { key: label, value: layer ?? "", selected: layer === chosen }, label);
@@ -182,6 +192,6 @@ export function view() {
   const options = choices.map(([value, label]) => h("option", { key: value, value }, label));
   const audience = h("select", { name: "audience", "aria-label": "Who may see it" }, options);
   const layer = shares.value?.in_community && layerChoice(null, { name: "layer" });
-  const adding = form({ class: "inviting" }, add, input, called, audience, layer, h("button.primary", "Share"));
+  const adding = form({ class: "inviting" }, submit, input, called, audience, layer, h("button.primary", "Share"));
   return [heading(title), adding, loaded(shares, listing)];
 }
