@@ -1,6 +1,6 @@
 """Measures the tables and charts of the page on attacks again, and writes them in place: `python -m docs.attacks`.
 
-A seed gives the same run on any machine, so `git diff` then shows what a change has done to the figures.
+A seed gives the same run each time, so `git diff` then shows what a change has done to the figures.
 """
 
 import argparse

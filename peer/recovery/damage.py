@@ -94,8 +94,14 @@ def worth_keeping() -> tuple[dict[str, Any], dict[bytes, Any]]:
         "fetched_folders": FetchedFolder,
         "withheld": str,
     }
-    state: dict[bytes, Any] = {b"network": Enrolment, b"community": Tracker, b"relay": tuple[int, int]}
-    return books, state | {b"map port": bool, b"folder news": bool}
+    state: dict[bytes, Any] = {
+        b"network": Enrolment,
+        b"community": Tracker,
+        b"relay": tuple[int, int],
+        b"map port": bool,
+        b"folder news": bool,
+    }
+    return books, state
 
 
 def _salvage(home: Home, fresh: Database) -> int:
