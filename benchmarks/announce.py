@@ -6,7 +6,6 @@ client that shares the machine does not count.
 
 import asyncio
 import multiprocessing
-import os
 import random
 import statistics
 import tempfile
@@ -17,6 +16,7 @@ from urllib.parse import quote_from_bytes
 import uvloop
 from aiohttp import web
 
+from benchmarks.daemons import cpu_seconds
 from config.settings import Settings, Tracker
 from peer.storage.home import Home
 from testbed.cluster import wait_for
@@ -75,15 +75,11 @@ async def announce(port: int, paths: list[str], moved: int) -> None:
     await asyncio.gather(*(connection(paths[start::CONNECTIONS]) for start in range(CONNECTIONS)))
 
 
-def processor_seconds(pid: int) -> float:
-    return sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
-
-
 def rate(home: Home, paths: list[str], moved: int) -> float:
     running = wait_for(home.running, "the server")
-    before = processor_seconds(running["pid"])
+    before = cpu_seconds(running["pid"])
     uvloop.run(announce(running["port"], paths, moved))
-    return len(paths) / (processor_seconds(running["pid"]) - before)
+    return len(paths) / (cpu_seconds(running["pid"]) - before)
 
 
 def main() -> None:

@@ -7,16 +7,21 @@ daemon, unencrypted. Neither syncs. It needs root and rsync.
 """
 
 import argparse
+import json
 import os
 import statistics
 import subprocess
 import tempfile
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from benchmarks.compare import baseline
-from benchmarks.daemons import mebibytes
+from benchmarks.daemons import cpu_seconds, kernel_seconds, mebibytes
+from peer.conduct import Conduct
+from peer.net.pipes import Pipe
+from protocol.visit import AskFiles
 from testbed.cluster import Cluster, wait_for
 from tests.peer.net import lab
 from tests.peer.net.lines import Line, Lines
@@ -38,10 +43,28 @@ def started(host, command, **options) -> subprocess.Popen:
         return subprocess.Popen(command, env=environment, text=True, **options)
 
 
+def clocks(pid: int) -> list[float]:
+    return [time.monotonic(), cpu_seconds(pid), kernel_seconds(pid)]
+
+
+def noting_first_request(path: Path, *parts: object) -> Conduct:
+    """An honest daemon's conduct. When it first asks for files, the daemon writes its `clocks` to `path`."""
+    ask = Pipe.ask
+
+    def noted(pipe, request, file=b""):
+        if isinstance(request, AskFiles):
+            Pipe.ask = ask
+            path.write_text(json.dumps(clocks(os.getpid())))
+        return ask(pipe, request, file)
+
+    Pipe.ask = noted
+    return Conduct(*parts)
+
+
 def by_ours(stack, lines, scratch, data, files):
     cluster = stack.enter_context(Cluster(scratch / "peers"))
     source, asker = cluster.add("source"), cluster.add("asker")
-    source.shared = data.parent
+    source.shared, asker.conduct = data.parent, partial(noting_first_request, scratch / "asked")
     lines.connect(source).start()
     wait_for(lambda: (now := source.status())["shared_files"] == files and not now["indexing"], "indexing", 900)
     lines.connect(asker, lines.slow).start(source)
@@ -55,9 +78,15 @@ def by_ours(stack, lines, scratch, data, files):
         (folder,) = asker.client.post("browse", peer=source.id, path=data.parent.name)["entries"]
         began = time.monotonic()
         asker.client.post("get", what=folder["hash"], to=str(to))
-        seconds = time.monotonic() - began
-        fetch.note = f"peak {mebibytes(asker.process.pid):.0f} MiB, the source {mebibytes(source.process.pid):.0f}"
-        return seconds
+        ended, spent, in_kernel = clocks(asker.process.pid)
+        asked, spent_before, in_kernel_before = json.loads((scratch / "asked").read_text())
+        fetch.note = (
+            f"in the last round, peak {mebibytes(asker.process.pid):.0f} MiB, "
+            f"the source {mebibytes(source.process.pid):.0f}; the first request after {asked - began:.2f} s, "
+            f"then {1000 * (spent - spent_before) / files:.2f} ms of CPU time a file, "
+            f"{1000 * (in_kernel - in_kernel_before) / files:.2f} of it in the kernel"
+        )
+        return ended - began
 
     return fetch
 

@@ -38,22 +38,17 @@ def write_files(folder: Path) -> set[str]:
     return ids
 
 
-def cpu_seconds(pid: int) -> float:
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
 def index(folder: Path, ids: set[str]) -> Seconds:
     """In a new home, since a daemon remembers the hashes of files that it has seen."""
     with TemporaryDirectory() as home, ExitStack() as stack:
         client = daemons.start(stack, Path(home))
         pid = client.get("status")["pid"]
-        began, spent = time.perf_counter(), cpu_seconds(pid)
+        began, spent = time.perf_counter(), daemons.cpu_seconds(pid)
         client.post("share", folder=str(folder))
         while (status := client.get("status"))["indexing"]:
             # Each question costs the daemon CPU time, and each pause counts against it.
             time.sleep(max(0.02, (time.perf_counter() - began) / 25))
-        seconds = time.perf_counter() - began, cpu_seconds(pid) - spent
+        seconds = time.perf_counter() - began, daemons.cpu_seconds(pid) - spent
         assert status["shared_files"] == FILES
         assert {file["hash"] for file in client.get("shares")["files"]} == ids
         return seconds

@@ -1,6 +1,5 @@
 """A real daemon that shares 10,000 and then 100,000 small files: `python -m benchmarks.many_files [FEW MANY]`."""
 
-import os
 import sqlite3
 import statistics
 import sys
@@ -10,7 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from benchmarks.daemons import mebibytes, start
+from benchmarks.daemons import cpu_seconds, mebibytes, start
 from vouchd.cli.client import Client
 
 
@@ -27,11 +26,6 @@ def timed(call: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def cpu_seconds(client: Client) -> float:
-    fields = Path(f"/proc/{client.get('status')['pid']}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def settle(stack: ExitStack, home: Path, share: Path, count: int, phase: str) -> tuple[Client, dict[str, float]]:
     """Start a daemon, and ask for its status until it has indexed everything."""
     began, slowest = time.perf_counter(), 0.0
@@ -45,7 +39,7 @@ def settle(stack: ExitStack, home: Path, share: Path, count: int, phase: str) ->
         time.sleep(0.1)
     return client, {
         f"{phase}, wall s": time.perf_counter() - began,
-        f"{phase}, CPU s": cpu_seconds(client),
+        f"{phase}, CPU s": cpu_seconds(status["pid"]),
         f"{phase}, peak MiB": mebibytes(status["pid"]),
         f"{phase}, slowest status ms": 1000 * slowest,
     }

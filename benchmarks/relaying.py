@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from benchmarks.compare import baseline, in_turns, report
+from benchmarks.daemons import cpu_seconds
 from config import wire
 from config.settings import Settings
 from crypto.channel import Handshake
@@ -39,11 +40,6 @@ PATIENCE = 120
 
 def query(number: int) -> Query:
     return Query(secrets.token_bytes(16), f"harbour sunrise {number}")
-
-
-def cpu_seconds(pid: int) -> float:
-    """Linux names the clock of another process so; see clock_getcpuclockid(3)."""
-    return time.clock_gettime(~pid << 3 | 2)
 
 
 async def neighbour(invite: Invite, handlers: Handlers) -> Link:
