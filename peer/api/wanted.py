@@ -29,8 +29,7 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
 
     A folder is meant if no file has the words in its own name, or if they end in a slash. An exact name comes before
     a better score, and before a short id. A long id is no name, or anyone could offer a file of that name in place of
-    the one that was meant. Nor does a name without its extension beat a better verdict, nor bare words that only
-    strangers offer as a name, since any key can answer a query with its own words.
+    the one that was meant. Nor does a name without its extension beat a better verdict.
     """
     if is_id(what) and len(what) >= ID_NOT_WORD and (sighting := await call.find_file(what)):
         return [await _offered(call, sighting)], True
@@ -42,30 +41,63 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     namesakes = [folder for folder in folders if same_name(folder.sighting.name, what.rstrip("/"))]
     called_so = [file for file in files if names.matches(names.terms(what), file.sighting.name)]
     if folders and (not called_so or what.endswith("/")) and (namesakes or not call.known_files(what)):
-        return _folders(namesakes or folders, what)
-    results, certain = await _files(call, what, called_so or files)
-    return [results[0], *namesakes, *results[1:]], certain and not namesakes
+        results, certain = _folders(namesakes or folders, what)
+    else:
+        results, certain = await _files(call, what, called_so or files)
+        results, certain = [results[0], *namesakes, *results[1:]], certain and not namesakes
+
+    # A file that matches only by the folder that it lies in is no rival where that folder is one.
+    field = [*([] if what.endswith("/") else called_so if folders else files), *_folders(folders, what)[0]]
+    field = [one for one in field if not only_from or one_of(only_from, one.sources)]
+    if rivals := _rivals(call, results[0], field):
+        return _distinct([_winner(what, results[0], rivals), results[0], *rivals, *results]), False
+    return results, certain
+
+
+def _rivals(call: Call, chosen: Result, field: list[Result]) -> list[Result]:
+    """What casts doubt on a result that has only its name to show, since any key can echo a query as a name."""
+
+    def from_known(result: Result) -> bool:
+        return any(map(call.node.standings.knows, result.sources))
+
+    if all(chosen is not one for one in field) or chosen.score.verdict == "trusted" or from_known(chosen):
+        return []
+    return [one for one in field if _doubt(one) < _doubt(chosen) or (from_known(one) and one.score.verdict != "avoid")]
+
+
+def _winner(what: str, chosen: Result, rivals: list[Result]) -> Result:
+    """A name with its extension holds, or `disk.iso` would give way to a friend's `disk.iso.sig`."""
+    if _EXTENSION.search(what) and same_name(chosen.sighting.name, what):
+        return chosen
+    better = [one for one in rivals if _doubt(one) < _doubt(chosen) or _bears(what, one)]
+    return min(better, key=lambda one: (_doubt(one), not _bears(what, one)), default=chosen)
+
+
+def _distinct(results: list[Result]) -> list[Result]:
+    return list({id(result): result for result in results}.values())
+
+
+def _bears(what: str, result: Result) -> bool:
+    """Whether that is its name, with or without the extension."""
+    name = result.sighting.name
+    return any(same_name(one, what.rstrip("/")) for one in (name, PurePosixPath(name).stem))
 
 
 def _is_called(what: str, result: Result) -> bool:
     """Short of this, the file that is meant may lie further away than a search had to go."""
-    name = result.sighting.name
-    return result.score.is_clear and any(same_name(one, what.rstrip("/")) for one in (name, PurePosixPath(name).stem))
+    return result.score.is_clear and _bears(what, result)
 
 
 def _folders(folders: list[Result], what: str) -> tuple[list[Result], bool]:
     """One whose own name is needed for the match goes before the folders in it."""
     topmost = [one for one in folders if not names.matches(names.terms(what), one.sighting.path)] or folders
     usable = [one for one in folders if one.score.verdict != "avoid"]
-    return [*topmost, *(one for one in folders if all(one is not top for top in topmost))], len(usable) <= 1
+    return _distinct([*topmost, *folders]), len(usable) <= 1
 
 
 async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Result], bool]:
     exact = [result for result in results if same_name(result.sighting.name, what)]
     stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
-    may_be_echo = bool(exact) and not (_EXTENSION.search(what) or _from_known(call, exact))
-    if may_be_echo and (_from_known(call, stems) or min(map(_doubt, results)) < min(map(_doubt, exact))):
-        exact = []
     first = exact or (stems and [min([*stems, *results], key=_doubt)])
     by_id = call.known_files(what)
     if not (exact or stems) and (file := one_of(what, by_id)):
@@ -81,12 +113,7 @@ async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Res
     namesakes = [one for one in namesakes if one.sources and one.sighting.file != (exact or stems)[0].sighting.file]
     usable = [result for result in exact or results if result.score.verdict != "avoid"]
     outdone = any(_doubt(other) < _doubt(best) for other in others)
-    contested = may_be_echo and (not exact or _from_known(call, results))
-    return [best, *namesakes, *others], len(usable) <= 1 and not (namesakes or outdone or contested)
-
-
-def _from_known(call: Call, results: list[Result]) -> bool:
-    return any(call.node.standings.knows(source) for result in results for source in result.sources)
+    return [best, *namesakes, *others], len(usable) <= 1 and not (namesakes or outdone)
 
 
 def _doubt(result: Result) -> int:

@@ -8,7 +8,7 @@ import pexpect
 import pytest
 
 from config.errors import VouchdError
-from tests.peer.scenes import downloads, found, friends, get_and_rate, search
+from tests.peer.scenes import downloads, found, friends, get_and_rate, offer_all, search
 from tests.systems import needs_terminal
 
 
@@ -46,6 +46,27 @@ def test_stranger_that_echoes_the_words_as_a_name_is_chosen_only_for_want_of_bet
     get_and_rate(asker, "Tides of the Sky.txt", "good")
     meant = {"atlas 24.04": "atlas 24.04.iso", "sky tides": "Tides of the Sky.txt", "Makefile": "Makefile"}
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
+
+
+@pytest.mark.parametrize("echo", ["the wall", "The Wall.flac", "the wall/track.flac"])
+def test_strangers_echo_is_in_doubt_beside_a_friends_folder_and_loses_to_it_once_that_is_trusted(cluster, echo):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    offer_all(founder, {"Herons - The Wall/track.flac": b"real"})
+    offer_all(stranger, {echo: b"fake"})
+    with pytest.raises(VouchdError, match="could mean several"):
+        asker.client.post("get", what="the wall", choose=True)
+    get_and_rate(asker, "herons/", "good")
+    assert asker.client.post("get", what="the wall")["name"] == "Herons - The Wall"
+    assert asker.client.post("get", what="the wall", source=stranger.id)["name"] == echo.partition("/")[0]
+
+
+def test_name_with_an_extension_that_only_strangers_offer_is_in_doubt_but_holds(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    offer_all(founder, {"Mr.Robot.S01E01.mkv": b"episode", "disk.iso.sig": b"signature"})
+    offer_all(stranger, {"Mr.Robot": b"fake", "disk.iso": b"disk"})
+    with pytest.raises(VouchdError, match="could mean several"):
+        asker.client.post("get", what="Mr.Robot", choose=True)
+    assert asker.client.post("get", what="disk.iso")["name"] == "disk.iso"
 
 
 def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):
