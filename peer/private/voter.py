@@ -69,11 +69,11 @@ class Voter:
         return Declined()
 
     async def _would_cast(self, request: Reconfirm) -> bool:
-        poll, key = request.poll, self._key(request.poll)
         # Only for a ballot that this peer signed, or anyone could try guesses at its votes.
-        ballot = self._notary.open(request.ballot, PrivateBallot)
+        poll, ballot = request.poll, self._notary.open(request.ballot, PrivateBallot)
         if request.ballot.signer != self._notary.me or ballot.poll != flood_of(poll, 0).id:
             return False
+        key = self._key(poll)
         claimed, held = ballots.ciphertexts(ballot.votes, key), self._conduct.private_votes(poll)
         if not self._pool.admits(b"checks", (1 + 2 * len(claimed)) * key.cost):
             raise OwnFault("the ration for checks is spent")

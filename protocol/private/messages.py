@@ -89,7 +89,7 @@ class Zero(Message, frozen=True):
 
 
 class Declined(Message, frozen=True):
-    """A helper's answer to what it does not serve, or has no time for."""
+    """A helper's or a voter's answer to what it does not serve, or has no time for."""
 
 
 Request = Mix | Compare | Unmask | IsZero

@@ -132,7 +132,7 @@ def test_ballot_is_confirmed_through_the_helper_when_the_voter_has_forgotten_it_
     assert why(village.asker, village.real)["private"]["ballots"] == 3
 
 
-@pytest.mark.parametrize(("short", "work", "checked"), [("voter", 0.4, 3), ("helper", 0.01, 0)])
+@pytest.mark.parametrize(("short", "work", "checked"), [("voter", 0.45, 3), ("helper", 0.001, 0)])
 def test_voter_that_cannot_tell_for_want_of_a_ration_does_not_deny_its_ballot(cluster, short, work, checked):
     """The voter's ration pays for a ballot of two votes and not for its check. The helper's pays for no check."""
     village = Village(cluster, everyone={"limits.ballots_remembered": 0})
@@ -141,6 +141,8 @@ def test_voter_that_cannot_tell_for_want_of_a_ration_does_not_deny_its_ballot(cl
     daemon.settings["privacy.work_per_second"] = work
     daemon.start()
     wait_for(lambda: daemon.status()["neighbours"], "its links")
+    # A stranger that declines has failed all the same.
+    assert village.search()["votes"]["failed"] == (short == "helper")
     village.asker.client.post("vouch", peer=village.cheat.id)
     assert village.search()["votes"] == {"received": 4, "checked": checked, "failed": 0}
 
