@@ -1,19 +1,17 @@
 """Which file or folder a `get` means."""
 
-import re
 from functools import partial
 from pathlib import PurePosixPath
 
 from config.errors import VouchdError
+from peer.api import echoes
 from peer.api.call import ID_NOT_WORD, Call, is_id, one_of, same_name
+from peer.api.echoes import doubt
 from peer.api.files import as_words
 from peer.downloads.errand import changed_to
 from peer.search.asking import Result, query_for
 from protocol.query import Sighting
 from reputation import names
-
-_EXTENSION = re.compile(r"\.\d?[a-z][a-z\d]{0,6}$", re.IGNORECASE)
-"""`.7z` and `.epub` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
 
 
 class NotOffered(VouchdError):
@@ -33,59 +31,31 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     """
     if is_id(what) and len(what) >= ID_NOT_WORD and (sighting := await call.find_file(what)):
         return [await _offered(call, sighting)], True
-    ranked = await call.node.searcher.search(query_for(as_words(what)), will_do=partial(_is_called, what))
+    ranked = await call.node.searcher.search(query_for(as_words(what)), will_do=partial(_settles, what))
     files, folders = (
         [result for result in found if only_from and one_of(only_from, result.sources)] or found
         for found in (ranked.files, ranked.folders)
     )
-    namesakes = [folder for folder in folders if same_name(folder.sighting.name, what.rstrip("/"))]
+    namesakes = [folder for folder in folders if echoes.is_called(what, folder)]
     called_so = [file for file in files if names.matches(names.terms(what), file.sighting.name)]
     if folders and (not called_so or what.endswith("/")) and (namesakes or not call.known_files(what)):
         results, certain = _folders(namesakes or folders, what)
     else:
         results, certain = await _files(call, what, called_so or files)
         results, certain = [results[0], *namesakes, *results[1:]], certain and not namesakes
-
-    # A file that matches only by the folder that it lies in is no rival where that folder is one.
-    field = [*([] if what.endswith("/") else called_so if folders else files), *_folders(folders, what)[0]]
-    field = [one for one in field if not only_from or one_of(only_from, one.sources)]
-    if rivals := _rivals(call, results[0], field):
-        return _distinct([_winner(what, results[0], rivals), results[0], *rivals, *results]), False
+    offered = [one for one in (*files, *folders) if not only_from or one_of(only_from, one.sources)]
+    if rivals := echoes.rivals(what, results[0], offered, call.node.standings.knows):
+        return _distinct([echoes.winner(what, results[0], rivals), results[0], *rivals, *results]), False
     return results, certain
 
 
-def _rivals(call: Call, chosen: Result, field: list[Result]) -> list[Result]:
-    """What casts doubt on a result that has only its name to show, since any key can echo a query as a name."""
-
-    def from_known(result: Result) -> bool:
-        return any(map(call.node.standings.knows, result.sources))
-
-    if all(chosen is not one for one in field) or chosen.score.verdict == "trusted" or from_known(chosen):
-        return []
-    return [one for one in field if _doubt(one) < _doubt(chosen) or (from_known(one) and one.score.verdict != "avoid")]
-
-
-def _winner(what: str, chosen: Result, rivals: list[Result]) -> Result:
-    """A name with its extension holds, or `disk.iso` would give way to a friend's `disk.iso.sig`."""
-    if _EXTENSION.search(what) and same_name(chosen.sighting.name, what):
-        return chosen
-    better = [one for one in rivals if _doubt(one) < _doubt(chosen) or _bears(what, one)]
-    return min(better, key=lambda one: (_doubt(one), not _bears(what, one)), default=chosen)
+def _settles(what: str, result: Result) -> bool:
+    """Short of this, the file that is meant may lie further away than a search had to go."""
+    return result.score.is_clear and echoes.bears(what, result)
 
 
 def _distinct(results: list[Result]) -> list[Result]:
     return list({id(result): result for result in results}.values())
-
-
-def _bears(what: str, result: Result) -> bool:
-    """Whether that is its name, with or without the extension."""
-    name = result.sighting.name
-    return any(same_name(one, what.rstrip("/")) for one in (name, PurePosixPath(name).stem))
-
-
-def _is_called(what: str, result: Result) -> bool:
-    """Short of this, the file that is meant may lie further away than a search had to go."""
-    return result.score.is_clear and _bears(what, result)
 
 
 def _folders(folders: list[Result], what: str) -> tuple[list[Result], bool]:
@@ -98,7 +68,7 @@ def _folders(folders: list[Result], what: str) -> tuple[list[Result], bool]:
 async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Result], bool]:
     exact = [result for result in results if same_name(result.sighting.name, what)]
     stems = [result for result in results if same_name(PurePosixPath(result.sighting.name).stem, what)]
-    first = exact or (stems and [min([*stems, *results], key=_doubt)])
+    first = exact or (stems and [min([*stems, *results], key=doubt)])
     by_id = call.known_files(what)
     if not (exact or stems) and (file := one_of(what, by_id)):
         return [await _offered(call, by_id[file])], True
@@ -112,12 +82,8 @@ async def _files(call: Call, what: str, results: list[Result]) -> tuple[list[Res
     namesakes = [await call.node.searcher.refresh(sighting) for sighting in list(by_id.values())[:1]]
     namesakes = [one for one in namesakes if one.sources and one.sighting.file != (exact or stems)[0].sighting.file]
     usable = [result for result in exact or results if result.score.verdict != "avoid"]
-    outdone = any(_doubt(other) < _doubt(best) for other in others)
+    outdone = any(doubt(other) < doubt(best) for other in others)
     return [best, *namesakes, *others], len(usable) <= 1 and not (namesakes or outdone)
-
-
-def _doubt(result: Result) -> int:
-    return ("trusted", "unknown", "avoid").index(result.score.verdict)
 
 
 async def _offered(call: Call, sighting: Sighting) -> Result:

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import closing
+from operator import itemgetter
 from pathlib import Path
 
 import pexpect
@@ -67,6 +68,35 @@ def test_name_with_an_extension_that_only_strangers_offer_is_in_doubt_but_holds(
     with pytest.raises(VouchdError, match="could mean several"):
         asker.client.post("get", what="Mr.Robot", choose=True)
     assert asker.client.post("get", what="disk.iso")["name"] == "disk.iso"
+
+
+def test_trusted_result_beats_a_strangers_unless_the_name_was_spelled_out_and_differs(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    trusted = "Herons/Time.flac", "Blade Runner 2049/sequel.mkv", "Mr.Robot.S01/pilot.mkv", "The.Wire/first.mkv"
+    offer_all(founder, {path: path.encode() for path in trusted})
+    for words in ("Time.flac", "2049/", "S01/", "wire/"):
+        get_and_rate(asker, words, "good")
+    others = "herons time/x.flac", "Blade Runner/film.mkv", "Mr.Robot/x.mkv", "The.Wire"
+    offer_all(stranger, {path: path.encode() for path in others})
+    meant = {
+        "herons time": ("Time.flac", "file"),
+        "Blade Runner/": ("Blade Runner", "folder"),
+        "Mr.Robot": ("Mr.Robot.S01", "folder"),
+        "The.Wire": ("The.Wire", "folder"),
+    }
+    assert {words: itemgetter("name", "kind")(asker.client.post("get", what=words)) for words in meant} == meant
+
+
+def test_strangers_folder_yields_neither_to_a_trusted_part_of_it_nor_to_a_longer_number(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    offer_all(founder, {"Python 3.12/notes.txt": b"3.12"})
+    offer_all(stranger, {"The Wall/CD1/a.flac": b"a", "The Wall/CD2/b.flac": b"b", "Python 3/notes.txt": b"3"})
+    get_and_rate(founder, "wall cd1/", "good")
+    asker.client.post("vouch", peer=founder.id)
+    assert [asker.client.post("get", what=name)["name"] for name in ("The Wall", "Python 3")] == [
+        "The Wall",
+        "Python 3",
+    ]
 
 
 def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):

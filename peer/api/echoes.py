@@ -1,0 +1,53 @@
+"""Guards a `get` of words against echoes: any key can answer a query with a file or folder that is named after it."""
+
+import re
+from collections.abc import Callable
+
+from peer.api.call import same_name
+from peer.search.asking import Result
+from reputation import names
+
+_EXTENSION = re.compile(r"\.\d?[a-z][a-z\d]{0,6}$", re.IGNORECASE)
+"""`.7z` and `.epub` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
+
+
+def doubt(result: Result) -> int:
+    return ("trusted", "unknown", "avoid").index(result.score.verdict)
+
+
+def is_called(what: str, result: Result) -> bool:
+    return same_name(result.sighting.name, what.rstrip("/"))
+
+
+def bears(what: str, result: Result) -> bool:
+    """Whether that is its name, or a file's name without the extension."""
+    name = result.sighting.name
+    return is_called(what, result) or (not result.sighting.files and same_name(_EXTENSION.sub("", name), what))
+
+
+def rivals(what: str, chosen: Result, found: list[Result], knows: Callable[[bytes], bool]) -> list[Result]:
+    """What casts doubt on `chosen`, if that has only its name to show: a better verdict, or a known peer's offer."""
+
+    def is_backed(result: Result) -> bool:
+        return result.score.verdict == "trusted" or any(map(knows, result.sources))
+
+    if is_backed(chosen) or all(chosen is not one for one in found):
+        return []
+    better = (one for one in found if doubt(one) < doubt(chosen) or (is_backed(one) and one.score.verdict != "avoid"))
+    return [one for one in better if _may_be_meant(what, one)]
+
+
+def winner(what: str, chosen: Result, rivals: list[Result]) -> Result:
+    """A name that was spelled out holds against others, or `disk.iso` would give way to a friend's `disk.iso.sig`."""
+    if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _EXTENSION.search(what)):
+        rivals = [one for one in rivals if is_called(what, one)]
+    better = [one for one in rivals if doubt(one) < doubt(chosen) or bears(what, one)]
+    return min(better, key=lambda one: (doubt(one), not bears(what, one)), default=chosen)
+
+
+def _may_be_meant(what: str, result: Result) -> bool:
+    """What matches only by the folder that it lies in is a part of that folder, and no rival to it."""
+    terms, sighting = names.terms(what), result.sighting
+    if sighting.files:
+        return is_called(what, result) or not names.matches(terms, sighting.path)
+    return not what.endswith("/") and (names.matches(terms, sighting.name) or not names.matches(terms, sighting.path))
