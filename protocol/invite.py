@@ -31,8 +31,11 @@ class Invite(Struct, frozen=True, array_like=True):
     @property
     def is_local(self) -> bool:
         """Whether all its addresses are those of a home or office network."""
+        return self.lies_in(Scope.PRIVATE)
+
+    def lies_in(self, scope: Scope) -> bool:
         ips = [ip_of(address.host) for address in self.addresses]
-        return bool(ips) and all(ip and scope_of(ip) == Scope.PRIVATE for ip in ips)
+        return bool(ips) and all(ip and scope_of(ip) == scope for ip in ips)
 
     def __str__(self) -> str:
         data = encode(self)

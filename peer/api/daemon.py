@@ -54,8 +54,8 @@ class Stopping(TypedDict):
 async def invite(call: Call, request: Request) -> Invitation:
     """What another peer needs to join."""
     membership, locked = call.node.membership, call.node.register.lock is not None
-    made = membership.invite()
-    return {"invite": str(made), "closed": membership.closed, "members_only": locked, "warning": of_invite(made)}
+    warning = of_invite(call.node, made := membership.invite())
+    return {"invite": str(made), "closed": membership.closed, "members_only": locked, "warning": warning}
 
 
 async def config(call: Call, request: Request) -> Config:

@@ -57,7 +57,7 @@ async def add_invite(call: Call, request: AddInvite) -> NewInvite:
     earlier = sum(same_name(one.name, name) for one in call.node.invites.pending().values())
     made = call.node.invites.make(name, request.expires_in, guest=request.guest)
     closed, view = call.node.membership.closed, _view(call, made.key.key)
-    return {"invite": str(made), "closed": closed, "earlier": earlier, "warning": of_invite(made), **view}
+    return {"invite": str(made), "closed": closed, "earlier": earlier, "warning": of_invite(call.node, made), **view}
 
 
 async def invites(call: Call, request: Request) -> PendingInvites:

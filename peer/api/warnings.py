@@ -11,6 +11,7 @@ from peer.api.origins import named
 from peer.node import Node
 from peer.recovery.checks import damage_in
 from peer.runtime.faults import faults
+from protocol.address import Scope
 from protocol.invite import Invite
 from protocol.link import Feature
 
@@ -34,7 +35,13 @@ def warnings_of(node: Node) -> list[str]:
     return [*filter(None, warnings), *of_founders(node), *of_managers(node)]
 
 
-def of_invite(invite: Invite) -> str:
+def of_invite(node: Node, invite: Invite) -> str:
+    """Whoever listens on loopback alone means to stay there."""
+    if invite.lies_in(Scope.LOOPBACK) and node.switchboard.listening.wildcard:
+        return (
+            "It works only on this machine, which has found no address of its own on a network. Connect it and start "
+            "the peer again, or use --advertise; then invite again."
+        )
     if not invite.is_local:
         return ""
     return (

@@ -137,3 +137,9 @@ def test_invite_from_behind_a_router_is_warned_of_at_both_ends(internet, cluster
     assert "only on this local network" in made["warning"]
     with pytest.raises(VouchdError, match="only on the inviter's local network"):
         friend.start(made["invite"])
+
+
+def test_invite_from_a_machine_without_a_route_is_warned_of(internet, cluster):
+    internet.home(founder := cluster.add("founder"), "11.0.2.1")
+    internet.run(founder.client.namespace, "ip route del default")
+    assert "only on this machine" in founder.start().client.post("add_invite", name="friend")["warning"]
