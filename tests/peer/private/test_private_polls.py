@@ -28,9 +28,9 @@ PRIVATE = {"votes.private": True, "privacy.timeout": 60}
 class Village:
     """A helper, a real file and its decoy, voters who know which is which, and a private asker who vouches for them."""
 
-    def __init__(self, cluster, voters=3, conducts=None, asker=None, everyone=None):
+    def __init__(self, cluster, voters=3, conducts=None, asker=None, everyone=None, only=None):
         def add(name, settings=None):
-            daemon = cluster.add(name, (everyone or {}) | (settings or {}))
+            daemon = cluster.add(name, (everyone or {}) | (settings or {}) | (only or {}).get(name, {}))
             daemon.conduct = (conducts or {}).get(name, daemon.conduct)
             return daemon
 
@@ -132,19 +132,16 @@ def test_ballot_is_confirmed_through_the_helper_when_the_voter_has_forgotten_it_
     assert why(village.asker, village.real)["private"]["ballots"] == 3
 
 
-@pytest.mark.parametrize(("short", "work", "checked"), [("voter", 0.45, 3), ("helper", 0.001, 0)])
-def test_voter_that_cannot_tell_for_want_of_a_ration_does_not_deny_its_ballot(cluster, short, work, checked):
-    """The voter's ration pays for a ballot of two votes and not for its check. The helper's pays for no check."""
-    village = Village(cluster, everyone={"limits.ballots_remembered": 0})
-    daemon = village.helper if short == "helper" else village.voters[0]
-    daemon.stop()
-    daemon.settings["privacy.work_per_second"] = work
-    daemon.start()
-    wait_for(lambda: daemon.status()["neighbours"], "its links")
-    # A stranger that declines has failed all the same.
-    assert village.search()["votes"]["failed"] == (short == "helper")
-    village.asker.client.post("vouch", peer=village.cheat.id)
-    assert village.search()["votes"] == {"received": 4, "checked": checked, "failed": 0}
+def test_voter_whose_ration_pays_for_its_ballot_and_not_for_the_check_does_not_deny_it(cluster):
+    short = {"voter0": {"privacy.work_per_second": 0.45}}
+    village = Village(cluster, everyone={"limits.ballots_remembered": 0}, only=short)
+    assert village.search()["votes"] == {"received": 4, "checked": 3, "failed": 0}
+
+
+def test_only_a_stranger_fails_its_check_when_the_helper_has_no_ration_for_it(cluster):
+    short = {"helper": {"privacy.work_per_second": 0.001}}
+    village = Village(cluster, everyone={"limits.ballots_remembered": 0}, only=short)
+    assert village.search()["votes"] == {"received": 4, "checked": 1, "failed": 1}
 
 
 def test_cap_on_ballots_keeps_the_voters_of_highest_standing(cluster):
