@@ -5,6 +5,7 @@ timed from connecting to seeding, and syncs nothing. Its closest match is a v2 t
 RC4. Its fastest form, SHA-1 in the clear, is there for scale.
 """
 
+import argparse
 import filecmp
 import hashlib
 import os
@@ -78,4 +79,6 @@ def main(mebibytes: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1024)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("mib", type=int, nargs="?", default=1024)
+    main(parser.parse_args().mib)

@@ -4,10 +4,10 @@ The cap is `RLIMIT_DATA`, which also counts memory that is reserved and never to
 to run only those. Each runs twice: from 64 hosts, and from 127.0.0.1, to which the limits per host do not apply.
 """
 
+import argparse
 import asyncio
 import multiprocessing
 import random
-import re
 import resource
 import sys
 import tempfile
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import uvloop
 
+from benchmarks.daemons import mebibytes
 from config.errors import VouchdError
 from protocol.address import Address
 from testbed.cluster import Cluster, Daemon
@@ -66,15 +67,19 @@ def trial(attack: Attack, hosts: list[str]) -> str:
             attacker.kill()
         if "Traceback" in (log := target.home.log.read_text()) or not target.home.running():
             return f"FAILED: the daemon died or logged a traceback\n{log.partition('Traceback')[2][:2000]}"
-        peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{status['pid']}/status").read_text())[0]) >> 10
-        return f"{peak:4} MiB, {log.count('Dropping'):3} dropped, {outcome}"
+        return f"{mebibytes(status['pid']):4.0f} MiB, {log.count('Dropping'):3} dropped, {outcome}"
 
 
 def main() -> int:
-    failed = False
-    for attack in [attack for attack in FLOODS if attack.__name__ in sys.argv[1:]] or FLOODS:
+    attacks, failed = {attack.__name__: attack for attack in FLOODS}, False
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("floods", nargs="*", default=list(attacks), help=", ".join(attacks))
+    names = parser.parse_args().floods
+    if unknown := set(names).difference(attacks):
+        parser.error(f"There is no flood {unknown.pop()!r}. Choose from {', '.join(attacks)}.")
+    for name in names:
         for hosts in (HOSTS, ["127.0.0.1"]):
-            print(f"{attack.__name__:19}{len(hosts):3} hosts {(outcome := trial(attack, hosts))}", flush=True)
+            print(f"{name:19}{len(hosts):3} hosts {(outcome := trial(attacks[name], hosts))}", flush=True)
             failed |= "FAILED" in outcome
     return int(failed)
 

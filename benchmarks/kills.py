@@ -1,5 +1,6 @@
 """SIGKILL at random points of a busy peer's work. Run it as `python -m benchmarks.kills [KILLS]`."""
 
+import argparse
 import itertools
 import random
 import sys
@@ -139,7 +140,9 @@ class Ordeal:
 
 
 def main() -> None:
-    kills = int(sys.argv[1]) if sys.argv[1:] else 200
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kills", type=int, nargs="?", default=200)
+    kills = parser.parse_args().kills
     with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
         ordeal = Ordeal(cluster)
         faults = {fault for _ in range(kills) for fault in ordeal.kill_once()}.union(ordeal.finish())

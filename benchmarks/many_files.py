@@ -1,8 +1,8 @@
 """A real daemon that shares 10,000 and then 100,000 small files: `python -m benchmarks.many_files [FEW MANY]`."""
 
+import argparse
 import sqlite3
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -80,7 +80,7 @@ def measure(count: int) -> dict[str, float]:
         return figures | {"files hashed again": rows_written(home)}
 
 
-def main(few: int = 10_000, many: int = 100_000) -> None:
+def main(few: int, many: int) -> None:
     small, large = measure(few), measure(many)
     print(f"| Files | {few:,} | {many:,} | Ratio |\n| --- | ---: | ---: | ---: |")
     for name, figure in small.items():
@@ -89,4 +89,7 @@ def main(few: int = 10_000, many: int = 100_000) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("few", type=int, nargs="?", default=10_000)
+    parser.add_argument("many", type=int, nargs="?", default=100_000)
+    main(**vars(parser.parse_args()))

@@ -1,6 +1,6 @@
 """The cost of a search among simulated peers: `python -m benchmarks.scale.simulated [PEERS [SEARCHES]]`."""
 
-import sys
+import argparse
 from collections.abc import Collection, Sequence
 from random import Random
 from statistics import fmean
@@ -17,6 +17,7 @@ from protocol.table import EVERYTHING
 from reputation.standing import GlobalTrust
 from testbed.sim.overlay import Overlay
 
+PEERS, RARE_SEARCHES = 5000, 300
 FIT, ALL_ONES = 0.3, 0.01
 _FLOODED_UP_TO = 5000
 
@@ -64,7 +65,7 @@ def row(name: str, cells: Sequence[str]) -> None:
     print(f"  {name:26}" + "".join(f"{cell:>19}" for cell in cells), flush=True)
 
 
-def main(size: int = 5000, rare_searches: int = 300) -> None:
+def main(size: int = PEERS, rare_searches: int = RARE_SEARCHES) -> None:
     rng, settings, few = Random(1), Settings(), max(rare_searches // 10, 1)
     world = World([rng.randbytes(20) for _ in range(size)], 1)
     popular, rare = [world.popular() for _ in range(5)] * few, [world.rare() for _ in range(rare_searches)]
@@ -123,4 +124,7 @@ def _report(network: HubWorld, runs: dict[str, tuple[Meter, list[Outcome]]]) -> 
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("size", metavar="peers", type=int, nargs="?", default=PEERS)
+    parser.add_argument("rare_searches", metavar="searches", type=int, nargs="?", default=RARE_SEARCHES)
+    main(**vars(parser.parse_args()))
