@@ -36,11 +36,12 @@ def warnings_of(node: Node) -> list[str]:
 
 
 def of_invite(node: Node, invite: Invite) -> str:
-    """Whoever listens on loopback alone means to stay there."""
-    if invite.lies_in(Scope.LOOPBACK) and node.switchboard.listening.wildcard:
+    """Whoever listens on loopback alone, or advertises it, means to stay there."""
+    own = node.switchboard.own_address
+    if invite.lies_in(Scope.LOOPBACK) and (own.advertised or own.listening).wildcard:
         return (
-            "It works only on this machine, which has found no address of its own on a network. Connect it and start "
-            "the peer again, or use --advertise; then invite again."
+            "It works only on this machine, since it names no address on a network. If the machine is offline, connect "
+            "it and start the peer again, or else use --advertise; then invite again."
         )
     if not invite.is_local:
         return ""

@@ -143,3 +143,8 @@ def test_invite_from_a_machine_without_a_route_is_warned_of(internet, cluster):
     internet.home(founder := cluster.add("founder"), "11.0.2.1")
     internet.run(founder.client.namespace, "ip route del default")
     assert "only on this machine" in founder.start().client.post("add_invite", name="friend")["warning"]
+
+
+def test_invite_of_a_peer_that_advertises_loopback_as_for_a_tunnel_is_not_warned_of(internet, cluster):
+    internet.home(founder := cluster.add("founder", {"network.advertise": "127.0.0.1:7470"}), "11.0.2.1")
+    assert founder.start().client.post("add_invite", name="friend")["warning"] == ""
