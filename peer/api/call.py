@@ -109,12 +109,14 @@ class Call:
             *((*summary.eligible, *summary.liars) if summary else ()),
         }
 
+    def invited_as(self, text: str) -> set[bytes]:
+        return {peer for peer, name in self.node.ledger.invitees.items() if same_name(name, text)}
+
     def peer(self, text: str) -> bytes:
         """By its id, or by the name that the user invited it under. Not by its nickname, which anyone can take."""
         if is_id(text) and len(text) == 2 * ID_BYTES:
             return bytes.fromhex(text)
-        node = self.node
-        invited = {peer for peer, name in node.ledger.invitees.items() if same_name(name, text)}
+        node, invited = self.node, self.invited_as(text)
         found = {peer for peer in invited if not node.register.is_expelled(peer)} or invited
         if peer := one_of(text, self.known_peers()) or one_of(text, [*self._ever_known(), *node.register.tree.places]):
             found.add(peer)

@@ -78,11 +78,11 @@ class Choices(TypedDict):
 async def get(call: Call, request: Get) -> DownloadView | Downloads:
     """Download a file or a folder, and verify it.
 
-    `what` is a file's id, a prefix of one, or else words, of whose results an exact name is taken, or else the best.
-    With `choose`, words that could mean several files are refused, after a choices event. With `wait` false the
-    download goes to the end of the queue, and the answer comes at once; with `patient` too, even if nobody offers that
-    id just now. A file's `warning` comes in a first progress event, before anything is fetched; with `heed`, such a
-    file is then refused.
+    `what` is a file's id, a prefix of one, or else words. Of their results an exact name is taken, unless only
+    strangers offer it and another is better backed; or else the best. With `choose`, words that could mean several
+    files are refused, after a choices event. With `wait` false the download goes to the end of the queue, and the
+    answer comes at once; with `patient` too, even if nobody offers that id just now. A file's `warning` comes in a
+    first progress event, before anything is fetched; with `heed`, such a file is then refused.
 
     A folder is saved under its own name. `only` picks from it, by the paths of files and subfolders or by patterns.
 
@@ -123,7 +123,7 @@ def destination(call: Call, to: str | None) -> Path:
 
 
 async def _meant(call: Call, request: Get, what: str) -> Result:
-    results, certain = await candidates(call, what, request.source)
+    results, certain = await candidates(call, what.strip(), request.source)
     if request.choose and not certain:
         choices = [folder_view(call, result) for result in results[:_CHOICES]]
         call.emit({"event": "choices", **Choices(choices=choices, more=len(results[_CHOICES:]))})

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from peer.api.call import same_name
 from peer.search.asking import Result
+from protocol.listing import joined
 from reputation import names
 
-_EXTENSION = re.compile(r"\.\d?[a-z][a-z\d]{0,6}$", re.IGNORECASE)
-"""`.7z` and `.epub` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
+_EXTENSION = re.compile(r"\.(\d?[a-z][a-z\d]{0,11}|\d{3})$", re.IGNORECASE)
+"""`.7z`, `.safetensors` and `.001` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
 
 
 def doubt(result: Result) -> int:
@@ -34,15 +35,26 @@ def rivals(what: str, chosen: Result, found: list[Result], knows: Callable[[byte
     if is_backed(chosen) or all(chosen is not one for one in found):
         return []
     better = (one for one in found if doubt(one) < doubt(chosen) or (is_backed(one) and one.score.verdict != "avoid"))
-    return [one for one in better if _may_be_meant(what, one)]
+    return [one for one in better if _may_be_meant(what, one) and not _is_part(one, chosen)]
 
 
 def winner(what: str, chosen: Result, rivals: list[Result]) -> Result:
-    """A name that was spelled out holds against others, or `disk.iso` would give way to a friend's `disk.iso.sig`."""
+    """A name that was spelled out holds against others, or `disk.iso` would give way to a friend's `disk.iso.sig`.
+
+    A file gives way to a folder only by its very name, or `time` would fetch all of a friend's `Time Machine backups`.
+    """
     if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _EXTENSION.search(what)):
         rivals = [one for one in rivals if is_called(what, one)]
+    elif not chosen.sighting.files:
+        rivals = [one for one in rivals if is_called(what, one) or not one.sighting.files]
     better = [one for one in rivals if doubt(one) < doubt(chosen) or bears(what, one)]
     return min(better, key=lambda one: (doubt(one), not bears(what, one)), default=chosen)
+
+
+def _is_part(result: Result, whole: Result) -> bool:
+    """Only the word of those who offer both counts, or a stranger could claim a friend's offer as a part of its own."""
+    inside = f"{result.sighting.path}/".startswith(f"{joined(whole.sighting.path, whole.sighting.name)}/")
+    return inside and set(result.sources) <= set(whole.sources)
 
 
 def _may_be_meant(what: str, result: Result) -> bool:

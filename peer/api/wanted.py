@@ -32,10 +32,9 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     if is_id(what) and len(what) >= ID_NOT_WORD and (sighting := await call.find_file(what)):
         return [await _offered(call, sighting)], True
     ranked = await call.node.searcher.search(query_for(as_words(what)), will_do=partial(_settles, what))
-    files, folders = (
-        [result for result in found if only_from and one_of(only_from, result.sources)] or found
-        for found in (ranked.files, ranked.folders)
-    )
+    files, folders = ranked.files, ranked.folders
+    if only_from and any(theirs := [_offered_by(call, only_from, found) for found in (files, folders)]):
+        files, folders = theirs
     namesakes = [folder for folder in folders if echoes.is_called(what, folder)]
     called_so = [file for file in files if names.matches(names.terms(what), file.sighting.name)]
     if folders and (not called_so or what.endswith("/")) and (namesakes or not call.known_files(what)):
@@ -43,10 +42,14 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     else:
         results, certain = await _files(call, what, called_so or files)
         results, certain = [results[0], *namesakes, *results[1:]], certain and not namesakes
-    offered = [one for one in (*files, *folders) if not only_from or one_of(only_from, one.sources)]
-    if rivals := echoes.rivals(what, results[0], offered, call.node.standings.knows):
+    if rivals := echoes.rivals(what, results[0], [*files, *folders], call.node.standings.knows):
         return _distinct([echoes.winner(what, results[0], rivals), results[0], *rivals, *results]), False
     return results, certain
+
+
+def _offered_by(call: Call, source: str, results: list[Result]) -> list[Result]:
+    invited = call.invited_as(source)
+    return [one for one in results if one_of(source, one.sources) or invited.intersection(one.sources)]
 
 
 def _settles(what: str, result: Result) -> bool:

@@ -24,7 +24,7 @@ def get(
     context: typer.Context,
     what: Annotated[
         list[str],
-        Argument(metavar="HASH-OR-WORDS", help="One id or several, or else words: an exact name, or the best result."),
+        Argument(metavar="HASH-OR-WORDS", help="One id or several, or else a name or words, for the likeliest result."),
     ],
     to: Annotated[Path | None, Option(metavar="DIR", help="Where to save it.")] = None,
     source: Annotated[str | None, Option("--from", metavar="PEER", help="Use only this source.")] = None,

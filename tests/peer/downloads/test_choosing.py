@@ -9,7 +9,17 @@ import pexpect
 import pytest
 
 from config.errors import VouchdError
-from tests.peer.scenes import downloads, found, friends, get_and_rate, offer_all, search
+from tests.peer.scenes import (
+    downloads,
+    files_in,
+    folder_id,
+    found,
+    friends,
+    get_and_rate,
+    has_neighbours,
+    offer_all,
+    search,
+)
 from tests.systems import needs_terminal
 
 
@@ -49,15 +59,25 @@ def test_stranger_that_echoes_the_words_as_a_name_is_chosen_only_for_want_of_bet
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
 
 
-@pytest.mark.parametrize("echo", ["the wall", "The Wall.flac", "the wall/track.flac"])
-def test_strangers_echo_is_in_doubt_beside_a_friends_folder_and_loses_to_it_once_that_is_trusted(cluster, echo):
+@pytest.mark.parametrize(
+    ("echo", "album", "meant"),
+    [
+        ("the wall", "The Wall", "The Wall"),
+        ("The Wall.flac", "The Wall", "The Wall"),
+        ("the wall/track.flac", "Herons - The Wall", "Herons - The Wall"),
+        ("The Wall.flac", "Herons - The Wall", "The Wall.flac"),
+    ],
+)
+def test_strangers_echo_is_in_doubt_beside_a_friends_folder_and_a_file_loses_only_to_its_very_name(
+    cluster, echo, album, meant
+):
     founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
-    offer_all(founder, {"Herons - The Wall/track.flac": b"real"})
+    offer_all(founder, {f"{album}/track.flac": b"real"})
     offer_all(stranger, {echo: b"fake"})
     with pytest.raises(VouchdError, match="could mean several"):
         asker.client.post("get", what="the wall", choose=True)
-    get_and_rate(asker, "herons/", "good")
-    assert asker.client.post("get", what="the wall")["name"] == "Herons - The Wall"
+    get_and_rate(asker, f"{album}/", "good")
+    assert asker.client.post("get", what="the wall")["name"] == meant
     assert asker.client.post("get", what="the wall", source=stranger.id)["name"] == echo.partition("/")[0]
 
 
@@ -68,6 +88,25 @@ def test_name_with_an_extension_that_only_strangers_offer_is_in_doubt_but_holds(
     with pytest.raises(VouchdError, match="could mean several"):
         asker.client.post("get", what="Mr.Robot", choose=True)
     assert asker.client.post("get", what="disk.iso")["name"] == "disk.iso"
+
+
+@pytest.mark.parametrize("extension", ["AppImage", "safetensors", "001"])
+def test_long_and_numbered_extensions_count_as_short_ones_do(cluster, extension):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    offer_all(founder, {f"brush.{extension}": b"real", f"disk.{extension}.sig": b"signature"})
+    offer_all(stranger, {"brush": b"fake", f"disk.{extension}": b"disk"})
+    meant = {"brush": f"brush.{extension}", f"disk.{extension}\r": f"disk.{extension}"}
+    assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
+
+
+def test_source_given_by_the_name_it_was_invited_under_settles_what_is_meant(cluster):
+    asker, stranger = friends(cluster, "asker", "stranger")
+    birch = cluster.add("birch").start(asker.client.post("add_invite", name="birch")["invite"])
+    has_neighbours(asker, 2)
+    offer_all(birch, {"atlas 24.04 desktop.iso": b"real", "Old Tides/chart.png": b"chart"})
+    offer_all(stranger, {"atlas 24.04": b"fake", "tides.txt": b"fake too"})
+    meant = {"atlas 24.04": "atlas 24.04 desktop.iso", "tides": "Old Tides"}
+    assert {words: asker.client.post("get", what=words, source="birch")["name"] for words in meant} == meant
 
 
 def test_trusted_result_beats_a_strangers_unless_the_name_was_spelled_out_and_differs(cluster):
@@ -97,6 +136,18 @@ def test_strangers_folder_yields_neither_to_a_trusted_part_of_it_nor_to_a_longer
         "The Wall",
         "Python 3",
     ]
+
+
+def test_folder_does_not_yield_to_a_trusted_folder_of_the_same_name_inside_it(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    offer_all(
+        stranger, {"Photos/Photos/a.jpg": b"a", **{f"Photos/{number}.jpg": bytes([number]) for number in range(9)}}
+    )
+    inner = founder.client.post("get", what=folder_id(founder, stranger, "shared/Photos/Photos"))["hash"]
+    founder.client.post("rate", hash=inner, rating="good")
+    founder.client.post("unshare", hash=inner)
+    asker.client.post("vouch", peer=founder.id)
+    assert len(files_in(Path(asker.client.post("get", what="Photos/")["path"]))) == 10
 
 
 def test_name_comes_before_a_short_id_and_a_long_id_before_a_name(cluster):
