@@ -224,6 +224,7 @@ def test_manual_names_every_route_event_and_metric(day):
 def test_no_get_changes_the_database_or_any_answer(day):
     alder, key = day.daemon, key_of(day.daemon)
     wait_for(lambda: not alder.status()["indexing"], "the index")
+    wait_for(lambda: not alder.client.get("uploads")["uploads"], "the last upload to lapse")
 
     def stored():
         with closing(sqlite3.connect(alder.home.database)) as database:
