@@ -5,6 +5,7 @@ import asyncio
 import logging
 import os
 import secrets
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ certificates.import_aiohttp_without_bundle()
 from peer.api.server import serving_api
 from peer.conduct import Conduct
 from peer.membership import enrol
+from peer.net.link import TURN_SECONDS
 from peer.node import MakeConduct, Node
 from peer.recovery import damage
 from peer.storage.database import Database
@@ -34,6 +36,9 @@ _OPEN_FILES = 8192
 """The usual limit, 1,024 or even 256, is within reach of a busy peer."""
 _MAPPING_SECONDS = 2
 """How long a start waits for the router, unless it has just been told to ask. An invite may need the answer."""
+_SWITCH_SECONDS = TURN_SECONDS / 2
+"""A thread demands the GIL only after waiting this long without a break. A busy loop drops it after each link's turn
+and has it back at once, which starts that wait anew: with Python's 5 ms, a flood would starve the disk's threads."""
 log = logging.getLogger(__name__)
 
 
@@ -54,6 +59,7 @@ class Launch:
 def run(launch: Launch, on_ready: Callable[[], None]) -> None:
     """Run a peer until it is told to stop."""
     memory.tune()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     in_force = layers.load(launch.home.config, os.environ, launch.flags)
     settings = in_force.settings.daemon
     start_logging(settings.log_level, launch.home.log if launch.log_to_file else None, settings.log_format)

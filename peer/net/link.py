@@ -32,7 +32,7 @@ Handlers = dict[str, tuple[type[Message], Handler[Any]]]
 
 _HANDSHAKE_BYTES = 512
 _REQUEST_BYTES = 4096
-_TURN_SECONDS = 0.002
+TURN_SECONDS = 0.002
 _LONGEST_ROUND_TRIP = 5
 """The other side can make a round trip as long as it likes."""
 log = logging.getLogger(__name__)
@@ -242,7 +242,7 @@ class Link(Stream):
         """One record can hold seconds of work. Between turns the socket is left unread, and other links get theirs."""
         began = time.perf_counter()
         try:
-            finished = self._work_until(began + _TURN_SECONDS - self._worked)
+            finished = self._work_until(began + TURN_SECONDS - self._worked)
         except Exception as error:
             self._break_off(error)
             return

@@ -1,11 +1,15 @@
 """Real daemons against hostile ones. `benchmarks/floods.py` runs the same floods at full strength."""
 
 import asyncio
+import sys
+from functools import partial
 
 import pytest
 
 from config import wire
 from config.errors import VouchdError
+from peer.conduct import Conduct
+from peer.net.link import TURN_SECONDS
 from protocol.address import Address
 from testbed import floods
 from testbed.cluster import wait_for
@@ -23,6 +27,17 @@ async def test_readers_that_never_read_do_not_keep_a_stranger_from_a_slot(cluste
     assert (await asyncio.to_thread(honest.client.post, "get", what=file))["state"] == "finished"
     assert not flood.done()
     flood.cancel()
+
+
+def noting_switch_interval(path, *parts):
+    path.write_text(str(sys.getswitchinterval()))
+    return Conduct(*parts)
+
+
+def test_thread_that_waits_for_the_gil_demands_it_within_one_turn_of_a_flooding_link(cluster, tmp_path):
+    (target := cluster.add("target")).conduct = partial(noting_switch_interval, noted := tmp_path / "interval")
+    target.start()
+    assert float(noted.read_text()) < TURN_SECONDS
 
 
 def test_hit_that_claims_a_petabyte_is_ignored_and_a_false_size_reserves_no_disk(cluster):
