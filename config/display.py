@@ -18,6 +18,11 @@ def who(peer: dict[str, Any]) -> str:
     return f"{(peer.get('id') or peer['peer'])[:8]} {plain(peer['name'])}".rstrip()
 
 
+def clipped(text: str, width: int) -> str:
+    """A cut shows, or one name could pass for another."""
+    return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -1,6 +1,6 @@
 """The answer to `why`, laid out for people."""
 
-from config.display import count, who
+from config.display import clipped, count, who
 from vouchd.cli.client import Json
 from vouchd.cli.render import ballots, fallback, notice
 from vouchd.cli.screen import coloured, say, table
@@ -29,7 +29,7 @@ def why(session: Session, answer: Json) -> None:
         say(f"From 0 (bad) to 1 (good), the votes on it {mean}, with a weight of {answer['weight']:.2f}:")
         rows = [
             (
-                f"  {who(v)[:28]}",
+                f"  {clipped(who(v), 28)}",
                 f"{v['vote']:.2f}",
                 f"{v['weight']:.2f}",
                 f"{v['standing']:.2f}",

@@ -1,6 +1,6 @@
 """Downloads and uploads, laid out for a terminal. A daemon that has not been restarted may lack the newer keys."""
 
-from config.display import count, plain, size, span, who
+from config.display import clipped, count, plain, size, span, who
 from vouchd.cli.client import Json
 from vouchd.cli.render import handle, numbered, remarks, with_commands
 from vouchd.cli.screen import Cell, coloured, fetched, pace, say, table
@@ -79,7 +79,7 @@ def uploads(session: Session, answer: Json) -> None:
     rows = [
         (
             f"number {one['place']} in line" if one["place"] else one["state"],
-            who(one["peer"])[:28],
+            clipped(who(one["peer"]), 28),
             f"{size(one['sent_bytes'])} of {size(one['size'])}",
             one["hash"][:8],
             one["name"],

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from config.display import ago, count, size, speed_limit, who
+from config.display import ago, clipped, count, size, speed_limit, who
 from config.errors import VouchdError
 from reputation.names import natural
 from vouchd.cli.client import Json
@@ -202,7 +202,7 @@ def peers(session: Session, answer: Json) -> None:
             filter(None, (*marks, peer.get("invited") and "your invitee", peer.get("expelled") and "expelled"))
         )
 
-    rows = [(who(peer)[:28], f"{peer['score']:.2f}", f"{peer['standing']:.2f}", notes(peer)) for peer in listed]
+    rows = [(clipped(who(peer), 28), f"{peer['score']:.2f}", f"{peer['standing']:.2f}", notes(peer)) for peer in listed]
     numbered(session, "peers", [peer["id"] for peer in listed], ("peer", ">score", ">standing", ""), rows)
 
 
@@ -221,7 +221,8 @@ def trust(session: Session, answer: Json) -> None:
         return ", ".join(mark for mark, applies in marks.items() if applies)
 
     rows = [
-        (who(p)[:28], f"{p['trust']:.4f}", f"{answer['row'].get(p['id'], 0):.2f}", notes(p)) for p in answer["peers"]
+        (clipped(who(p), 28), f"{p['trust']:.4f}", f"{answer['row'].get(p['id'], 0):.2f}", notes(p))
+        for p in answer["peers"]
     ]
     numbered(session, "peers", [peer["id"] for peer in answer["peers"]], ("peer", ">trust", ">yours", ""), rows)
     for liar in answer["liars"]:

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from config.display import count, day, size, who
+from config.display import clipped, count, day, size, who
 from reputation.names import natural
 from vouchd.cli.client import Json
 from vouchd.cli.render import ballots, fallback, handle, notice, remarks, with_path
@@ -17,7 +17,7 @@ _VERDICTS = "trusted", "unknown", "avoid"
 def row(result: Json, *, indented: bool = False) -> tuple[Cell, ...]:
     """A daemon that has not been restarted may lack the newer keys."""
     best, *others = result["sources"]
-    source = who(best)[:16] + (f" +{len(others)}" if others else "")
+    source = clipped(who(best), 16) + (f" +{len(others)}" if others else "")
     name = f"  {result['name']}" if indented and result.get("path") else with_path(result)
     if result.get("files"):
         name = f"{result['path']}/ ({count(result['files'], 'file')})"

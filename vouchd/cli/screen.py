@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from config.display import plain, size, span
+from config.display import clipped, plain, size, span
 from peer.system.terminal import is_terminal, read_key
 from vouchd.cli.client import Json, OnEvent
 
@@ -149,7 +149,7 @@ def progress_bar() -> Iterator[OnEvent]:
     with progress.Progress(*columns, console=console(stderr=True), transient=True) as bar:
         task = bar.add_task("Finding sources", total=None, pace="")
         yield lambda now: bar.update(
-            task, description=plain(now["name"])[:22], total=now["size"], completed=fetched(now), pace=pace(now)
+            task, description=clipped(plain(now["name"]), 22), total=now["size"], completed=fetched(now), pace=pace(now)
         )
 
 

@@ -15,6 +15,7 @@ from config.errors import NoDaemon
 from peer.storage.home import Home
 from peer.system.terminal import quoted
 from testbed.cluster import wait_for
+from tests.peer.scenes import friends
 from tests.systems import needs_odd_names, not_on_windows
 from vouchd.cli.client import Client
 
@@ -234,3 +235,11 @@ def test_unknown_user_or_loop_of_links_in_a_path_is_no_bug(vouchd, tmp_path):
     for home in (loop, "~nobody-of-that-name/home"):
         assert_refused(vouchd(home, "status"), 3, "No daemon")
     assert_refused(vouchd(tmp_path, "restore", "~nobody-of-that-name/backup"), 1, "No such file")
+
+
+def test_nickname_that_is_cut_to_fit_its_column_does_not_pass_for_another(cluster, vouchd):
+    asker, *sources = friends(cluster, "asker", "strange", "stranger")
+    for source in sources:
+        source.offer(f"atlas {source.id}.txt", source.id.encode())
+    output = vouchd(asker.home.folder, "search", "atlas")[1]
+    assert f"{sources[0].id[:8]} strange " in output and f"{sources[1].id[:8]} strang… " in output
