@@ -9,7 +9,9 @@ from protocol.listing import joined
 from reputation import names
 
 _EXTENSION = re.compile(r"\.(\d?[a-z][a-z\d]{0,11}|\d{3})$", re.IGNORECASE)
-"""`.7z`, `.safetensors` and `.001` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
+"""In a file's name. `.7z`, `.safetensors` and `.001` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
+_TYPED_EXTENSION = re.compile(r"\.([a-z][a-z\d]{0,3}|\d[a-z]{1,2}|0\d\d|appimage|safetensors|torrent)$", re.IGNORECASE)
+"""In the user's words, which may as well be a title such as `The.Godfather` or `Lecture.101`."""
 
 
 def doubt(result: Result) -> int:
@@ -41,11 +43,11 @@ def rivals(what: str, chosen: Result, found: list[Result], knows: Callable[[byte
 def winner(what: str, chosen: Result, rivals: list[Result]) -> Result:
     """A name that was spelled out holds against others, or `disk.iso` would give way to a friend's `disk.iso.sig`.
 
-    A file gives way to a folder only by its very name, or `time` would fetch all of a friend's `Time Machine backups`.
+    A usable file gives way only to a folder of that very name, or `time` would fetch a friend's `Time Machine backups`.
     """
-    if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _EXTENSION.search(what)):
+    if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _TYPED_EXTENSION.search(what)):
         rivals = [one for one in rivals if is_called(what, one)]
-    elif not chosen.sighting.files:
+    elif not chosen.sighting.files and chosen.score.verdict != "avoid":
         rivals = [one for one in rivals if is_called(what, one) or not one.sighting.files]
     better = [one for one in rivals if doubt(one) < doubt(chosen) or bears(what, one)]
     return min(better, key=lambda one: (doubt(one), not bears(what, one)), default=chosen)

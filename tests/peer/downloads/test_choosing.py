@@ -99,6 +99,32 @@ def test_long_and_numbered_extensions_count_as_short_ones_do(cluster, extension)
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
 
 
+@pytest.mark.parametrize("title", ["Mr.Robot", "The.Godfather", "Lecture.101"])
+def test_last_word_of_a_dotted_title_is_no_extension(cluster, title):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    founder.offer(f"{title}.mkv", b"real")
+    stranger.offer(title, b"fake")
+    assert asker.client.post("get", what=title)["name"] == f"{title}.mkv"
+
+
+def test_file_that_is_marked_avoid_gives_way_to_a_friends_folder(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    offer_all(founder, {"Herons - The Wall/track.flac": b"real"})
+    stranger.offer("The Wall.flac", b"fake")
+    get_and_rate(asker, "The Wall.flac", "bad")
+    assert asker.client.post("get", what="the wall")["name"] == "Herons - The Wall"
+
+
+def test_examples_in_the_manual(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    real = "Emma.epub", "Tide Tables 2026.pdf", "Pine Forest/a", "Pine.txt", "Marsh/b", "Time Machine/c"
+    offer_all(founder, {path: path.encode() for path in real})
+    offer_all(stranger, {path: path.encode() for path in ("Emma", "tide tables", "Pine/d", "Marsh.txt", "Time.flac")})
+    meant = {"Emma": "Emma.epub", "tide tables": "tide tables", "Pine/": "Pine", "Marsh": "Marsh", "time": "Time.flac"}
+    meant["Emma.epub/"] = "Emma.epub"
+    assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
+
+
 def test_source_given_by_the_name_it_was_invited_under_settles_what_is_meant(cluster):
     asker, stranger = friends(cluster, "asker", "stranger")
     birch = cluster.add("birch").start(asker.client.post("add_invite", name="birch")["invite"])
