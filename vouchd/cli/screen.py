@@ -80,11 +80,12 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> "Table":
     built = Table(box=None, pad_edge=False, show_header=any(headings), header_style="dim")
     for column, heading in enumerate(headings, 1):
         justify_right = heading.startswith(">")
+        wraps = column == len(headings) or heading.startswith("~")
         built.add_column(
             heading.lstrip(">~"),
             justify="right" if justify_right else "left",
-            no_wrap=column < len(headings) and not heading.startswith("~"),
-            overflow="fold",
+            no_wrap=not wraps,
+            overflow="fold" if wraps else "ellipsis",
         )
     for row in rows:
         built.add_row(*map(_text, row))

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -9,14 +11,15 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import pexpect
 import pytest
 
 from config.errors import NoDaemon
 from peer.storage.home import Home
 from peer.system.terminal import quoted
 from testbed.cluster import wait_for
-from tests.peer.scenes import friends
-from tests.systems import needs_odd_names, not_on_windows
+from tests.peer.scenes import friends, get_and_rate
+from tests.systems import needs_odd_names, needs_terminal, not_on_windows
 from vouchd.cli.client import Client
 
 VOUCHD = str(Path(sys.executable).with_name("vouchd"))
@@ -243,3 +246,14 @@ def test_nickname_that_is_cut_to_fit_its_column_does_not_pass_for_another(cluste
         source.offer(f"atlas {source.id}.txt", source.id.encode())
     output = vouchd(asker.home.folder, "search", "atlas")[1]
     assert f"{sources[0].id[:8]} strange " in output and f"{sources[1].id[:8]} strang… " in output
+
+
+@needs_terminal
+def test_narrow_terminal_shows_what_it_cuts(cluster):
+    asker, source = friends(cluster, "asker", "source-with-a-long-name")
+    source.offer("atlas.txt", b"atlas")
+    get_and_rate(asker, "atlas", "good")
+    command = shlex.join([VOUCHD, "--home", str(asker.home.folder), "peers"])
+    output = pexpect.run(command, timeout=60, env={**os.environ, "COLUMNS": "36"}, encoding="utf-8")
+    assert re.search(rf"{source.id[:8]} source[\w-]*…", output)
+    assert not re.search(r" \d\.\d? ", output)
