@@ -10,8 +10,10 @@ from reputation import names
 
 _EXTENSION = re.compile(r"\.(\d?[a-z][a-z\d]{0,11}|\d{3})$", re.IGNORECASE)
 """In a file's name. `.7z`, `.safetensors` and `.001` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
-_TYPED_EXTENSION = re.compile(r"\.([a-z][a-z\d]{0,3}|\d[a-z]{1,2}|0\d\d|appimage|safetensors|torrent)$", re.IGNORECASE)
-"""In the user's words, which may as well be a title such as `The.Godfather` or `Lecture.101`."""
+_LAST_WORD = re.compile(r"\.([A-Z][a-z]+|[1-9]\d\d)$")
+"""What looks like an extension in the user's words, but ends a title such as `The.Wire` or `Lecture.101`."""
+
+Knows = Callable[[bytes], bool]
 
 
 def doubt(result: Result) -> int:
@@ -28,29 +30,35 @@ def bears(what: str, result: Result) -> bool:
     return is_called(what, result) or (not result.sighting.files and same_name(_EXTENSION.sub("", name), what))
 
 
-def rivals(what: str, chosen: Result, found: list[Result], knows: Callable[[bytes], bool]) -> list[Result]:
+def rivals(what: str, chosen: Result, found: list[Result], knows: Knows) -> list[Result]:
     """What casts doubt on `chosen`, if that has only its name to show: a better verdict, or a known peer's offer."""
-
-    def is_backed(result: Result) -> bool:
-        return result.score.verdict == "trusted" or any(map(knows, result.sources))
-
-    if is_backed(chosen) or all(chosen is not one for one in found):
+    if _is_backed(chosen, knows) or all(chosen is not one for one in found):
         return []
-    better = (one for one in found if doubt(one) < doubt(chosen) or (is_backed(one) and one.score.verdict != "avoid"))
+    usable = (one for one in found if one.score.verdict != "avoid")
+    better = (one for one in usable if doubt(one) < doubt(chosen) or _is_backed(one, knows))
     return [one for one in better if _may_be_meant(what, one) and not _is_part(one, chosen)]
 
 
-def winner(what: str, chosen: Result, rivals: list[Result]) -> Result:
+def winner(what: str, chosen: Result, rivals: list[Result], knows: Knows) -> Result:
     """A name that was spelled out holds against others, or `disk.iso` would give way to a friend's `disk.iso.sig`.
 
-    A usable file gives way only to a folder of that very name, or `time` would fetch a friend's `Time Machine backups`.
+    A folder of another name is the last resort for a file, or `time` would fetch a friend's `Time Machine backups`.
     """
-    if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _TYPED_EXTENSION.search(what)):
+    if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _has_extension(what)):
         rivals = [one for one in rivals if is_called(what, one)]
-    elif not chosen.sighting.files and chosen.score.verdict != "avoid":
-        rivals = [one for one in rivals if is_called(what, one) or not one.sighting.files]
+    elif not chosen.sighting.files:
+        last_resort = [one for one in rivals if chosen.score.verdict == "avoid" and _is_backed(one, knows)]
+        rivals = [one for one in rivals if is_called(what, one) or not one.sighting.files] or last_resort
     better = [one for one in rivals if doubt(one) < doubt(chosen) or bears(what, one)]
     return min(better, key=lambda one: (doubt(one), not bears(what, one)), default=chosen)
+
+
+def _has_extension(what: str) -> bool:
+    return bool(_EXTENSION.search(what)) and not _LAST_WORD.search(what)
+
+
+def _is_backed(result: Result, knows: Knows) -> bool:
+    return result.score.verdict == "trusted" or any(map(knows, result.sources))
 
 
 def _is_part(result: Result, whole: Result) -> bool:

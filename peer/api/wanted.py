@@ -42,8 +42,9 @@ async def candidates(call: Call, what: str, only_from: str | None) -> tuple[list
     else:
         results, certain = await _files(call, what, called_so or files)
         results, certain = [results[0], *namesakes, *results[1:]], certain and not namesakes
-    if rivals := echoes.rivals(what, results[0], [*files, *folders], call.node.standings.knows):
-        return _distinct([echoes.winner(what, results[0], rivals), results[0], *rivals, *results]), False
+    knows = call.node.standings.knows
+    if rivals := echoes.rivals(what, results[0], [*files, *folders], knows):
+        return _distinct([echoes.winner(what, results[0], rivals, knows), results[0], *rivals, *results]), False
     return results, certain
 
 

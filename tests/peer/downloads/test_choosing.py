@@ -90,7 +90,7 @@ def test_name_with_an_extension_that_only_strangers_offer_is_in_doubt_but_holds(
     assert asker.client.post("get", what="disk.iso")["name"] == "disk.iso"
 
 
-@pytest.mark.parametrize("extension", ["AppImage", "safetensors", "001"])
+@pytest.mark.parametrize("extension", ["AppImage", "qcow2", "parquet", "3g2", "JPG", "001"])
 def test_long_and_numbered_extensions_count_as_short_ones_do(cluster, extension):
     founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
     offer_all(founder, {f"brush.{extension}": b"real", f"disk.{extension}.sig": b"signature"})
@@ -99,7 +99,7 @@ def test_long_and_numbered_extensions_count_as_short_ones_do(cluster, extension)
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
 
 
-@pytest.mark.parametrize("title", ["Mr.Robot", "The.Godfather", "Lecture.101"])
+@pytest.mark.parametrize("title", ["The.Wire", "The.Godfather", "Lecture.101"])
 def test_last_word_of_a_dotted_title_is_no_extension(cluster, title):
     founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
     founder.offer(f"{title}.mkv", b"real")
@@ -107,12 +107,18 @@ def test_last_word_of_a_dotted_title_is_no_extension(cluster, title):
     assert asker.client.post("get", what=title)["name"] == f"{title}.mkv"
 
 
-def test_file_that_is_marked_avoid_gives_way_to_a_friends_folder(cluster):
-    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
-    offer_all(founder, {"Herons - The Wall/track.flac": b"real"})
-    stranger.offer("The Wall.flac", b"fake")
-    get_and_rate(asker, "The Wall.flac", "bad")
-    assert asker.client.post("get", what="the wall")["name"] == "Herons - The Wall"
+def test_file_that_is_marked_avoid_gives_way_only_to_a_friends_folder_and_only_for_want_of_a_file(cluster):
+    founder, stranger, other, asker = friends(cluster, "founder", "stranger", "other", "asker")
+    offer_all(founder, {path: path.encode() for path in ("Herons - The Wall/a", "Time Machine/b", "Time.flac")})
+    get_and_rate(asker, "machine/", "good")
+    offer_all(other, {"Rain junk/c": b"junk"})
+    for name in ("The Wall.flac", "time", "Rain.flac"):
+        stranger.offer(name, f"fake {name}".encode())
+        get_and_rate(asker, found(asker, name), "bad", force=True)
+    meant = {"the wall": "Herons - The Wall", "time": "Time.flac"}
+    assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
+    with pytest.raises(VouchdError, match=r"Rain\.flac.*avoid"):
+        asker.client.post("get", what="rain")
 
 
 def test_examples_in_the_manual(cluster):
@@ -122,6 +128,10 @@ def test_examples_in_the_manual(cluster):
     offer_all(stranger, {path: path.encode() for path in ("Emma", "tide tables", "Pine/d", "Marsh.txt", "Time.flac")})
     meant = {"Emma": "Emma.epub", "tide tables": "tide tables", "Pine/": "Pine", "Marsh": "Marsh", "time": "Time.flac"}
     meant["Emma.epub/"] = "Emma.epub"
+    assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
+    for words in ("Tide Tables 2026.pdf", "forest/", "machine/"):
+        get_and_rate(asker, words, "good")
+    meant["tide tables"] = "Tide Tables 2026.pdf"
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
 
 
