@@ -89,13 +89,16 @@ class DownloadQueue:
     async def add(self, download: Download, result: Result | None = None) -> Download:
         """Returns the one that stands for it, which may be older. With a `result`, what would stop it is raised now."""
         file = download.sighting.file
-        held = self.all.get(file) or self._copies.recall(download)
+        held, finished = self.all.get(file) or self._copies.recall(download), self._finished(file)
         if held and await self._copies.satisfies(held, download):
             return self.all.get(file) or self._enter(held)
         if result:
             self._dispatcher.choose(download, result)
         try:
             provided = await self._folders.provide(path_of(download.folder))
+            if self._finished(file) is not finished:
+                # It has finished while the disk was being asked, and must not be fetched a second time.
+                return await self.add(download, result)
             if file in self._begun:
                 return self._joined(download)
             if earlier := self.all.get(file):
@@ -169,6 +172,10 @@ class DownloadQueue:
         if task := self._begun.get(file):
             task.cancel()
             await asyncio.wait([task])
+
+    def _finished(self, file: bytes) -> Download | None:
+        download = self.all.get(file)
+        return download if download and download.state == "finished" else None
 
     def _enter(self, download: Download) -> Download:
         self.all.pop(download.sighting.file, None)

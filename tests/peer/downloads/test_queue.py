@@ -1,7 +1,10 @@
 """The queue, the line at a busy source, and downloads that cannot go on."""
 
+import asyncio
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -9,9 +12,20 @@ import pytest
 from config.errors import VouchdError
 from config.wire import CHUNK_BYTES
 from peer.conduct import Conduct
+from peer.downloads.destinations import Destinations
 from testbed.cluster import wait_for
 from tests.peer.conducts import Stalling
-from tests.peer.scenes import all_finish, content, downloads, found, friends, has_neighbours, offered, start_all
+from tests.peer.scenes import (
+    all_finish,
+    content,
+    downloads,
+    found,
+    friends,
+    has_neighbours,
+    offer_all,
+    offered,
+    start_all,
+)
 from tests.systems import needs_generations
 
 
@@ -190,3 +204,39 @@ def test_download_whose_source_has_edited_the_file_names_the_new_version(stalled
     assert Path(asker.client.post("get", what=successor)["path"]).read_bytes() == b"second edition"
     with pytest.raises(VouchdError, match=successor):
         asker.client.post("get", what=downloads(asker)[0]["hash"])
+
+
+def dawdles_over_folders(*parts):
+    """While a file `hold` lies beside a download folder, looking at that folder does not return."""
+    provide = Destinations.provide
+
+    async def held_up(self, folder):
+        while (folder.parent / "hold").exists():
+            (folder.parent / "held").touch()
+            await asyncio.sleep(0.01)
+        return await provide(self, folder)
+
+    Destinations.provide = held_up
+    return Conduct(*parts)
+
+
+@pytest.mark.parametrize("what", ["film.bin", "Films/"])
+def test_download_that_finishes_just_as_it_is_asked_for_again_is_saved_once(cluster, tmp_path, what):
+    source, asker = cluster.add("source", {"network.upload_limit": 20_000}), cluster.add("asker")
+    asker.conduct = dawdles_over_folders
+    start_all(source, asker)
+    offer_all(source, {"Films/film.bin": content(3)})
+    get = partial(asker.client.post, "get", what=what, to=str(tmp_path / "to"))
+    get(wait=False)
+    wait_for(lambda: downloads(asker)[0]["speed"], "the first bytes")
+    (tmp_path / "hold").touch()
+    with ThreadPoolExecutor() as pool:
+        again = pool.submit(get)
+        try:
+            wait_for((tmp_path / "held").exists, "the second get")
+            source.client.post("limit", up=0)
+            (first,) = all_finish(asker)
+        finally:
+            (tmp_path / "hold").unlink()
+    assert again.result()["path"] == first["path"]
+    assert [path.name for path in (tmp_path / "to").rglob("*.bin")] == ["film.bin"]
