@@ -21,6 +21,7 @@ from peer.conduct import Conduct
 from peer.node import MakeConduct
 from peer.storage.home import Home
 from peer.system import children, process
+from testbed import ports
 from vouchd.cli.client import Client, Json
 
 T = TypeVar("T")
@@ -110,6 +111,7 @@ class Daemon:
         self.process.join(patience)
         self.process.kill()
         self.process.join()
+        ports.keep(str(self.settings.get("network.listen", "")))
         return self.process.exitcode
 
     def stop(self) -> int | None:

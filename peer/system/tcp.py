@@ -13,6 +13,8 @@ if sys.platform == "win32":
 
 RESOLVER_FAULTS = [getattr(socket, name) for name in ("EAI_AGAIN", "EAI_SYSTEM") if hasattr(socket, name)]
 """The errors of `getaddrinfo` that say nothing about the name."""
+LISTENS_BESIDE_BOUND = sys.platform == "linux"
+"""Whether a listener can take a port that an idle socket is bound to, if both have `SO_REUSEADDR`."""
 # From linux/tcp.h and Apple's netinet/tcp.h. A Python built against old headers lacks names that the kernel has.
 _TCP_NOTSENT_LOWAT = {"linux": 25, "darwin": 0x201}.get(sys.platform)
 _TCP_CONNECTION_INFO = 0x106

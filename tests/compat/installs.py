@@ -11,6 +11,7 @@ from pathlib import Path
 
 from config.errors import NoDaemon
 from peer.storage.home import Home
+from testbed import ports
 from testbed.cluster import Daemon
 from tests.conftest import PATIENT
 from vouchd.cli.client import Client
@@ -46,7 +47,7 @@ class Peer:
 
     def __init__(self, folder, install, settings):
         self.name, self.install, self.home, self.shared = folder.name, install, Home(folder / "home"), folder / "shared"
-        self.settings = {"network.listen": "127.0.0.1:0", "daemon.log_level": "debug", **PATIENT, **settings}
+        self.settings = {"network.listen": ports.kept(), "daemon.log_level": "debug", **PATIENT, **settings}
         self.client = Client(self.home)
         self.shared.mkdir(parents=True)
 

@@ -11,6 +11,7 @@ import pytest
 from fastbencode import bdecode, bencode
 
 from config.wire import CHUNK_BYTES
+from testbed import ports
 from testbed.cluster import wait_for
 from tests.compat import breaks
 from tests.compat.installs import CURRENT
@@ -124,7 +125,7 @@ def announce(url, info_hash, **fields):
 def test_tracker_opens_whole_and_serves_a_released_peer(release, peer, tmp_path):
     operator, member = peer("operator", release), peer("member", release).found()
     (torrent := tmp_path / "film.torrent").write_bytes(torrent_file())
-    listen = operator.vouchd("tracker", "run", "--detach", "--listen", "127.0.0.1:0")["listen"]
+    listen = operator.vouchd("tracker", "run", "--detach", "--listen", ports.kept())["listen"]
     seeder, leecher = (operator.vouchd("tracker", "add-member", name)["announce"] for name in ("seeder", "leecher"))
     film = operator.vouchd("tracker", "add-torrent", torrent)["info_hash"]
     announce(seeder, film, event="started", left=0, uploaded=50 * MIB)

@@ -19,6 +19,7 @@ from msgspec.structs import replace
 
 from config.settings import Settings
 from peer.storage.home import Home
+from testbed import ports
 from testbed.cluster import wait_for
 from tracker import server
 from tracker.metainfo import Metainfo
@@ -61,7 +62,7 @@ def operator(home, *arguments, status=0, as_json=True):
 class Site:
     def __init__(self, folder):
         self.home, self.passkeys = Home(folder), []
-        self.settings = replace(Settings().tracker, listen="127.0.0.1:0")
+        self.settings = replace(Settings().tracker, listen=ports.kept())
         self.state = State(self.home, self.settings)
 
     def start(self, **changes):
@@ -70,9 +71,7 @@ class Site:
         serve = partial(server.run, self.home, Settings(tracker=self.settings), int, log_to_file=True)
         self.process = multiprocessing.get_context("forkserver").Process(target=serve)
         self.process.start()
-        running = wait_for(self.home.running, "the tracker")
-        self.settings = replace(self.settings, listen=f"127.0.0.1:{running['port']}")
-        self.port = running["port"]
+        self.port = wait_for(self.home.running, "the tracker")["port"]
         return self
 
     def stop(self, number=signal.SIGTERM):

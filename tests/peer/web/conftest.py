@@ -1,10 +1,10 @@
 import shutil
-import socket
 from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from testbed import ports
 from testbed.cluster import Cluster
 from tests.conftest import PATIENT
 from tests.peer.scenes import start_all
@@ -27,10 +27,8 @@ def browser():
 @pytest.fixture(scope="module")
 def network(tmp_path_factory):
     """The user's peer, whose API keeps its port over a restart, and a source whose nickname is markup."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        api = f"127.0.0.1:{free.getsockname()[1]}"
     with Cluster(tmp_path_factory.mktemp("web"), PATIENT) as cluster:
-        you = cluster.add("you", {"daemon.api": api, "epochs.row_window": 0.1})
+        you = cluster.add("you", {"daemon.api": ports.kept(), "epochs.row_window": 0.1})
         source = cluster.add("source", {"daemon.name": "<img src=x><i>\u202eWWWWWWWWWWWW"})
         start_all(you, source)
         yield SimpleNamespace(you=you, source=source)
