@@ -96,8 +96,10 @@ class DownloadQueue:
             self._dispatcher.choose(download, result)
         try:
             provided = await self._folders.provide(path_of(download.folder))
-            if self._finished(file) is not finished:
-                # It has finished while the disk was being asked, and must not be fetched a second time.
+            if halting := self._halting(file):
+                await asyncio.wait([halting])
+            if halting or self._finished(file) is not finished:
+                # It has ended meanwhile, so there is none to join, and perhaps nothing to fetch.
                 return await self.add(download, result)
             if file in self._begun:
                 return self._joined(download)
@@ -173,6 +175,11 @@ class DownloadQueue:
             task.cancel()
             await asyncio.wait([task])
 
+    def _halting(self, file: bytes) -> asyncio.Task[None] | None:
+        """The task of one that has been cancelled or paused, until it has ended."""
+        download = self.all.get(file)
+        return self._begun.get(file) if not download or download.state == "paused" else None
+
     def _finished(self, file: bytes) -> Download | None:
         download = self.all.get(file)
         return download if download and download.state == "finished" else None
@@ -199,7 +206,7 @@ class DownloadQueue:
         self._changed.clear()
 
     def _joined(self, download: Download) -> Download:
-        earlier = self.all.get(file := download.sighting.file, download)
+        earlier = self.all[file := download.sighting.file]
         if download.folder != earlier.folder or download.only_from not in (None, earlier.only_from):
             raise VouchdError(
                 f"That file is already being downloaded to {path_of(earlier.folder)}.\n"

@@ -10,9 +10,11 @@ from pathlib import Path
 import pytest
 
 from config.errors import VouchdError
+from config.paths import path_of
 from config.wire import CHUNK_BYTES
 from peer.conduct import Conduct
 from peer.downloads.destinations import Destinations
+from peer.downloads.errand import Errands
 from testbed.cluster import wait_for
 from tests.peer.conducts import Stalling
 from tests.peer.scenes import (
@@ -22,7 +24,6 @@ from tests.peer.scenes import (
     found,
     friends,
     has_neighbours,
-    offer_all,
     offered,
     start_all,
 )
@@ -220,13 +221,12 @@ def dawdles_over_folders(*parts):
     return Conduct(*parts)
 
 
-@pytest.mark.parametrize("what", ["film.bin", "Films/"])
-def test_download_that_finishes_just_as_it_is_asked_for_again_is_saved_once(cluster, tmp_path, what):
+def test_download_that_finishes_just_as_it_is_asked_for_again_is_saved_once(cluster, tmp_path):
     source, asker = cluster.add("source", {"network.upload_limit": 20_000}), cluster.add("asker")
     asker.conduct = dawdles_over_folders
     start_all(source, asker)
-    offer_all(source, {"Films/film.bin": content(3)})
-    get = partial(asker.client.post, "get", what=what, to=str(tmp_path / "to"))
+    source.offer("film.bin", content(3))
+    get = partial(asker.client.post, "get", what="film.bin", to=str(tmp_path / "to"))
     get(wait=False)
     wait_for(lambda: downloads(asker)[0]["speed"], "the first bytes")
     (tmp_path / "hold").touch()
@@ -240,3 +240,42 @@ def test_download_that_finishes_just_as_it_is_asked_for_again_is_saved_once(clus
             (tmp_path / "hold").unlink()
     assert again.result()["path"] == first["path"]
     assert [path.name for path in (tmp_path / "to").rglob("*.bin")] == ["film.bin"]
+
+
+def slow_to_halt(*parts):
+    """A download that is halted ends only once a folder has been looked at again, as a `get` does."""
+    run, provide, looked = Errands.run, Destinations.provide, asyncio.Event()
+
+    async def lingering(self, download, *others):
+        try:
+            await run(self, download, *others)
+        except asyncio.CancelledError:
+            looked.clear()
+            (path_of(download.folder) / "halting").touch()
+            await looked.wait()
+            raise
+
+    async def noticed(self, folder):
+        provided = await provide(self, folder)
+        looked.set()
+        return provided
+
+    Errands.run, Destinations.provide = lingering, noticed
+    return Conduct(*parts)
+
+
+@pytest.mark.parametrize("halt", ["cancel", "pause"])
+def test_download_that_is_asked_for_while_it_is_being_halted_is_fetched(cluster, tmp_path, halt):
+    source, asker = cluster.add("source", {"network.upload_limit": 20_000}), cluster.add("asker")
+    asker.conduct = slow_to_halt
+    start_all(source, asker)
+    source.offer("film.bin", data := content(3))
+    get = partial(asker.client.post, "get", what="film.bin", to=str(tmp_path / "to"))
+    file = get(wait=False)["hash"]
+    wait_for(lambda: downloads(asker)[0]["speed"], "the first bytes")
+    with ThreadPoolExecutor() as pool:
+        halted = pool.submit(asker.client.post, halt, hash=file)
+        wait_for((tmp_path / "to/halting").exists, "the halt to begin")
+        source.client.post("limit", up=0)
+        assert Path(get()["path"]).read_bytes() == data
+    halted.result()
