@@ -6,12 +6,14 @@ from collections.abc import Callable
 from peer.api.call import same_name
 from peer.search.asking import Result
 from protocol.listing import joined
-from reputation import names
+from reputation import kinds, names
 
 _EXTENSION = re.compile(r"\.(\d?[a-z][a-z\d]{0,11}|\d{3})$", re.IGNORECASE)
 """In a file's name. `.7z`, `.safetensors` and `.001` are, but not the ends of `ubuntu 24.04` and `Dr. No`."""
 _LAST_WORD = re.compile(r"\.([A-Z][a-z]+|[1-9]\d\d)$")
 """What looks like an extension in the user's words, but ends a title such as `The.Wire` or `Lecture.101`."""
+_WORKS = {*kinds.KINDS["audio"].split(), *kinds.KINDS["video"].split(), "epub", "mobi"}
+"""Extensions that follow a title. Others, such as `.sig`, `.gz` and `.txt`, may follow another file's whole name."""
 
 Knows = Callable[[bytes], bool]
 
@@ -45,16 +47,24 @@ def winner(what: str, chosen: Result, rivals: list[Result], knows: Knows) -> Res
     A folder of another name is the last resort for a file, or `time` would fetch a friend's `Time Machine backups`.
     """
     if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _has_extension(what)):
-        rivals = [one for one in rivals if is_called(what, one)]
+        rivals = [one for one in rivals if is_called(what, one) or _is_titled(what, one)]
     elif not chosen.sighting.files:
-        last_resort = [one for one in rivals if chosen.score.verdict == "avoid" and _is_backed(one, knows)]
-        rivals = [one for one in rivals if is_called(what, one) or not one.sighting.files] or last_resort
+        no_file = chosen.score.verdict == "avoid" and all(one.sighting.files for one in rivals)
+        rivals = [
+            one
+            for one in rivals
+            if is_called(what, one) or not one.sighting.files or (no_file and _is_backed(one, knows))
+        ]
     better = [one for one in rivals if doubt(one) < doubt(chosen) or bears(what, one)]
     return min(better, key=lambda one: (doubt(one), not bears(what, one)), default=chosen)
 
 
 def _has_extension(what: str) -> bool:
     return bool(_EXTENSION.search(what)) and not _LAST_WORD.search(what)
+
+
+def _is_titled(what: str, result: Result) -> bool:
+    return bears(what, result) and kinds.extension(result.sighting.name) in _WORKS
 
 
 def _is_backed(result: Result, knows: Knows) -> bool:

@@ -99,7 +99,7 @@ def test_long_and_numbered_extensions_count_as_short_ones_do(cluster, extension)
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
 
 
-@pytest.mark.parametrize("title", ["The.Wire", "The.Godfather", "Lecture.101"])
+@pytest.mark.parametrize("title", ["The.Wire", "the.godfather", "Lecture.101", "Show.S01E02"])
 def test_last_word_of_a_dotted_title_is_no_extension(cluster, title):
     founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
     founder.offer(f"{title}.mkv", b"real")
@@ -115,6 +115,8 @@ def test_file_that_is_marked_avoid_gives_way_only_to_a_friends_folder_and_only_f
     for name in ("The Wall.flac", "time", "Rain.flac"):
         stranger.offer(name, f"fake {name}".encode())
         get_and_rate(asker, found(asker, name), "bad", force=True)
+    offer_all(other, {"the wall/d": b"echo"})
+    get_and_rate(asker, "herons/", "good")
     meant = {"the wall": "Herons - The Wall", "time": "Time.flac"}
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
     with pytest.raises(VouchdError, match=r"Rain\.flac.*avoid"):
