@@ -11,13 +11,15 @@ RELEASES := a9932cd
 BIN := $(VENV)/bin
 WINDOWS := $(BIN)/python tests/windows/wine.py
 ON_WINDOWS ?= $(addprefix tests/peer/,downloads sharing recovery storage system) tests/vouchd
+NEWEST := VENV=.versions/newest EXTRA=test PYTHON=.versions/python/bin/python
+LOWEST := VENV=.versions/lowest EXTRA=test CONSTRAINTS=.versions/lowest.txt
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS)
 
 # Tests start many processes, and each would compile everything again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .DELETE_ON_ERROR:
-.PHONY: install demo test bench lint fuzz dist image offline-image lock clean
+.PHONY: install demo test bench lint fuzz dist image offline-image versions lock clean
 .PHONY: test-kills test-lines test-scale test-nat test-compat test-windows test-newest test-lowest test-package
 .PHONY: test-slow test-clients test-containers test-stack
 
@@ -88,12 +90,12 @@ test-windows: .versions/windows/installed
 
 # `make clean` has the next run fetch whichever Python is newest by then.
 test-newest: .versions/python
-	$(MAKE) demo test VENV=.versions/newest EXTRA=test PYTHON=$</bin/python </dev/null
+	$(MAKE) demo test $(NEWEST) </dev/null
 
 # Python's own SQLite comes second, for the functions that its module was built to expect and the old one lacks.
 test-lowest: .versions/lowest.txt .versions/sqlite
 	LD_PRELOAD="$(CURDIR)/.versions/sqlite/lib/libsqlite3.so.0 $$($(PYTHON) tests/versions.py sqlite)" VOUCHD_SQLITE=3.34.0 \
-		$(MAKE) demo test VENV=.versions/lowest EXTRA=test CONSTRAINTS=$< </dev/null
+		$(MAKE) demo test $(LOWEST) </dev/null
 
 test-package: dist
 	VOUCHD_DIST=$(CURDIR)/dist $(BIN)/python -m pytest tests/packaging
@@ -105,6 +107,11 @@ test-containers: $(VENV)/installed-dev
 # Needs that image too, and root: it starts Docker Engines of its own.
 test-stack: $(VENV)/installed-dev
 	VOUCHD_IMAGE=$(IMAGE) $(BIN)/python -m pytest tests/stack
+
+# Installs ahead what the tests of other versions and of Windows need.
+versions: .versions/python .versions/lowest.txt .versions/sqlite .versions/windows/installed $(RELEASES:%=.versions/%/installed)
+	$(MAKE) install $(NEWEST)
+	$(MAKE) install $(LOWEST)
 
 # Needs uv.
 lock:
