@@ -47,14 +47,12 @@ def winner(what: str, chosen: Result, rivals: list[Result], knows: Knows) -> Res
     A folder of another name is the last resort for a file, or `time` would fetch a friend's `Time Machine backups`.
     """
     if is_called(what, chosen) and (what.endswith("/") if chosen.sighting.files else _has_extension(what)):
-        rivals = [one for one in rivals if is_called(what, one) or _is_titled(what, one)]
+        rivals = [one for one in rivals if is_called(what, one) or (_is_titled(what, one) and _is_backed(one, knows))]
     elif not chosen.sighting.files:
-        no_file = chosen.score.verdict == "avoid" and all(one.sighting.files for one in rivals)
-        rivals = [
-            one
-            for one in rivals
-            if is_called(what, one) or not one.sighting.files or (no_file and _is_backed(one, knows))
-        ]
+        near = [one for one in rivals if is_called(what, one) or not one.sighting.files]
+        if chosen.score.verdict == "avoid" and all(one.sighting.files and not _is_backed(one, knows) for one in near):
+            near += [one for one in rivals if _is_backed(one, knows)]
+        rivals = near
     better = [one for one in rivals if doubt(one) < doubt(chosen) or bears(what, one)]
     return min(better, key=lambda one: (doubt(one), not bears(what, one)), default=chosen)
 

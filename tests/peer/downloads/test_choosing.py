@@ -99,12 +99,31 @@ def test_long_and_numbered_extensions_count_as_short_ones_do(cluster, extension)
     assert {words: asker.client.post("get", what=words)["name"] for words in meant} == meant
 
 
-@pytest.mark.parametrize("title", ["The.Wire", "the.godfather", "Lecture.101", "Show.S01E02"])
-def test_last_word_of_a_dotted_title_is_no_extension(cluster, title):
+@pytest.mark.parametrize("name", ["The.Wire.zip", "the.godfather.mkv", "Lecture.101.pdf", "Show.S01E02.mkv"])
+def test_last_word_of_a_dotted_title_is_no_extension(cluster, name):
     founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
-    founder.offer(f"{title}.mkv", b"real")
-    stranger.offer(title, b"fake")
-    assert asker.client.post("get", what=title)["name"] == f"{title}.mkv"
+    founder.offer(name, b"real")
+    stranger.offer(title := Path(name).stem, b"fake")
+    assert asker.client.post("get", what=title)["name"] == name
+
+
+def test_typed_name_that_is_marked_avoid_is_no_title_of_another_strangers_film(cluster):
+    _, stranger, other, asker = friends(cluster, "founder", "stranger", "other", "asker")
+    stranger.offer("disk.iso", b"disk")
+    asker.client.post("rate", hash=found(asker, "disk.iso"), rating="bad")
+    other.offer("disk.iso.mp4", b"echo")
+    with pytest.raises(VouchdError, match=r"'disk\.iso'.*avoid"):
+        asker.client.post("get", what="disk.iso")
+    assert asker.client.post("get", what="disk.iso", force=True)["name"] == "disk.iso"
+
+
+def test_file_that_is_marked_avoid_does_not_divert_from_a_friends_folder_of_the_very_name(cluster):
+    founder, stranger, asker = friends(cluster, "founder", "stranger", "asker")
+    offer_all(founder, {"Time/a": b"a", "Time Machine/b": b"b"})
+    get_and_rate(asker, "machine/", "good")
+    stranger.offer("Time.flac", b"fake")
+    get_and_rate(asker, found(asker, "Time.flac"), "bad")
+    assert asker.client.post("get", what="time")["name"] == "Time"
 
 
 def test_file_that_is_marked_avoid_gives_way_only_to_a_friends_folder_and_only_for_want_of_a_file(cluster):
