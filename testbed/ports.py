@@ -4,7 +4,9 @@ import socket
 from collections import deque
 from contextlib import suppress
 
+from config.errors import UsageError
 from peer.system import tcp
+from protocol.address import Address
 
 _MOST = 64 if tcp.LISTENS_BESIDE_BOUND else 0
 _holders = deque[socket.socket]()
@@ -16,11 +18,10 @@ def kept() -> str:
 
 
 def keep(address: str) -> None:
-    """One that has just been given up. Other hosts and port 0 are passed over."""
-    host, _, port = address.rpartition(":")
-    if host == "127.0.0.1" and int(port):
-        with suppress(OSError):
-            _hold(int(port))
+    """One that has just been given up. Other hosts, port 0 and what is no address are passed over."""
+    with suppress(OSError, UsageError):
+        if (left := Address.parse(address)).host == "127.0.0.1" and left.port:
+            _hold(left.port)
 
 
 def _hold(port: int) -> int:
