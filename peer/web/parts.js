@@ -69,8 +69,18 @@ export function loaded({ value, error }, view) {
   return error ? warning(error) : h("p.muted.busy", "Asking the daemon…");
 }
 
-/** Resolves to whether the user agreed. The safe choice has the focus. */
+let lastAnswer = Promise.resolve();
+
+/**
+ * Asks the user, and resolves to whether they agreed. The safe choice has the focus.
+ * Questions take turns: they share one dialog, whose `close` event comes late and would answer the next as well.
+ */
 export function confirm(question, explanation, agree) {
+  const show = () => ask(question, explanation, agree);
+  return (lastAnswer = lastAnswer.then(show, show));
+}
+
+function ask(question, explanation, agree) {
   const dialog = document.querySelector("dialog");
   render(
     dialog,

@@ -1,0 +1,39 @@
+"""Each question of the dashboard gets the answer that the user gave to it, and no other's."""
+
+import pytest
+from playwright.sync_api import expect
+
+from testbed.cluster import wait_for
+from tests.peer.web.test_dashboard import press
+
+# One script, so that the browser has no turn between the steps in which to report the first dialog as closed.
+ASK_TWICE = """async (pressedBetween) => {
+    const { confirm } = await import("./parts.js");
+    const first = confirm("First?", "", "Agree");
+    if (pressedBetween) {
+        while (!document.querySelector("dialog").open) await new Promise(requestAnimationFrame);
+        [...document.querySelectorAll("dialog button")].find((one) => one.textContent === pressedBetween).click();
+    }
+    window.answers = [];
+    [first, confirm("Second?", "", "Agree")].forEach(async (answer) => answers.push(await answer));
+}"""
+
+
+def expect_answers(page, *expected):
+    assert wait_for(lambda: (answers := page.evaluate("answers"))[1:] and answers, "both answers") == list(expected)
+    expect(page.get_by_role("dialog")).to_be_hidden()
+
+
+@pytest.mark.parametrize(("first", "second"), [("Go back", "Agree"), ("Agree", "Go back")])
+def test_question_right_after_another_does_not_take_its_answer(page, first, second):
+    page.evaluate(ASK_TWICE, first)
+    press(page.get_by_role("dialog", name="Second?"), second)
+    expect_answers(page, first == "Agree", second == "Agree")
+
+
+def test_question_that_comes_while_another_is_open_waits_for_its_turn(page):
+    page.evaluate(ASK_TWICE, None)
+    press(page.get_by_role("dialog", name="First?"), "Agree")
+    expect(page.get_by_role("dialog", name="Second?")).to_be_visible()
+    page.keyboard.press("Escape")
+    expect_answers(page, True, False)
