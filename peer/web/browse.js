@@ -64,8 +64,7 @@ const table = grid({
   actions(entries, done) {
     const { folder, own } = shown.value;
     const fetch = () => (folder ? getOne(folder, entries.map((entry) => entry.name)) : getSeveral(entries));
-    const onclick = () => fetch().then((queued) => queued !== false && done());
-    return !own && button("Get selected", onclick, { class: "primary" });
+    return !own && button("Get selected", () => fetch().then(done), { class: "primary" });
   },
 });
 

@@ -86,7 +86,7 @@ function controls(download) {
   const { hash, state } = download;
   if (state === "finished") return ratingButtons(hash, download.rating);
   const [label, route] = { paused: ["Resume", "resume"], failed: ["Retry", "resume"] }[state] ?? ["Pause", "pause"];
-  return [button(label, () => order(route, { hash })), button("Cancel", () => cancel([download]))];
+  return [button(label, () => order(route, { hash }), { key: "pause" }), button("Cancel", () => cancel([download]))];
 }
 
 function what(download) {

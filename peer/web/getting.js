@@ -46,8 +46,8 @@ export function getButton(file, label = "Get") {
   const lacksSome = held?.state === "finished" && file.kind === "folder" && held.files < file.files;
   if (held && held.state !== "failed" && !lacksSome) {
     const progress = held.state === "finished" ? "Saved" : `${downloads.percent(held)}%`;
-    return button(progress, () => (location.hash = "downloads"), { title: "Show in downloads" });
+    return button(progress, () => (location.hash = "downloads"), { key: "get", title: "Show in downloads" });
   }
   const props = { class: file.verdict === "trusted" && "primary", "aria-busy": `${requested.has(file.hash)}` };
-  return button(label, () => getOne(file), props);
+  return button(label, () => getOne(file), { key: "get", ...props });
 }

@@ -12,7 +12,8 @@ const figure = (number) => number.toLocaleString("en");
 
 /**
  * Each column has a `title`, a `kind` for its style, a `cell` of a row, and if it sorts, the value to sort `by`.
- * `text` is what the filter looks in, and `actions` gives the buttons for the selected rows.
+ * `text` is what the filter looks in, and `actions` gives the buttons for the selected rows. Its second argument
+ * takes whether an action worked, and then unticks them.
  */
 export function grid({ noun, columns, text, actions, key = (row) => row.hash }) {
   const selected = new Set();
@@ -49,6 +50,8 @@ export function grid({ noun, columns, text, actions, key = (row) => row.hash }) 
     for (const row of rows) selected[wanted ? "add" : "delete"](key(row));
     redraw();
   }
+
+  const selectedOf = (rows) => (selected.size ? rows.filter((row) => selected.has(key(row))) : []);
 
   function turnTo(number) {
     page = number;
@@ -90,7 +93,8 @@ export function grid({ noun, columns, text, actions, key = (row) => row.hash }) 
 
   function view(rows) {
     const shown = arranged(rows);
-    const picked = selected.size ? shown.filter((row) => selected.has(key(row))) : [];
+    const [ticked, picked] = [selectedOf(rows), selectedOf(shown)];
+    const done = (worked) => worked && select(ticked, false);
     page = Math.max(Math.min(page, Math.ceil(shown.length / PAGE) - 1), 0);
     const all = shown.length > 0 && picked.length === shown.length;
     const everything = box(`Select all ${figure(shown.length)}`, all, () => select(shown, !all));
@@ -101,7 +105,7 @@ export function grid({ noun, columns, text, actions, key = (row) => row.hash }) 
       h(
         "div.tools",
         h("input", { value: filter, oninput: onFilter, "aria-label": `Filter ${noun}`, placeholder: `Filter ${noun}` }),
-        picked.length > 0 && [h("b", `${figure(picked.length)} selected`), actions(picked, () => select(rows, false))],
+        picked.length > 0 && [h("b", `${figure(picked.length)} selected`), actions(picked, done)],
       ),
       h("table", h("thead", h("tr", h("th.pick", everything), columns.map(head))), h("tbody", lines)),
       shown.length ? shown.length > PAGE && pager(shown.length) : h("p.muted", "Nothing matches the filter."),

@@ -35,16 +35,17 @@ async function examine() {
 }
 
 function router({ port_mapping: mapped }) {
-  if (!mapped) return h("p", "Friends outside may need the port forwarded. ", button("Ask the router", () => mapPort(false)));
+  const toggle = button(mapped ? "Stop asking" : "Ask the router", () => mapPort(Boolean(mapped)), { key: "map" });
+  if (!mapped) return h("p", "Friends outside may need the port forwarded. ", toggle);
   const state = mapped.address ? `The router forwards ${mapped.address}, by ${mapped.protocol}.` : "The port is not mapped.";
-  return h("p", state, " ", button("Stop asking", () => mapPort(true)));
+  return h("p", state, " ", toggle);
 }
 
 const login = ({ autostart: on }) =>
   h(
     "p",
     on ? "This peer starts when you log in. " : "This peer runs only when you start it. ",
-    button(on ? "Do not start at login" : "Start at login", () => setAutostart(on)),
+    button(on ? "Do not start at login" : "Start at login", () => setAutostart(on), { key: "autostart" }),
   );
 
 function findings({ checks }) {

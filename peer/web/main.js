@@ -68,6 +68,8 @@ function loadPage(event) {
 
 function navigate() {
   if (takeToken()) return location.reload();
+  // The browser's Back works behind a question, which then no longer fits the page.
+  document.querySelector("dialog").close();
   const before = { ...state };
   route();
   const samePage = state.at === before.at;

@@ -15,6 +15,7 @@ const tree = remote(() => get("members"));
 const fetched = remote(() => post("fetch_members").then(tree.load));
 let shown = PAGE;
 let made = null;
+let deciding = false;
 
 export const title = "Members";
 export const needs = [[tree, "members"], [fetched]];
@@ -40,8 +41,18 @@ function named(peers, most = 10) {
 
 const sentences = (...parts) => parts.filter(Boolean).join(" ");
 
+/** For what asks the daemon for a plan before it asks the user. A second press meanwhile would ask twice. */
+async function decide(work) {
+  if (deciding) return;
+  deciding = true;
+  redraw();
+  await act(work);
+  deciding = false;
+  redraw();
+}
+
 const expel = (member, branch) =>
-  act(async () => {
+  decide(async () => {
     const request = { peer: member.id, branch };
     const plan = await post("expel", { ...request, dry_run: true });
     const explanation = sentences(
@@ -57,7 +68,7 @@ const expel = (member, branch) =>
   });
 
 const lock = () =>
-  act(async () => {
+  decide(async () => {
     const { admitted } = await post("lock", { dry_run: true });
     const doors = admitted.filter((peer) => peer.version === "older");
     const explanation = sentences(
@@ -115,7 +126,7 @@ function listing(answer) {
   function row(member) {
     const { id, expelled, may_expel, invited_by } = member;
     const action = (text, branch) =>
-      button(text, () => expel(member, branch), { "aria-label": `${text} ${short(id)}` });
+      button(text, () => expel(member, branch), { "aria-label": `${text} ${short(id)}`, "aria-busy": `${deciding}` });
     const origin = invited_by ? ["invited by ", who(byId.get(invited_by))] : "founder";
     const marks = [id === me && "you", id === holder && "holds the charter", member.guest && "guest"];
     const suspect = status.value?.suspects.some((one) => one.id === id);
@@ -137,12 +148,12 @@ function listing(answer) {
     answer.full && warning("The tree is at `limits.members`, so some of its largest branch may be missing."),
     answer.behind && warning("A neighbour was slow to answer, so some may be missing."),
     h("ul.tree", members.slice(0, shown).map(row)),
-    members.length > shown && button(`Show more of ${members.length}`, showMore),
+    members.length > shown && button(`Show more of ${members.length}`, showMore, { key: "more" }),
     !answer.members_only &&
       h(
         "div.own",
         h("p.muted", "The network is not members-only. Peers that joined by a plain invite have no place here."),
-        me === holder && button("Lock", lock),
+        me === holder && button("Lock", lock, { "aria-busy": `${deciding}` }),
       ),
   );
 }

@@ -25,8 +25,10 @@ export const heading = (title) => h("h1", { tabindex: -1 }, title);
 export const card = (title, ...body) => h("section.card", { key: title }, h("h2", title), body);
 export const empty = (title, ...advice) => h("div.card.empty", h("h2", title), h("p", advice));
 export const warning = (text) => text && h("p.warning", withCommands(text));
-export const button = (label, onclick, props) => h("button", { type: "button", onclick, ...props }, label);
 export const details = (...parts) => h("p.details", parts.filter(Boolean).map((part) => h("span", part)));
+
+/** Keyed by its label, so that no update turns the focused button into another. A toggle passes a `key` of its own. */
+export const button = (label, onclick, props) => h("button", { type: "button", key: label, onclick, ...props }, label);
 
 /** The daemon's messages put commands in backticks. */
 export const withCommands = (text) => text.split("`").map((part, place) => (place % 2 ? h("code", part) : part));
@@ -71,10 +73,7 @@ export function loaded({ value, error }, view) {
 
 let lastAnswer = Promise.resolve();
 
-/**
- * Asks the user, and resolves to whether they agreed. The safe choice has the focus.
- * Questions take turns: they share one dialog, whose `close` event comes late and would answer the next as well.
- */
+/** Asks the user, after any earlier question, and resolves to whether they agreed. The safe choice has the focus. */
 export function confirm(question, explanation, agree) {
   const show = () => ask(question, explanation, agree);
   return (lastAnswer = lastAnswer.then(show, show));
@@ -82,17 +81,23 @@ export function confirm(question, explanation, agree) {
 
 function ask(question, explanation, agree) {
   const dialog = document.querySelector("dialog");
+  const { promise, resolve } = Promise.withResolvers();
+  function answer(agreed) {
+    dialog.close();
+    resolve(agreed);
+  }
   render(
     dialog,
     h("h2", { id: "question" }, question),
     h("p", explanation),
     h(
       "div.actions",
-      button("Go back", () => dialog.close("no"), { autofocus: true }),
-      button(agree, () => dialog.close("yes"), { class: "danger" }),
+      button("Go back", () => answer(false), { autofocus: true }),
+      button(agree, () => answer(true), { class: "danger" }),
     ),
   );
-  dialog.returnValue = "no";
+  // The event comes late. If the dialog is open by then, it was the last question's.
+  dialog.onclose = () => dialog.open || resolve(false);
   dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+  return promise;
 }

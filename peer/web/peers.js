@@ -90,7 +90,7 @@ function listing(listed) {
       card(
         "Known peers",
         table(["Peer", ...numbers, h("th.number", "Your stance")], peers.slice(0, shown).map(row)),
-        peers.length > shown && button(`Show more of ${peers.length}`, showMore),
+        peers.length > shown && button(`Show more of ${peers.length}`, showMore, { key: "more" }),
         h("p.muted", key),
       ),
     ),

@@ -24,10 +24,12 @@ export const needs = [
 
 const add = ({ folder, name, audience, layer, no_layer }, form) =>
   act(async () => {
-    await post("share", { folder, name: name || null, audience: audience || null, layer: Number(layer) || null, no_layer });
+    const terms = { name: name || null, audience: audience || null, layer: Number(layer) || null, no_layer };
+    const share = await post("share", { folder, ...terms });
     form?.reset();
     await shares.load();
-    return "The folder is shared.";
+    // A folder that was shared already keeps the terms that the form left blank.
+    return `The folder is shared ${audienceOf(share).toLowerCase()}.`;
   });
 
 const remove = (folder) =>
@@ -121,8 +123,10 @@ const folderRow = ({ folder, ...share }, suspended, inCommunity) => [
       suspended && button("Share what is there", () => confirmFolder(folder)),
       (inCommunity || share.layer) &&
         layerChoice(share.layer, { onchange: ({ target }) => changeLayer({ folder, ...share }, target) }),
-      button(share.layer && share.audience === "vouched" ? "Open to members" : CHANGES[share.audience], () =>
-        changeAudience({ folder, ...share }),
+      button(
+        share.layer && share.audience === "vouched" ? "Open to members" : CHANGES[share.audience],
+        () => changeAudience({ folder, ...share }),
+        { key: "audience" },
       ),
       button("Stop sharing", () => remove(folder)),
     ),

@@ -46,12 +46,16 @@ export function notify(notice) {
   if (notice && !notice.failed) setTimeout(() => state.notice === notice && notify(null), NOTICE_MS);
 }
 
-/** Does what the user asked for, and shows the text that `work` returns, or its failure. */
+/** Does what the user asked, shows the text that `work` returns or its failure, and resolves to whether it worked. */
 export async function act(work) {
+  const before = state.notice;
   try {
     const text = await work();
-    notify(text ? { text } : null);
+    // A notice that came meanwhile is another action's, and may not have been read.
+    if (text || state.notice === before) notify(text ? { text } : null);
+    return true;
   } catch (error) {
     notify({ text: error.message, failed: true });
+    return false;
   }
 }

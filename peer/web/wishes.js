@@ -25,7 +25,7 @@ function row({ words, matches, granted }) {
     "li.own",
     { key: words },
     h("span", name(words), " ", h("span.muted", granted ? ["granted: ", name(granted.name)] : found)),
-    button(granted ? "Clear" : "Stop looking", () => wish(words, true)),
+    button(granted ? "Clear" : "Stop looking", () => wish(words, true), { key: "drop" }),
   );
 }
 

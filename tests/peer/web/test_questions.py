@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from testbed.cluster import wait_for
-from tests.peer.web.test_dashboard import press
+from tests.peer.web.test_dashboard import press, visit
 
 # One script, so that the browser has no turn between the steps in which to report the first dialog as closed.
 ASK_TWICE = """async (pressedBetween) => {
@@ -37,3 +37,26 @@ def test_question_that_comes_while_another_is_open_waits_for_its_turn(page):
     expect(page.get_by_role("dialog", name="Second?")).to_be_visible()
     page.keyboard.press("Escape")
     expect_answers(page, True, False)
+
+
+def test_second_press_before_the_plan_arrives_does_not_ask_again(page, network):
+    network.you.invite("fir")
+    visit(page, "Members")
+    page.get_by_role("button", name="Lock").evaluate("button => { button.click(); button.click(); }")
+    press(page, "Go back")
+    page.evaluate(ASK_TWICE, None)
+    for question in ("First?", "Second?"):
+        press(page.get_by_role("dialog", name=question), "Agree")
+    expect_answers(page, True, True)
+
+
+def test_question_is_declined_by_leaving_its_page(page):
+    for title in ("Peers", "Shares"):
+        visit(page, title)
+    page.evaluate(
+        "async () => { window.answer = (await import('./parts.js')).confirm('Here?', '', 'Agree'); }",
+    )
+    expect(page.get_by_role("dialog")).to_be_visible()
+    page.go_back()
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    assert page.evaluate("answer") is False
