@@ -15,7 +15,7 @@ const tree = remote(() => get("members"));
 const fetched = remote(() => post("fetch_members").then(tree.load));
 let shown = PAGE;
 let made = null;
-let deciding = false;
+let planning = false;
 
 export const title = "Members";
 export const needs = [[tree, "members"], [fetched]];
@@ -41,20 +41,24 @@ function named(peers, most = 10) {
 
 const sentences = (...parts) => parts.filter(Boolean).join(" ");
 
-/** For what asks the daemon for a plan before it asks the user. A second press meanwhile would ask twice. */
-async function decide(work) {
-  if (deciding) return;
-  deciding = true;
+/** What a request would do. Null while another plan is on its way, since a second press would ask the user twice. */
+async function dryRun(route, request) {
+  if (planning) return null;
+  planning = true;
   redraw();
-  await act(work);
-  deciding = false;
-  redraw();
+  try {
+    return await post(route, { ...request, dry_run: true });
+  } finally {
+    planning = false;
+    redraw();
+  }
 }
 
 const expel = (member, branch) =>
-  decide(async () => {
+  act(async () => {
     const request = { peer: member.id, branch };
-    const plan = await post("expel", { ...request, dry_run: true });
+    const plan = await dryRun("expel", request);
+    if (!plan) return;
     const explanation = sentences(
       "This cannot be undone.",
       plan.stay.length > 0 && `Those who came in through it stay: ${named(plan.stay)}.`,
@@ -68,8 +72,10 @@ const expel = (member, branch) =>
   });
 
 const lock = () =>
-  decide(async () => {
-    const { admitted } = await post("lock", { dry_run: true });
+  act(async () => {
+    const plan = await dryRun("lock");
+    if (!plan) return;
+    const { admitted } = plan;
     const doors = admitted.filter((peer) => peer.version === "older");
     const explanation = sentences(
       "This cannot be undone.",
@@ -126,7 +132,7 @@ function listing(answer) {
   function row(member) {
     const { id, expelled, may_expel, invited_by } = member;
     const action = (text, branch) =>
-      button(text, () => expel(member, branch), { "aria-label": `${text} ${short(id)}`, "aria-busy": `${deciding}` });
+      button(text, () => expel(member, branch), { "aria-label": `${text} ${short(id)}`, "aria-busy": `${planning}` });
     const origin = invited_by ? ["invited by ", who(byId.get(invited_by))] : "founder";
     const marks = [id === me && "you", id === holder && "holds the charter", member.guest && "guest"];
     const suspect = status.value?.suspects.some((one) => one.id === id);
@@ -153,7 +159,7 @@ function listing(answer) {
       h(
         "div.own",
         h("p.muted", "The network is not members-only. Peers that joined by a plain invite have no place here."),
-        me === holder && button("Lock", lock, { "aria-busy": `${deciding}` }),
+        me === holder && button("Lock", lock, { "aria-busy": `${planning}` }),
       ),
   );
 }

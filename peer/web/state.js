@@ -51,8 +51,8 @@ export async function act(work) {
   const before = state.notice;
   try {
     const text = await work();
-    // A notice that came meanwhile is another action's, and may not have been read.
-    if (text || state.notice === before) notify(text ? { text } : null);
+    // A failure that came meanwhile is another action's, and may not have been read.
+    if (state.notice === before || !state.notice?.failed) notify(text ? { text } : null);
     return true;
   } catch (error) {
     notify({ text: error.message, failed: true });

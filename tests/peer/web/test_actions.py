@@ -1,5 +1,6 @@
 """A press does what its button said, and the page tells what came of it."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.peer.scenes import all_finish, content
@@ -30,13 +31,14 @@ def test_selection_stays_until_its_action_has_worked(page, network):
     expect(box).not_to_be_checked()
 
 
-def test_action_with_nothing_to_say_leaves_the_failure_of_another(page):
-    notice = page.evaluate("""async () => {
+@pytest.mark.parametrize("text", ["", "Done."])
+def test_action_that_works_leaves_the_failure_that_another_had_meanwhile(page, text):
+    overlapping = """async (text) => {
         const { act, state } = await import("./state.js");
-        await act(async () => void (await act(() => Promise.reject(new Error("The disk is full.")))));
+        await act(() => act(() => Promise.reject(new Error("The disk is full."))).then(() => text));
         return state.notice;
-    }""")
-    assert notice == {"text": "The disk is full.", "failed": True}
+    }"""
+    assert page.evaluate(overlapping, text) == {"text": "The disk is full.", "failed": True}
     press(page, "Dismiss")
 
 

@@ -50,6 +50,24 @@ def test_second_press_before_the_plan_arrives_does_not_ask_again(page, network):
     expect_answers(page, True, True)
 
 
+def test_press_is_heeded_while_an_agreed_action_is_still_under_way(page, network):
+    network.you.invite("oak")
+    visit(page, "Members")
+    press(page, "Lock")
+    expect(dialog := page.get_by_role("dialog")).to_be_visible()
+    held = []
+    page.route(
+        "**/v1/lock", lambda route: route.continue_() if "dry_run" in route.request.post_data else held.append(route)
+    )
+    press(dialog, "Lock")
+    press(page.locator("main"), "Lock")
+    press(dialog, "Go back")
+    (request,) = held
+    request.abort()
+    page.unroute("**/v1/lock")
+    press(page, "Dismiss")
+
+
 def test_question_is_declined_by_leaving_its_page(page):
     for title in ("Peers", "Shares"):
         visit(page, title)
